@@ -1,0 +1,51 @@
+import js from '@eslint/js';
+import jest from 'eslint-plugin-jest';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+/** Each folder of `lib/`, and the folders that it may not import. See docs/architecture.md. */
+const OUT_OF_REACH = {
+  flow: ['adapters', 'stores/memory', 'stores/redis'],
+  strategies: ['adapters', 'flow', 'stores'],
+  stores: ['adapters', 'flow', 'strategies', 'factory'],
+  factory: ['adapters', 'flow', 'strategies', 'stores', 'http'],
+  http: ['adapters', 'flow', 'strategies', 'stores', 'factory'],
+  config: ['adapters', 'flow', 'strategies', 'stores', 'factory', 'http'],
+};
+
+export default defineConfig(
+  globalIgnores(['dist', 'coverage', '.redis']),
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'smart'] } },
+  {
+    files: ['**/*.js'],
+    languageOptions: { sourceType: 'commonjs' },
+    // Express knows an error handler by its four parameters, used or not.
+    rules: { 'no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }] },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    extends: [typescript.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      // `return refuse(reason)` is how a step that returns nothing leaves early.
+      '@typescript-eslint/no-confusing-void-expression': 'off',
+    },
+  },
+  Object.entries(OUT_OF_REACH).map(([folder, others]) => ({
+    files: [`lib/${folder}/**`],
+    rules: {
+      'no-restricted-imports': ['error', { patterns: others.map((other) => `**/${other}/*`) }],
+    },
+  })),
+  {
+    files: ['__tests__/**'],
+    extends: [jest.configs['flat/recommended']],
+    rules: {
+      'jest/expect-expect': ['error', { assertFunctionNames: ['expect', 'expect*', '**.expect'] }],
+    },
+  },
+  { files: ['__tests__/support/**'], rules: { 'jest/no-export': 'off' } },
+);
