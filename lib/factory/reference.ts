@@ -1,0 +1,57 @@
+import { isPlainObject } from '../config/check';
+
+/** `proc` or `proc(argument)`. */
+export interface ProcessorCall {
+  processor: string;
+  argument: string | undefined;
+}
+
+/** `@name`, with or without a processor call in brackets. */
+export interface Reference {
+  name: string;
+  call: ProcessorCall | undefined;
+}
+
+const REFERENCE = /^@([^[\]()]+)(?:\[(.+)\])?$/s;
+const PROCESSOR_CALL = /^([^[\]()]+)(?:\(([^()]*)\))?$/;
+
+/** Returns the reference that a string spells, or else the literal that it stands for. */
+export function parseReference(text: string): Reference | string {
+  if (text.startsWith('@@')) return text.slice(1);
+  const [, name, brackets] = REFERENCE.exec(text) ?? [];
+  if (name === undefined) return text;
+  if (brackets === undefined) return { name, call: undefined };
+  const call = parseProcessorCall(brackets);
+  return call ? { name, call } : text;
+}
+
+export function parseProcessorCall(text: string): ProcessorCall | undefined {
+  const [, processor, argument] = PROCESSOR_CALL.exec(text) ?? [];
+  return processor === undefined ? undefined : { processor, argument };
+}
+
+/**
+ * Replaces the strings within nested arrays and plain objects, except within what `spared` holds.
+ * Only what changes is copied, so an object without references keeps its identity.
+ */
+export function replaceStrings(
+  value: unknown,
+  replace: (text: string) => unknown,
+  spared: readonly unknown[],
+): unknown {
+  if (spared.includes(value)) return value;
+  if (typeof value === 'string') return replace(value);
+  if (!Array.isArray(value) && !isPlainObject(value)) return value;
+
+  // Sparing the ancestors ends the descent into an object that contains itself.
+  const ancestors = [...spared, value];
+  const changes = Object.entries(value as object).flatMap(([key, item]: [string, unknown]) => {
+    const replaced = replaceStrings(item, replace, ancestors);
+    return Object.is(replaced, item) ? [] : [[key, replaced] as const];
+  });
+  if (changes.length === 0) return value;
+  const changed = Object.fromEntries(changes);
+  return Array.isArray(value)
+    ? Object.assign([...(value as unknown[])], changed)
+    : { ...value, ...changed };
+}
