@@ -1,0 +1,21 @@
+import type { OutgoingHttpHeader } from 'node:http';
+
+/** Headers by lower-case name, as `req.headers` and `res.getHeaders()` hold them. */
+export type Headers = Readonly<Record<string, OutgoingHttpHeader | undefined>>;
+
+/** A header's lines, however the application set them. The list is a copy. */
+export function linesOf(value: OutgoingHttpHeader | undefined): string[] {
+  if (value === undefined) return [];
+  return Array.isArray(value) ? value.map(String) : [String(value)];
+}
+
+/** RFC 9110 §5.3: several lines mean the same as one, joined with commas. */
+export function textOf(value: OutgoingHttpHeader | undefined): string {
+  return typeof value === 'string' ? value : linesOf(value).join(', ');
+}
+
+/** The members of a header that lists names, such as `Vary` or `Connection`, in lower case. */
+export function namesIn(value: OutgoingHttpHeader | undefined): string[] {
+  const members = textOf(value).toLowerCase().split(',');
+  return members.map((member) => member.trim()).filter((member) => member !== '');
+}

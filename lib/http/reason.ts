@@ -1,0 +1,34 @@
+/** Why a response was not cached: the `detail` of `Cache-Status`, and the `reason` of an event. */
+export type Reason =
+  // The request
+  | 'method'
+  | 'head'
+  | 'url'
+  | 'range'
+  | 'precondition'
+  | 'request-body'
+  | 'authorization'
+  | 'api-key'
+  | 'cookie'
+  // The policy
+  | 'bypass'
+  | 'ttl-zero'
+  | 'no-ttl'
+  | 'skip'
+  | 'policy-error'
+  // The response's head
+  | 'status'
+  | 'set-cookie'
+  | 'no-store'
+  | 'no-cache'
+  | 'private'
+  | 'vary-star'
+  | 'csp-nonce'
+  | 'expired'
+  | 'event-stream'
+  // Its body
+  | 'too-large'
+  | 'trailers'
+  | 'incomplete'
+  // The store
+  | 'store-error';

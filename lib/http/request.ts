@@ -1,0 +1,29 @@
+import { sendsCookie, type IsIgnored } from './cookies';
+import type { Headers } from './fields';
+import type { Reason } from './reason';
+
+/** Why only the application can answer this request, if that is so. */
+export function whyUnanswerable(method: string, url: string, headers: Headers): Reason | undefined {
+  if (method !== 'GET' && method !== 'HEAD') return 'method';
+  // Routers find a path within `http://host/path` or `/path#part` that no strategy would see.
+  if (!url.startsWith('/') || /[#\s]/.test(url)) return 'url';
+  if (headers.range !== undefined) return 'range';
+  // RFC 9111 §4.3.2: these two preconditions are the origin's to evaluate.
+  if ((headers['if-match'] ?? headers['if-unmodified-since']) !== undefined) return 'precondition';
+  // A body may change the answer, and is not in the key.
+  const hasBody = headers['transfer-encoding'] ?? Number(headers['content-length'] ?? 0);
+  return hasBody ? 'request-body' : undefined;
+}
+
+/** The credential that makes this request personal, if it has one. */
+export function credentialOf(headers: Headers, isIgnored: IsIgnored): Reason | undefined {
+  if (headers.authorization !== undefined) return 'authorization';
+  if (headers['x-api-key'] !== undefined) return 'api-key';
+  return sendsCookie(headers, isIgnored) ? 'cookie' : undefined;
+}
+
+/** Splits a request's target at the question mark, which neither part keeps. */
+export function splitUrl(url: string): [path: string, query?: string] {
+  const mark = url.indexOf('?');
+  return mark === -1 ? [url] : [url.slice(0, mark), url.slice(mark + 1)];
+}

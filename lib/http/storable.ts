@@ -1,0 +1,72 @@
+import { directivesOf, type Directives } from './cache-control';
+import { setsCookie, type IsIgnored } from './cookies';
+import { namesIn, textOf, type Headers } from './fields';
+import { initialAge, statedLifetime } from './freshness';
+import type { Reason } from './reason';
+
+/** What is known before the response exists. Times are milliseconds. */
+export interface Circumstances {
+  /** The request's credential, unless a partition accounts for it. */
+  credential: Reason | undefined;
+  isPartitioned: boolean;
+  isIgnoredCookie: IsIgnored;
+  ttl: number | undefined;
+  statuses: readonly number[];
+}
+
+/** The terms on which a response may be stored. */
+export interface Terms {
+  lifetime: number;
+  age: number;
+  isPublic: boolean;
+}
+
+/**
+ * Each of these answers something about one request, not the resource: its range or precondition,
+ * or its client's standing, which RFC 6585 forbids a cache to store.
+ */
+export const NEVER_STORED = [206, 304, 412, 416, 428, 429, 431, 511];
+
+/** RFC 9111 §3 for a shared cache, and stricter where a response may be one visitor's own. */
+export function storable(
+  status: number,
+  headers: Headers,
+  given: Circumstances,
+  now: number,
+): Terms | Reason {
+  const directives = directivesOf(headers);
+  // §3.5, which is about `Authorization`, applied to every credential.
+  const isPublic = directives.has('public') || directives.has('s-maxage');
+  if (given.credential && !isPublic) return given.credential;
+
+  const refusal = whyUnshareable(headers, directives, given);
+  if (refusal) return refusal;
+  if (status < 200 || NEVER_STORED.includes(status)) return 'status';
+
+  const stated = statedLifetime(headers, directives, now);
+  if (stated === undefined && !given.statuses.includes(status)) return 'status';
+  const lifetime = stated ?? given.ttl;
+  if (lifetime === undefined) return 'no-ttl';
+  const age = initialAge(headers);
+  return age < lifetime ? { lifetime, age, isPublic } : 'expired';
+}
+
+function whyUnshareable(
+  headers: Headers,
+  directives: Directives,
+  given: Circumstances,
+): Reason | undefined {
+  if (setsCookie(headers, given.isIgnoredCookie)) return 'set-cookie';
+  if (directives.has('no-store')) return 'no-store'; // §5.2.2.5
+  if (directives.has('private') && !given.isPartitioned) return 'private'; // §5.2.2.7
+  if (directives.has('no-cache')) return 'no-cache'; // §5.2.2.4
+  if (namesIn(headers.vary).includes('*')) return 'vary-star'; // §4.1
+  if (hasNonce(headers)) return 'csp-nonce';
+  if (/^\s*text\/event-stream/i.test(textOf(headers['content-type']))) return 'event-stream';
+  return headers.trailer === undefined ? undefined : 'trailers';
+}
+
+function hasNonce(headers: Headers): boolean {
+  const policies = ['content-security-policy', 'content-security-policy-report-only'];
+  return policies.some((name) => /'nonce-/i.test(textOf(headers[name])));
+}
