@@ -1,0 +1,1 @@
+export { redisStore, type RedisStoreOptions } from './stores/redis/redis-store';

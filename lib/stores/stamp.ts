@@ -1,0 +1,34 @@
+import { show, TagstampError } from '../errors';
+
+/** `SECONDS.SERIAL` as the stores hold it: seconds × 1000 + serial, which a double holds exactly. */
+export type Stamp = number;
+
+const SERIALS = 1000;
+
+/**
+ * Returns a stamp, `SECONDS.SERIAL`, that is later than `previous`, also where a second has had
+ * its 1,000 stamps or the clock was set back.
+ */
+export function nextStamp(previous?: string | null, nowSeconds = Date.now() / 1000): string {
+  if (!Number.isFinite(nowSeconds) || nowSeconds < 0 || nowSeconds >= 1e12) {
+    const message = `nextStamp: nowSeconds is ${show(nowSeconds)}. It must be seconds since 1970, such as Date.now() / 1000.`;
+    throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+  }
+  const stamp = advance(previous == null ? -1 : parse(previous), nowSeconds);
+  return `${Math.floor(stamp / SERIALS)}.${String(stamp % SERIALS).padStart(3, '0')}`;
+}
+
+/** The rule by which a store's clock moves. The Redis scripts repeat it in Lua. */
+export function advance(previous: Stamp, nowSeconds: number): Stamp {
+  return Math.max(previous + 1, Math.floor(nowSeconds) * SERIALS);
+}
+
+function parse(stamp: string): Stamp {
+  const [, seconds, serial] = /^(\d{1,12})(?:\.(\d{3}))?$/.exec(stamp) ?? [];
+  if (seconds === undefined) {
+    const message = `nextStamp: previous is ${show(stamp)}. It must be a stamp, such as '1429789217.017'.`;
+    throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+  }
+  // A second without a serial has used none yet, so its first is still free.
+  return Number(seconds) * SERIALS + Number(serial ?? -1);
+}
