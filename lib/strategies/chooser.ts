@@ -1,0 +1,52 @@
+import { checkNames, checkObject } from '../config/check';
+import type { Scope } from './callback';
+import type { Params } from './route';
+import { compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
+import type { CompiledStrategy } from './strategies';
+
+/** What applies to one request. */
+export interface Choice {
+  strategy: string | undefined;
+  /** The strategy's pattern that matched. */
+  pattern: string | undefined;
+  rules: Rules;
+  scope: Scope;
+}
+
+/** Throws where a `match` callback does, and a `URIError` for a path that cannot be decoded. */
+export type Chooser = (path: string, request: Omit<Scope, 'matched'>) => Choice;
+
+/** Makes the chooser for one place where the cache is mounted, with the policy given there. */
+export function createChooser(
+  defaults: Partial<Rules>,
+  strategies: readonly CompiledStrategy[],
+  adapter: string,
+  policy: unknown = {},
+): Chooser {
+  const owner = checkObject(`The policy for ${adapter}`, policy, "{ ttl: '5m' }");
+  checkNames(adapter, owner, POLICY_FIELDS);
+  const own = compilePolicy({ prefix: `${adapter}: `, owner, params: adapterParams });
+
+  const fallback = mergeRules(defaults, own);
+  const candidates = strategies.flatMap(({ name, routes, match, rules }) => {
+    const candidate = { name, match, rules: mergeRules(defaults, rules, own) };
+    return (routes.length > 0 ? routes : [undefined]).map((route) => ({ ...candidate, route }));
+  });
+
+  return (path, { context, routed }) => {
+    // A mounted router can take `/api//list` for `/api/list`, so its strategy has to as well.
+    const tidy = path.includes('//') ? path.replace(/\/+/g, '/') : undefined;
+    for (const { name, route, match, rules } of candidates) {
+      const matched = route ? (route.match(path) ?? (tidy && route.match(tidy))) : {};
+      if (!matched) continue;
+      const scope = { context, routed, matched };
+      if (!match || match(scope)) return { strategy: name, pattern: route?.pattern, rules, scope };
+    }
+    const scope = { context, routed, matched: {} };
+    return { strategy: undefined, pattern: undefined, rules: fallback, scope };
+  };
+}
+
+function adapterParams(scope: Scope): Params {
+  return { ...scope.matched, ...scope.routed() };
+}

@@ -1,0 +1,51 @@
+import { unescape } from 'node:querystring';
+import { checkNames, checkObject, checkStrings, invalid } from '../config/check';
+import { globs } from './glob';
+
+/** Reduces a query string to what belongs in the key. */
+export type QueryFilter = (query: string) => string;
+
+/** Express's query parsers read no further, so beyond this an ignored pair pushes out a real one. */
+const MOST_PAIRS = 1000;
+
+export function compileQuery(option: string, value: unknown): QueryFilter {
+  const example = "{ only: ['page'] } or { ignore: ['utm_*'] }";
+  const fields = checkObject(option, value, example);
+  checkNames(option, fields, ['only', 'ignore']);
+  const { only, ignore } = fields;
+  if ((only === undefined) === (ignore === undefined)) {
+    throw invalid(option, value, `either ${example}`);
+  }
+
+  if (only === undefined) {
+    const isIgnored = globs(checkStrings(`${option}.ignore`, ignore, "['utm_*']"));
+    return keeping((name) => !isIgnored(name));
+  }
+  const isListed = globs(checkStrings(`${option}.only`, only, "['page']").map(rootOf));
+  return keeping((name) => isListed(rootOf(name)));
+}
+
+function keeping(isKept: (name: string) => boolean): QueryFilter {
+  return (query) => {
+    const pairs = query.split('&');
+    if (pairs.length > MOST_PAIRS) return query;
+    // The sort is stable: the values of one parameter keep their order, which may matter.
+    return pairs
+      .map((pair) => ({ pair, name: nameOf(pair) }))
+      .filter(({ pair, name }) => pair !== '' && isKept(name))
+      .map(({ pair, name }) => ({ pair, root: rootOf(name) }))
+      .sort((a, b) => Number(a.root > b.root) - Number(a.root < b.root))
+      .map(({ pair }) => pair)
+      .join('&');
+  };
+}
+
+function nameOf(pair: string): string {
+  const [name = ''] = pair.split('=', 1);
+  return unescape(name.replaceAll('+', ' '));
+}
+
+/** To Express's extended parser, `page[]`, `page[a]` and `[page]` are all the parameter `page`. */
+function rootOf(name: string): string {
+  return /[^[\]]+/.exec(name)?.[0] ?? name;
+}

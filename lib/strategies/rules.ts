@@ -1,0 +1,136 @@
+import { checkNames, checkObject, checkStrings, invalid, type Fields } from '../config/check';
+import { parseDuration } from '../config/duration';
+import type { IsIgnored } from '../http/cookies';
+import { NEVER_STORED } from '../http/storable';
+import { checkTags } from '../tags';
+import { badResult, compileCallback, compileSyncCallback } from './callback';
+import type { Callback, Origin } from './callback';
+import { globs } from './glob';
+import type { Policy } from './policy';
+import { compileQuery, type QueryFilter } from './query';
+import type { Route } from './route';
+import { checkTemplates, fillTemplates } from './tag-templates';
+
+type Partition = string | undefined;
+
+/** A policy that has been checked, in the form in which requests use it. */
+export interface Rules {
+  /** In milliseconds. */
+  ttl: number | undefined;
+  tags: Callback<string[]>[];
+  statuses: readonly number[];
+  bypass: Callback<unknown>;
+  partition: Callback<Partition | Promise<Partition>>;
+  cookies: IsIgnored;
+  vary: readonly string[];
+  query: QueryFilter | undefined;
+}
+
+const BUILT_IN: Rules = {
+  ttl: undefined,
+  tags: [],
+  statuses: [200, 203, 204],
+  bypass: () => false,
+  partition: () => undefined,
+  cookies: () => false,
+  vary: [],
+  query: undefined,
+};
+
+interface Source extends Origin {
+  /** The routes that the policy applies to, where they are known before the first request. */
+  routes?: readonly Route[];
+}
+
+type Compiler<Field extends keyof Policy> = (
+  option: string,
+  value: unknown,
+  source: Source,
+) => Rules[Field];
+
+const COMPILERS: { [Field in keyof Required<Policy>]: Compiler<Field> } = {
+  ttl: parseDuration,
+  tags: compileTags,
+  statuses: checkStatuses,
+  bypass: (_option, value, source) =>
+    typeof value === 'boolean'
+      ? () => value
+      : compileSyncCallback(source, 'bypass', value, 'true, false or a function of the request'),
+  partition: compilePartition,
+  cookies: compileCookies,
+  vary: checkVary,
+  query: compileQuery,
+};
+
+export const POLICY_FIELDS = Object.keys(COMPILERS) as (keyof Policy)[];
+
+/** Checks the policy fields that `source.owner` sets. Its other fields are the caller's business. */
+export function compilePolicy(source: Source): Partial<Rules> {
+  const policy = source.owner as Fields;
+  const given = POLICY_FIELDS.filter((field) => policy[field] !== undefined);
+  return Object.fromEntries(
+    given.map((field) => [field, COMPILERS[field](source.prefix + field, policy[field], source)]),
+  );
+}
+
+/** Lays policies over each other, the one nearest to the route last. */
+export function mergeRules(...layers: Partial<Rules>[]): Rules {
+  return layers.reduce<Rules>(
+    (under, over) => ({ ...under, ...over, tags: [...under.tags, ...(over.tags ?? [])] }),
+    BUILT_IN,
+  );
+}
+
+function compileTags(option: string, value: unknown, source: Source): Rules['tags'] {
+  const example = "['product:{id}']";
+  if (!Array.isArray(value)) {
+    const expected = `a list, such as ${example}, or a function that returns one`;
+    const callback = compileSyncCallback(source, 'tags', value, expected);
+    return [(scope) => checkTags(option, callback(scope))];
+  }
+  const templates = checkStrings(option, value, example);
+  if (source.routes) checkTemplates(option, templates, source.routes);
+  return [(scope) => fillTemplates(option, templates, source.params(scope))];
+}
+
+function checkStatuses(option: string, value: unknown): number[] {
+  if (!Array.isArray(value)) throw invalid(option, value, 'a list, such as [200, 404]');
+  return Array.from(value, (item: unknown, index) => {
+    const status = Number.isInteger(item) ? (item as number) : NaN;
+    if (status >= 200 && status <= 599 && !NEVER_STORED.includes(status)) return status;
+    const expected = `a number from 200 to 599, and none of ${NEVER_STORED.join(', ')}, which are never stored`;
+    throw invalid(`${option}[${index}]`, item, expected);
+  });
+}
+
+function compilePartition(option: string, value: unknown, source: Source): Rules['partition'] {
+  const expected = 'a function, such as (req) => req.user?.id';
+  const callback = compileCallback(source, 'partition', value, expected);
+  const nameOf = (result: unknown): Partition => {
+    if (result === undefined || result === null || result === '') return undefined;
+    if (typeof result === 'string') return result;
+    if (typeof result === 'bigint' || (typeof result === 'number' && Number.isFinite(result))) {
+      return String(result);
+    }
+    // As text, every user's object would be the one partition '[object Object]'.
+    throw badResult(option, result, 'a string or a number, such as String(user.id), or undefined');
+  };
+  return (scope) => {
+    const result = callback(scope);
+    return result instanceof Promise ? result.then(nameOf) : nameOf(result);
+  };
+}
+
+function compileCookies(option: string, value: unknown): IsIgnored {
+  const fields = checkObject(option, value, "{ ignore: ['_ga*'] }");
+  checkNames(option, fields, ['ignore']);
+  return globs(checkStrings(`${option}.ignore`, fields.ignore, "['_ga*']"));
+}
+
+function checkVary(option: string, value: unknown): string[] {
+  return checkStrings(option, value, "['Accept-Language']").map((name, index) => {
+    // RFC 9110 §5.6.2, less the star, which in `Vary` names no header.
+    if (/^[\w!#$%&'+.^`|~-]+$/.test(name)) return name.toLowerCase();
+    throw invalid(`${option}[${index}]`, name, "one header's name, such as 'Accept-Language'");
+  });
+}

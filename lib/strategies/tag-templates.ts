@@ -1,0 +1,49 @@
+import { suggest } from '../config/check';
+import { TagstampError } from '../errors';
+import type { Params, Route } from './route';
+
+const PLACEHOLDER = /\{([$\p{ID_Continue}]+)\}/gu;
+
+/** Throws unless every `{name}` in the templates is a parameter of every one of the routes. */
+export function checkTemplates(
+  option: string,
+  templates: readonly string[],
+  routes: readonly Route[],
+): void {
+  for (const template of templates) {
+    for (const [, name = ''] of template.matchAll(PLACEHOLDER)) {
+      if (routes.length === 0) throw unknownParameter(option, name, 'a policy with no route', []);
+      const route = routes.find(({ parameters }) => !parameters.includes(name));
+      if (route) throw unknownParameter(option, name, `'${route.pattern}'`, route.parameters);
+    }
+  }
+}
+
+/** Puts the parameters' values in. An optional parameter that is absent leaves a gap. */
+export function fillTemplates(
+  option: string,
+  templates: readonly string[],
+  params: Params,
+): string[] {
+  const valueOf = (_placeholder: string, name: string): string => {
+    if (!Object.hasOwn(params, name)) {
+      throw unknownParameter(option, name, 'the route that it is mounted on', Object.keys(params));
+    }
+    return [params[name] ?? []].flat().join('/');
+  };
+  return templates.map((template) => template.replace(PLACEHOLDER, valueOf)).filter(Boolean);
+}
+
+function unknownParameter(
+  option: string,
+  name: string,
+  route: string,
+  known: readonly string[],
+): TagstampError {
+  const remedy =
+    known.length > 0
+      ? suggest(name, known)
+      : `Put the tag on a route with :${name}, or add it in the handler with cache.tag().`;
+  const message = `${option} uses {${name}}, but ${route} has no such parameter. ${remedy}`;
+  return new TagstampError('TAGSTAMP_UNKNOWN_PARAMETER', message);
+}
