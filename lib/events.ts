@@ -1,0 +1,100 @@
+import { suggest } from './config/check';
+import { failure, show, TagstampError } from './errors';
+import type { Reason } from './http/reason';
+
+export interface RequestEvent {
+  method: string;
+  url: string;
+  /** The name of the strategy that applied, if one did. */
+  strategy: string | undefined;
+}
+
+/** What each event's listeners are called with. */
+export interface CacheEvents {
+  hit: RequestEvent;
+  /** `reason` says why the response is not being stored, if it is not. */
+  miss: RequestEvent & { reason: Reason | undefined };
+  bypass: RequestEvent & { reason: Reason };
+  /** `ttl` is in seconds, and `bytes` is the length of the body. */
+  store: RequestEvent & { tags: string[]; ttl: number; bytes: number };
+  /** `all` is true for `clear()`, which has no tags. */
+  invalidate: { tags: string[]; all: boolean };
+  error: Error & { code?: string };
+}
+
+export interface Stats {
+  hits: number;
+  misses: number;
+  bypasses: number;
+  errors: number;
+}
+
+export type EventName = keyof CacheEvents;
+export type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unknown;
+
+/** Counts what happens and tells the listeners. Unlike an `EventEmitter`, it never throws. */
+export class Events {
+  readonly #counts = { hit: 0, miss: 0, bypass: 0, store: 0, invalidate: 0, error: 0 };
+  readonly #listeners = new Map<EventName, Listener<never>[]>();
+  readonly #warned = new Set<string | undefined>();
+
+  on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
+    this.#listeners.set(name, [...this.#checked(name, listener), listener]);
+  }
+
+  off<Name extends EventName>(name: Name, listener: Listener<Name>): void {
+    const others = this.#checked(name, listener).filter((other) => other !== listener);
+    this.#listeners.set(name, others);
+  }
+
+  emit<Name extends EventName>(name: Name, event: CacheEvents[Name]): void {
+    this.#counts[name] += 1;
+    for (const listener of this.#listeners.get(name) ?? []) {
+      try {
+        const result = listener(event as never);
+        if (result instanceof Promise) result.catch((error: unknown) => this.#failed(name, error));
+      } catch (error) {
+        this.#failed(name, error);
+      }
+    }
+  }
+
+  /** Reports an error that has no caller to go to. */
+  error(thrown: unknown): void {
+    const error = thrown as CacheEvents['error'];
+    if (!this.#listeners.get('error')?.length) this.#warn(error);
+    this.emit('error', error);
+  }
+
+  stats(): Stats {
+    const { hit, miss, bypass, error } = this.#counts;
+    return { hits: hit, misses: miss, bypasses: bypass, errors: error };
+  }
+
+  #failed(name: EventName, cause: unknown): void {
+    const error = failure('TAGSTAMP_CALLBACK_FAILED', `A listener for '${name}' threw`, cause);
+    if (name === 'error') this.#warn(error);
+    else this.error(error);
+  }
+
+  /** Once for each code: a cache that has stopped working should be noticed, but not flood a log. */
+  #warn({ code, message }: CacheEvents['error']): void {
+    if (this.#warned.has(code)) return;
+    this.#warned.add(code);
+    const detail = "Listen with cache.on('error', listener) to see every error.";
+    process.emitWarning(message, { type: 'TagstampWarning', code, detail });
+  }
+
+  #checked(name: EventName, listener: unknown): Listener<never>[] {
+    if (!Object.hasOwn(this.#counts, name)) {
+      const advice = suggest(name, Object.keys(this.#counts));
+      const message = `There is no event ${show(name)}. ${advice}`;
+      throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+    }
+    if (typeof listener !== 'function') {
+      const message = `The listener for '${name}' is ${show(listener)}. It must be a function.`;
+      throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+    }
+    return this.#listeners.get(name) ?? [];
+  }
+}

@@ -1,0 +1,20 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Params } from '../strategies/route';
+
+/** One request and its response, as an adapter presents them to the flow. */
+export interface Exchange {
+  req: IncomingMessage;
+  res: ServerResponse;
+  /** The framework's own object for the request, which policy callbacks get. */
+  context: unknown;
+  /** The path and query as the client sent them, whatever the mount point. */
+  url: string;
+  /** The parameters of the route that the framework has matched so far. */
+  routed: () => Params;
+  /** That route's patterns, with their mount path. */
+  routes: () => string[];
+  /** A value that changes when the request passes to another handler, such as one for errors. */
+  stage: () => unknown;
+  /** Hands the request to the application. */
+  proceed: () => void;
+}

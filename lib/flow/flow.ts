@@ -1,0 +1,119 @@
+import { forwardStatus, hitStatus } from '../http/cache-status';
+import type { Reason } from '../http/reason';
+import { credentialOf, splitUrl, whyUnanswerable } from '../http/request';
+import type { Awaitable, Entry, Lookup } from '../stores/store';
+import type { Choice, Chooser } from '../strategies/chooser';
+import type { Exchange } from './exchange';
+import { keyOf } from './key';
+import { Rendering, type Plan } from './rendering';
+import { replay } from './replay';
+import { Visit, type Host } from './visit';
+import { watchHead } from './watch-head';
+
+/**
+ * The way of a request, top to bottom: choose the strategy, make the key, look up, and then answer
+ * or render. Whatever fails on the way, the application answers.
+ */
+export class Flow {
+  constructor(
+    readonly host: Host,
+    readonly choose: Chooser,
+  ) {}
+
+  handle(exchange: Exchange): Awaitable<void> {
+    const visit = new Visit(this.host, exchange);
+    const refusal = whyUnanswerable(visit.method, exchange.url, exchange.req.headers);
+    if (refusal) return bypass(visit, refusal);
+
+    return attempt(
+      () => plan(visit, this.choose(splitUrl(exchange.url)[0], exchange)),
+      (planned) => (typeof planned === 'string' ? bypass(visit, planned) : lookUp(visit, planned)),
+      // A path that cannot be decoded is the client's fault, and the framework's to refuse.
+      (error) =>
+        error instanceof URIError ? bypass(visit, 'url') : fail(visit, 'policy-error', error),
+    );
+  }
+}
+
+function plan(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
+  const { rules, scope } = choice;
+  visit.strategy = choice.strategy;
+  if (rules.bypass(scope)) return 'bypass';
+  if (rules.ttl === 0) return 'ttl-zero';
+
+  const within = (partition: string | undefined): Plan => ({
+    choice,
+    partition,
+    key: keyOf(visit, rules, partition),
+    credential: partition ? undefined : credentialOf(visit.exchange.req.headers, rules.cookies),
+  });
+  const partition = rules.partition(scope);
+  return partition instanceof Promise ? partition.then(within) : within(partition);
+}
+
+function lookUp(visit: Visit, plan: Plan): Awaitable<void> {
+  return attempt(
+    () => visit.host.store.lookup(plan.key),
+    (lookup) => {
+      // Upstream middleware has begun an answer of its own, such as a timeout's.
+      if (visit.exchange.res.headersSent) return visit.exchange.proceed();
+      const { entry, now } = lookup;
+      const mayShare = entry && (entry.isPublic || !plan.credential);
+      return mayShare ? answer(visit, entry, now) : render(visit, plan, lookup);
+    },
+    (error) => fail(visit, 'store-error', error),
+  );
+}
+
+function answer(visit: Visit, entry: Entry, now: number): void {
+  const { req, res } = visit.exchange;
+  const body = replay(req, res, entry, now);
+  visit.showStatus(hitStatus(entry.expiresAt - now));
+  res.end(body);
+  visit.host.events.emit('hit', visit.event);
+}
+
+function render(visit: Visit, plan: Plan, lookup: Lookup): Awaitable<void> {
+  const { rules, scope } = plan.choice;
+  return attempt(
+    () => rules.tags.flatMap((tagsOf) => tagsOf(scope)),
+    (tags) => {
+      visit.notes.tag(tags);
+      new Rendering(visit, plan, lookup).watch();
+      visit.exchange.proceed();
+    },
+    (error) => fail(visit, 'policy-error', error),
+  );
+}
+
+function fail(visit: Visit, reason: Reason, error: unknown): void {
+  visit.host.events.error(error);
+  // Without this middleware's tags or partition, one further in must not store the response either.
+  visit.notes.skip();
+  bypass(visit, reason);
+}
+
+function bypass(visit: Visit, reason: Reason): void {
+  const status = forwardStatus(reason === 'method' ? 'method' : 'bypass', reason);
+  watchHead(visit.exchange.res, {
+    isActive: () => visit.isInnermost,
+    ready: () => visit.showStatus(status),
+    sent: () => visit.host.events.emit('bypass', { ...visit.event, reason }),
+  });
+  visit.exchange.proceed();
+}
+
+/** Like `Promise.try(work).then(next, otherwise)`, but with no promise unless `work` makes one. */
+function attempt<T>(
+  work: () => Awaitable<T>,
+  next: (result: T) => Awaitable<void>,
+  otherwise: (error: unknown) => void,
+): Awaitable<void> {
+  let result: Awaitable<T>;
+  try {
+    result = work();
+  } catch (error) {
+    return otherwise(error);
+  }
+  return result instanceof Promise ? result.then(next, otherwise) : next(result);
+}

@@ -1,0 +1,34 @@
+import type { TLSSocket } from 'node:tls';
+import type { Headers } from '../http/fields';
+import { splitUrl } from '../http/request';
+import type { Key } from '../stores/store';
+import type { Rules } from '../strategies/rules';
+import type { Visit } from './visit';
+
+/** JSON keeps the parts apart, and an absent one apart from an empty one, whatever they hold. */
+export function keyOf(visit: Visit, rules: Rules, partition: string | undefined): Key {
+  const { req, res, url } = visit.exchange;
+  // A copy, because the handler may change the request's headers before its response is stored.
+  const headers = { ...req.headers };
+  const [path, query = ''] = splitUrl(url);
+
+  const primary = JSON.stringify([
+    (req.socket as Partial<TLSSocket>).encrypted ? 'https' : 'http',
+    headers.host,
+    headers['x-forwarded-host'],
+    headers['x-forwarded-proto'],
+    rules.query ? `${path}?${rules.query(query)}` : url,
+    visit.strategy,
+    partition,
+    select(headers, rules.vary),
+    // An outer middleware must not find an inner one's entries: authentication may lie between.
+    visit.depth,
+    // What upstream middleware said of one visitor's response, such as `public`, is not said of all.
+    res.getHeader('cache-control'),
+  ]);
+  return { primary, variant: (vary) => primary + JSON.stringify(select(headers, vary)) };
+}
+
+function select(headers: Headers, names: readonly string[]): unknown[] {
+  return names.map((name) => [name, headers[name]]);
+}

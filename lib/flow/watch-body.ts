@@ -1,0 +1,51 @@
+import type { ServerResponse } from 'node:http';
+
+export interface BodyWatcher {
+  /** Called before each `write` or `end` goes on, with its chunk if it has one. */
+  writing(chunk: string | Uint8Array | undefined, encoding: BufferEncoding | undefined): void;
+  /** A `write` or `end` threw. */
+  failed(): void;
+  /** The handler has ended the response. Upstream middleware may still hold it back. */
+  ended(): void;
+  trailers(): void;
+}
+
+type Method = (...args: unknown[]) => unknown;
+
+/** Shows a watcher what the handler writes, as it passes. Nothing is delayed or changed. */
+export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
+  // Upstream middleware may implement `end` by calling `res.write`. Those bytes have been seen.
+  let isListening = true;
+
+  function watched(name: 'write' | 'end'): Method {
+    const method = res[name].bind(res) as Method;
+    return (...args) => {
+      if (!isListening) return method(...args);
+      isListening = false;
+      let result: unknown;
+      try {
+        const [chunk, encoding] = args;
+        watcher.writing(
+          typeof chunk === 'string' || ArrayBuffer.isView(chunk)
+            ? (chunk as Uint8Array)
+            : undefined,
+          typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined,
+        );
+        result = method(...args);
+      } catch (error) {
+        watcher.failed();
+        throw error;
+      }
+      if (name === 'end') watcher.ended();
+      else isListening = true;
+      return result;
+    };
+  }
+
+  const addTrailers = res.addTrailers.bind(res);
+  Object.assign(res, { write: watched('write'), end: watched('end') });
+  res.addTrailers = (trailers) => {
+    watcher.trailers();
+    addTrailers(trailers);
+  };
+}

@@ -1,0 +1,72 @@
+import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+
+export interface HeadWatcher {
+  isActive(): boolean;
+  /** The handler and the hooks downstream have set their headers. The hooks upstream are to come. */
+  ready(): void;
+  /** An upstream hook has set a header, such as a session's cookie. */
+  changed?(): void;
+  /** The head is final. */
+  sent(): void;
+}
+
+type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | null | undefined;
+
+/** Follows a response's head as it is written. `on-headers` can tell only the first of the steps. */
+export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
+  const isHookedUpstream = Object.hasOwn(res, 'writeHead');
+  const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
+
+  res.writeHead = (...args: [number, (string | GivenHeaders)?, GivenHeaders?]) => {
+    if (res.headersSent || !watcher.isActive()) return writeHead(...args);
+    const [status, second, third] = args;
+    const hasMessage = typeof second === 'string';
+    res.statusCode = status;
+    if (hasMessage) res.statusMessage = second;
+    setHeaders(res, hasMessage ? third : (third ?? second));
+
+    watcher.ready();
+    const stop = isHookedUpstream ? watchHeaders(res, watcher) : undefined;
+    try {
+      writeHead(...args.slice(0, hasMessage ? 2 : 1));
+    } finally {
+      stop?.();
+    }
+    watcher.sent();
+    return res;
+  };
+}
+
+/** Sets the headers that were passed to `writeHead`, which `getHeaders` might otherwise not show. */
+function setHeaders(res: ServerResponse, given: GivenHeaders): void {
+  if (!Array.isArray(given)) {
+    for (const [name, value] of Object.entries(given ?? {})) {
+      if (name) res.setHeader(name, value as OutgoingHttpHeader);
+    }
+    return;
+  }
+  // Either [[name, value], ...] or [name, value, ...]. In both, a name may be repeated.
+  const flat = Array.isArray(given[0]) ? given.flat() : given;
+  const seen = new Set<string>();
+  for (let index = 0; index < flat.length; index += 2) {
+    const [name, value] = flat.slice(index, index + 2) as [string, string | string[]];
+    if (!seen.has(name.toLowerCase())) res.removeHeader(name);
+    seen.add(name.toLowerCase());
+    res.appendHeader(name, Array.isArray(value) ? [...value] : value);
+  }
+}
+
+/** Returns the function that stops the watching. */
+function watchHeaders(res: ServerResponse, watcher: HeadWatcher): () => void {
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to `res`, and put back
+  const { setHeader, appendHeader } = res;
+  const watched =
+    <Args extends unknown[]>(method: (...args: Args) => ServerResponse) =>
+    (...args: Args) => {
+      method.apply(res, args);
+      watcher.changed?.();
+      return res;
+    };
+  Object.assign(res, { setHeader: watched(setHeader), appendHeader: watched(appendHeader) });
+  return () => Object.assign(res, { setHeader, appendHeader });
+}

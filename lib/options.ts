@@ -1,0 +1,61 @@
+import { checkCount, checkNames, checkObject, invalid } from './config/check';
+import type { Blueprint } from './factory/blueprint';
+import type { FactoryOptions } from './factory/object-factory';
+import { memoryStore } from './stores/memory/memory-store';
+import type { Store } from './stores/store';
+import type { AnyRequest, Policy, Strategy } from './strategies/policy';
+import { compilePolicy, POLICY_FIELDS, type Rules } from './strategies/rules';
+import { loadStrategies, strategyParams, type CompiledStrategy } from './strategies/strategies';
+
+/** Any field of a policy is the default for all routes. */
+export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOptions {
+  /** Default: `memoryStore()`. */
+  store?: Store;
+  /** Strategies by name: shorthand for members of the factory's collection `strategies`. */
+  strategies?: Record<string, Strategy<Req>>;
+  /** The factory's blueprints by name. */
+  resources?: Record<string, Blueprint>;
+  /** A longer body is served but not stored. Default 8 MiB. */
+  maxBodyBytes?: number;
+  /** False turns the `Cache-Status` header off. */
+  statusHeader?: boolean;
+}
+
+/** The options, checked and with their defaults. */
+export interface Settings {
+  store: Store;
+  defaults: Partial<Rules>;
+  strategies: CompiledStrategy[];
+  maxBodyBytes: number;
+  statusHeader: boolean;
+}
+
+const OPTIONS = [
+  ...POLICY_FIELDS,
+  ...['store', 'strategies', 'resources', 'processors', 'classes', 'maxBodyBytes', 'statusHeader'],
+];
+
+const STORE_METHODS = ['lookup', 'save', 'invalidate', 'clear', 'close'] as const;
+
+export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
+  const fields = checkObject("createCache's argument", options, "{ ttl: '5m' }");
+  checkNames('createCache', fields, OPTIONS);
+  const { maxBodyBytes = 8 * 2 ** 20, statusHeader = true } = fields;
+  if (typeof statusHeader !== 'boolean')
+    throw invalid('statusHeader', statusHeader, 'true or false');
+
+  const store = fields.store === undefined ? memoryStore() : checkStore(fields.store);
+  return {
+    store,
+    defaults: compilePolicy({ prefix: '', owner: fields, params: strategyParams, routes: [] }),
+    strategies: loadStrategies(options),
+    maxBodyBytes: Math.min(checkCount('maxBodyBytes', maxBodyBytes, 0), store.maxBytes ?? Infinity),
+    statusHeader,
+  };
+}
+
+function checkStore(value: unknown): Store {
+  const store = value as Partial<Store> | null;
+  if (STORE_METHODS.every((method) => typeof store?.[method] === 'function')) return store as Store;
+  throw invalid('store', value, "memoryStore(), or redisStore(urlOrClient) from 'tagstamp/redis'");
+}
