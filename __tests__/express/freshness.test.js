@@ -1,0 +1,81 @@
+const { setTimeout: sleep } = require('node:timers/promises');
+const { outcome, outcomes } = require('../support/http');
+const { counter, onEachStack } = require('../support/matrix');
+const { next } = require('../support/sync');
+
+const NOON = 'Wed, 01 Jan 2025 12:00:00 GMT';
+
+onEachStack(({ site }) => {
+  const page = (options, headers) => site(options, (app) => app.get('/', counter(headers)));
+
+  test.each([
+    [{ ttl: 1 }, {}, 1],
+    [{ ttl: '1s' }, {}, 1],
+    [{ ttl: '60' }, {}, 60],
+    [{ ttl: '500ms' }, {}, 0.5],
+    [{ ttl: '2 hours' }, {}, 7200],
+    [{ ttl: 5 }, { 'Cache-Control': 'max-age=60' }, 60],
+    [{ ttl: 500 }, { 'Cache-Control': 'Max-Age="60"' }, 60],
+    [{}, { 'Cache-Control': 'max-age=5, s-maxage=60' }, 60],
+    [{}, { 'Cache-Control': 'x="no-store, max-age=5", max-age=60' }, 60],
+    [{}, { 'Cache-Control': 'max-age=99999999999999999999999' }, 2 ** 31],
+    [{}, { 'Cache-Control': 'max-age=60', Age: '20' }, 40],
+    [{}, { 'Cache-Control': 'max-age=60', Expires: '0' }, 60],
+    [{}, { Date: NOON, Expires: 'Wed, 01 Jan 2025 12:01:00 GMT' }, 60],
+    [{}, { Date: NOON, Expires: 'Wed Jan  1 12:01:00 2025' }, 60],
+  ])('%j and the headers %j keep a response for %d s', async (options, headers, seconds) => {
+    const { client, cache } = await page(options, headers);
+    const stored = next(cache, 'store');
+    await client.get('/');
+    expect((await stored).ttl).toBe(seconds);
+  });
+
+  test.each([
+    [{}, {}, 'no-ttl'],
+    [{ ttl: 0 }, {}, 'ttl-zero'],
+    [{ ttl: '0' }, { 'Cache-Control': 'max-age=60' }, 'ttl-zero'],
+    [{ ttl: 60 }, { 'Cache-Control': 'max-age=0' }, 'expired'],
+    [{ ttl: 60 }, { 'Cache-Control': 'max-age=soon' }, 'expired'],
+    [{ ttl: 60 }, { 'Cache-Control': 'max-age=60', Age: '60' }, 'expired'],
+    [{ ttl: 60 }, { Expires: NOON }, 'expired'],
+    [{ ttl: 60 }, { Expires: '3000' }, 'expired'],
+  ])('%j and the headers %j store nothing: %s', async (options, headers, reason) => {
+    const { client } = await page(options, headers);
+    expect(await outcomes(client, '/')).toEqual([reason, reason]);
+  });
+
+  test('40 days, which no timer can hold, are 40 days', async () => {
+    const { client } = await page({ ttl: '40 days' });
+    await client.get('/');
+    await sleep(10);
+    const { headers } = await client.get('/');
+    const [, left] = /hit; ttl=(\d+)/.exec(headers['cache-status']);
+    expect(Number(left) + Number(headers.age)).toBe(40 * 86_400);
+  });
+
+  test("Age counts on from the handler's own, and an entry is gone after its ttl", async () => {
+    const [brief, lasting] = [await page({ ttl: 1 }), await page({ ttl: 600 }, { Age: '100' })];
+    await Promise.all([brief.client.get('/'), lasting.client.get('/')]);
+    await sleep(1050);
+    expect((await brief.client.get('/')).text).toBe('2');
+    const res = await lasting.client.get('/');
+    expect(outcome(res)).toBe('hit');
+    expect(Number(res.headers.age)).toBeGreaterThanOrEqual(101);
+  });
+
+  test("an entry outlives its predecessor's expiry", async () => {
+    let runs = 0;
+    const { client, cache } = await site({ ttl: '200ms' }, (app) =>
+      app.get('/', (_req, res) => {
+        if (++runs > 1) res.set('Cache-Control', 'max-age=600');
+        res.send(String(runs));
+      }),
+    );
+    await client.get('/');
+    await cache.invalidate('path:/');
+    await client.get('/');
+    await sleep(250);
+    const res = await client.get('/');
+    expect([outcome(res), res.text]).toEqual(['hit', '2']);
+  });
+});

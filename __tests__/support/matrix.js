@@ -1,0 +1,56 @@
+const { createCache, memoryStore } = require('tagstamp');
+const { redisStore } = require('tagstamp/redis');
+const { afterTest } = require('./cleanup');
+const { serve } = require('./http');
+const { describeRedis, ownOptions, useRedis } = require('./redis');
+
+const FRAMEWORKS = [
+  ['Express 4', require('express4')],
+  ['Express 5', require('express')],
+];
+
+function closedAfterTest(closable) {
+  afterTest(() => closable.close());
+  return closable;
+}
+
+/** Defines the tests once for each store. `makeStore` makes an empty one. */
+function onEachStore(define) {
+  describe('in memory', () => {
+    define({ makeStore: (options) => closedAfterTest(memoryStore(options)) });
+  });
+  describeRedis('on Redis', () => {
+    const redis = useRedis();
+    const makeStore = (options) =>
+      closedAfterTest(redisStore(redis.url, { ...ownOptions(), ...options }));
+    define({ makeStore, redis });
+  });
+}
+
+/**
+ * Defines the tests once for each store and framework. `start(options, build)` makes a cache, lets
+ * `build` put an application together, and serves it. `site` mounts the cache first.
+ */
+function onEachStack(define) {
+  onEachStore(({ makeStore, redis }) => {
+    describe.each(FRAMEWORKS)('with %s', (_name, express) => {
+      async function start(options, build) {
+        const cache = createCache({ ...options, store: options.store ?? makeStore() });
+        const app = express().set('env', 'test');
+        build(app, cache);
+        return { cache, client: await serve(app) };
+      }
+      const site = (options, build) =>
+        start(options, (app, cache) => build(app.use(cache.express()), cache));
+      define({ express, start, site, makeStore, redis });
+    });
+  });
+}
+
+/** A handler that answers with how often it has run. */
+function counter(headers = {}) {
+  let runs = 0;
+  return (_req, res) => res.set(headers).send(String(++runs));
+}
+
+module.exports = { closedAfterTest, counter, onEachStack, onEachStore };

@@ -1,0 +1,22 @@
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+
+/** Starts a program, and resolves once its output matches `ready`. */
+exports.launch = function launch(command, args, { env, ready }) {
+  const child = spawn(command, args, { env: { ...process.env, ...env } });
+  const closed = once(child, 'close');
+  const stop = async () => {
+    child.kill('SIGKILL');
+    await closed;
+  };
+
+  let output = '';
+  return new Promise((resolve, reject) => {
+    child.stderr.on('data', (chunk) => (output += chunk));
+    child.stdout.on('data', (chunk) => {
+      output += chunk;
+      if (ready.test(output)) resolve({ child, output, closed, stop });
+    });
+    closed.then(() => reject(new Error(`${command} ended early:\n${output}`)), reject);
+  });
+};
