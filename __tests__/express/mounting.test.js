@@ -50,6 +50,21 @@ onEachStack(({ start, site, makeStore }) => {
       },
     );
 
+    test('data that is read between them cannot outlive its invalidation', async () => {
+      let version = 'v1';
+      const { client } = await site({ ttl: 60, tags: ['data'] }, (app, cache) => {
+        app.param('id', (_req, res, next) => {
+          res.locals.read = version;
+          if (version === 'v2') return next();
+          version = 'v2';
+          cache.invalidate('data').then(next, next);
+        });
+        app.get('/:id', cache.express(), (_req, res) => res.send(res.locals.read));
+      });
+      expect((await client.get('/1')).text).toBe('v1');
+      expect((await client.get('/1')).text).toBe('v2');
+    });
+
     test("the outer one's tags still reach the entry", async () => {
       const { client, cache } = await start({ ttl: 60 }, (app, cache) =>
         app.use(cache.express({ tags: ['outer'] })).get('/', cache.express(), counter()),

@@ -79,7 +79,8 @@ function render(visit: Visit, plan: Plan, lookup: Lookup): Awaitable<void> {
     () => rules.tags.flatMap((tagsOf) => tagsOf(scope)),
     (tags) => {
       visit.notes.tag(tags);
-      new Rendering(visit, plan, lookup).watch();
+      const checksum = visit.notes.earliest(visit.host.store, lookup.checksum);
+      new Rendering(visit, plan, { ...lookup, checksum }).watch();
       visit.exchange.proceed();
     },
     (error) => fail(visit, 'policy-error', error),

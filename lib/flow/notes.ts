@@ -1,3 +1,6 @@
+import type { Checksum } from '../stores/checksum';
+import type { Store } from '../stores/store';
+
 const notesByResponse = new WeakMap<object, Notes>();
 
 export function notesOf(res: object): Notes {
@@ -14,6 +17,15 @@ export class Notes {
   depth = 0;
   /** Set once the response is stored: takes it back, where the application speaks too late. */
   retract: (() => void) | undefined;
+  #checksums: Map<Store, Checksum> | undefined;
+
+  /** The first checksum that this request got from a store: from then on it may have read data. */
+  earliest(store: Store, checksum: Checksum): Checksum {
+    this.#checksums ??= new Map();
+    const earliest = this.#checksums.get(store) ?? checksum;
+    this.#checksums.set(store, earliest);
+    return earliest;
+  }
 
   tag(tags: readonly string[]): void {
     const { size } = this.tags;
