@@ -12,6 +12,7 @@ export class Connection {
   readonly #client: Client;
   readonly #timeout: number;
   readonly #isOurs: boolean;
+  readonly #calls = new Set<Promise<unknown>>();
   /** Why our own client is not connected, which its commands' errors do not say. */
   #trouble = '';
 
@@ -23,7 +24,23 @@ export class Connection {
   }
 
   /** Runs the commands of one store call, all within one deadline. */
-  run<T>(commands: (client: Client) => Promise<T>): Promise<T> {
+  async run<T>(commands: (client: Client) => Promise<T>): Promise<T> {
+    const call = this.#inTime(commands(this.#client));
+    this.#calls.add(call);
+    try {
+      return await call;
+    } finally {
+      this.#calls.delete(call);
+    }
+  }
+
+  /** Lets the calls that are under way finish, then ends the connection if it was opened here. */
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#calls);
+    if (this.#isOurs) this.#client.disconnect();
+  }
+
+  #inTime<T>(reply: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const giveUp = (): void => {
         const message = `Redis did not answer within ${this.#timeout} ms${this.#trouble}.`;
@@ -31,7 +48,7 @@ export class Connection {
       };
       // After a busy stretch, timers run before sockets are read: let a waiting answer win.
       const timer = setTimeout(() => setImmediate(giveUp), this.#timeout);
-      commands(this.#client)
+      reply
         .then(resolve, (error: unknown) => {
           // Not given as the `cause`: it carries the command's arguments, a password or a page.
           const message = `Redis failed${this.#trouble}: ${messageOf(error)}`;
@@ -39,12 +56,6 @@ export class Connection {
         })
         .finally(() => clearTimeout(timer));
     });
-  }
-
-  async close(): Promise<void> {
-    if (!this.#isOurs) return;
-    // QUIT lets the commands before it finish. Where that fails, the connection ends all the same.
-    await this.run((client) => client.quit()).catch(() => this.#client.disconnect());
   }
 
   #open(url: string): Redis {
@@ -58,7 +69,8 @@ export class Connection {
       // Each failed attempt to connect empties the queue, so that an outage cannot fill the heap.
       maxRetriesPerRequest: 1,
       retryStrategy: (attempt) => Math.min(attempt * 50, 500),
-      disconnectTimeout: this.#timeout,
+      // Nothing is under way by then, and this timer would keep the process alive.
+      disconnectTimeout: 0,
     });
     client.on('error', (error: Error & { code?: string }) => {
       this.#trouble = ` (${error.message || String(error.code)})`;
