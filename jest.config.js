@@ -4,5 +4,6 @@ module.exports = {
   setupFilesAfterEnv: ['<rootDir>/__tests__/support/cleanup.js'],
   // The tests are plain JavaScript, and load the built package as its users do.
   transform: {},
+  restoreMocks: true,
   testTimeout: 30_000,
 };

@@ -1,0 +1,51 @@
+const { redisStore } = require('tagstamp/redis');
+const { afterTest } = require('../support/cleanup');
+const { keyOf, put, textAt } = require('../support/entries');
+const { describeRedis, ownOptions, useRedis } = require('../support/redis');
+
+const A = keyOf('a', { language: 'en' });
+
+describeRedis('a Redis store', () => {
+  const redis = useRedis();
+
+  describe.each(['ioredis5', 'ioredis'])('given a client of %s', (name) => {
+    function connect(options) {
+      const client = new (require(name).Redis)(redis.url, options);
+      afterTest(() => client.disconnect());
+      return client;
+    }
+
+    test.each([
+      {},
+      { keyPrefix: 'app:' },
+      { lazyConnect: true },
+      { enableAutoPipelining: true },
+      { stringNumbers: true },
+    ])('stores and invalidates with %j', async (options) => {
+      await redis.admin.script('FLUSH');
+      const store = redisStore(connect(options), ownOptions());
+      const body = Buffer.from([0, 0xff, 0xc3]);
+      await put(store, A, { tags: ['x'], vary: ['language'], body });
+      expect((await store.lookup(A)).entry.body).toEqual(body);
+      await store.invalidate(['x']);
+      expect(await textAt(store, A)).toBeUndefined();
+    });
+
+    test('leaves it open on close()', async () => {
+      const client = connect();
+      await redisStore(client).close();
+      expect(await client.ping()).toBe('PONG');
+    });
+  });
+
+  test('given a URL, finishes its work on close(), and is then closed', async () => {
+    const options = ownOptions();
+    const [store, other] = [redisStore(redis.url, options), redisStore(redis.admin, options)];
+    await put(store, A, { tags: ['x'] });
+    await redis.admin.script('FLUSH');
+    await Promise.all([store.invalidate(['x']), store.close()]);
+    expect(await textAt(other, A)).toBeUndefined();
+    await expect(store.invalidate(['x'])).rejects.toMatchObject({ code: 'TAGSTAMP_STORE_FAILED' });
+    await store.close();
+  });
+});

@@ -1,0 +1,143 @@
+// What the store keeps in Redis, and what happens where that is lost or damaged.
+const { nextStamp } = require('tagstamp');
+const { redisStore } = require('tagstamp/redis');
+const { keyOf, put, textAt } = require('../support/entries');
+const { closedAfterTest } = require('../support/matrix');
+const { describeRedis, useRedis } = require('../support/redis');
+
+const A = keyOf('a', { language: 'en' });
+const LOG = 'tagstamp:tag-log';
+
+describeRedis('in Redis', () => {
+  const redis = useRedis();
+  const open = (options) => closedAfterTest(redisStore(redis.url, { timeout: '30s', ...options }));
+  const entryKeys = () => redis.admin.keys('tagstamp:entry:*');
+  beforeEach(() => redis.admin.flushall());
+
+  test('every key but the log has an expiry', async () => {
+    const store = open();
+    await put(store, A, { ttl: 60_000, vary: ['language'] });
+    await put(store, keyOf('b'), { ttl: 60_000 });
+    const keys = await entryKeys();
+    expect([keys.length, await redis.admin.dbsize()]).toEqual([3, 4]);
+    for (const key of keys) {
+      const left = await redis.admin.pttl(key);
+      expect(left).toBeGreaterThan(0);
+      expect(left).toBeLessThanOrEqual(60_000);
+    }
+  });
+
+  test.each([0, 1, 2])('the loss of key %i of 3 does not bring an old entry back', async (lost) => {
+    const store = open();
+    await put(store, A, { tags: ['x'], vary: ['language'] });
+    await store.invalidate(['x']);
+    const keys = (await redis.admin.keys('*')).sort();
+    expect(keys).toHaveLength(3);
+    await redis.admin.del(keys[lost]);
+    expect(await textAt(store, A)).toBeUndefined();
+
+    await put(store, A, { tags: ['x'], vary: ['language'] });
+    expect(await textAt(store, A)).toBe('page');
+  });
+
+  test('invalidate() and clear() send the same commands for 1 entry as for 500', async () => {
+    const store = open();
+    async function commandsWith(entries) {
+      const keys = Array.from({ length: entries }, (_item, index) => keyOf(`page ${index}`));
+      await Promise.all(keys.map((key) => put(store, key, { tags: ['x'] })));
+      await redis.admin.config('RESETSTAT');
+      await store.invalidate(['x']);
+      await store.clear();
+      return (await redis.admin.info('commandstats')).match(/\w+:calls=\d+/g).sort();
+    }
+    // The first use of a script sends its source.
+    await commandsWith(1);
+    expect(await commandsWith(500)).toEqual(await commandsWith(1));
+    expect(await entryKeys()).toHaveLength(500);
+  });
+
+  test('the log holds maxTags tags and its own three members', async () => {
+    const store = open({ maxTags: 2 });
+    for (const tag of ['a', 'b', 'clock', 'd']) await store.invalidate([tag]);
+    expect((await redis.admin.zrange(LOG, '0', '-1')).sort()).toEqual([
+      'clock',
+      expect.stringMatching(/^epoch:\w{40}:\w{40}$/),
+      'floor',
+      'tag:clock',
+      'tag:d',
+    ]);
+  });
+
+  test.each(['4000000000.017', '4000000000.999'])(
+    "a log at %s, ahead of the server's time, moves on as nextStamp does",
+    async (stamp) => {
+      const asNumber = (text) => Number(text.replace('.', ''));
+      const store = open();
+      await store.clear();
+      await redis.admin.zadd(LOG, -asNumber(stamp), 'clock');
+      await store.invalidate(['x']);
+      expect((await store.lookup(A)).checksum.stamp).toBe(asNumber(nextStamp(stamp)));
+    },
+  );
+
+  test('two connections never get the same stamp', async () => {
+    const stores = [open(), open()];
+    const tags = Array.from({ length: 1000 }, (_item, index) => `t${index}`);
+    await Promise.all(tags.map((tag, index) => stores[index % 2].invalidate([tag])));
+    const stamps = await Promise.all(tags.map((tag) => redis.admin.zscore(LOG, `tag:${tag}`)));
+    expect(new Set(stamps.map(Number)).size).toBe(1000);
+  });
+
+  test("clear() leaves another prefix, and the application's own keys", async () => {
+    const [store, other] = [open(), open({ prefix: 'other:' })];
+    await Promise.all([put(store, A), put(other, A), redis.admin.set('tagstamp:mine', 'kept')]);
+    await store.clear();
+    expect([await textAt(store, A), await textAt(other, A)]).toEqual([undefined, 'page']);
+    expect(await redis.admin.get('tagstamp:mine')).toBe('kept');
+  });
+
+  /** A value in format 1, as docs/redis.md describes it. */
+  function format1(json, body = '') {
+    const preamble = Buffer.from([1, 0, 0, 0, 0, 0, 0, 0, 0]);
+    preamble.writeUInt32BE(Buffer.byteLength(json), 1);
+    preamble.writeUInt32BE(body.length, 5);
+    return Buffer.concat([preamble, Buffer.from(json + body)]);
+  }
+
+  test('an entry and a log in format 1 are read', async () => {
+    const [, run] = /run_id:(\w+)/.exec(await redis.admin.info('server'));
+    const [, replication] = /master_replid:(\w+)/.exec(await redis.admin.info('replication'));
+    const own = [-7, `epoch:${run}:${replication}`, -5002, 'clock', -5000, 'floor'];
+    await redis.admin.zadd(LOG, ...own, 5001, 'tag:x');
+    const json =
+      '{"status":200,"headers":[["add","ETag",["\\"1\\""]]],"vary":[],"isPublic":false,"tags":["x"],' +
+      '"checksum":{"epoch":7,"stamp":5001},"bornAt":0,"expiresAt":9000000000000}';
+    const key = 'tagstamp:entry:ypeBEsobvcr6wjGzmiPcTaeG7_gUfE5yuYB3ha_uSLs';
+    await redis.admin.set(key, format1(json, 'page'));
+
+    const store = open();
+    expect((await store.lookup(A)).entry).toEqual({
+      ...JSON.parse(json),
+      body: Buffer.from('page'),
+    });
+    await redis.admin.zadd(LOG, 5002, 'tag:x');
+    expect(await textAt(store, A)).toBeUndefined();
+  });
+
+  test.each([
+    ['is cut short', (key, bytes) => redis.admin.set(key, bytes.subarray(0, -1))],
+    ['is empty', (key) => redis.admin.set(key, '')],
+    ['is of another version', (key) => redis.admin.setrange(key, 0, '\x02')],
+    ['is not JSON', (key) => redis.admin.setrange(key, 9, '!')],
+    ['lacks fields', (key) => redis.admin.set(key, format1('{"status":200,"vary":[]}'))],
+    ['is a list', (key) => redis.admin.multi().del(key).rpush(key, 'item').exec()],
+  ])('an entry that %s is a miss, and is replaced', async (_name, damage) => {
+    const store = open();
+    await put(store, A);
+    const [key] = await entryKeys();
+    await damage(key, await redis.admin.getBuffer(key));
+    expect(await textAt(store, A)).toBeUndefined();
+    await put(store, A);
+    expect(await textAt(store, A)).toBe('page');
+  });
+});
