@@ -1,0 +1,97 @@
+// Each mistake gives an error at once, with a stable code, the cause and the remedy.
+const { createClient } = require('redis');
+const { createCache, memoryStore } = require('tagstamp');
+const { redisStore } = require('tagstamp/redis');
+const { thrownBy } = require('./support/errors');
+const { onEachStore } = require('./support/matrix');
+
+const refusal = (code, message) => ({
+  code: `TAGSTAMP_${code}`,
+  message: expect.stringMatching(message),
+});
+const strategy = (fields) => ({ strategies: { s: { route: '/p/:slug', ...fields } } });
+
+describe('createCache', () => {
+  test.each([
+    [{ tll: 60 }, /no option 'tll'\. Did you mean 'ttl'\?/],
+    [{ stratgies: {} }, /Did you mean 'strategies'\?/],
+    [{ redis: true }, /no option 'redis'\. Choose from: .*store/],
+    [strategy({ tag: ['a'] }), /strategies\.s has no option 'tag'\. Did you mean 'tags'\?/],
+    [{ cookies: { ignored: [] } }, /cookies has no option 'ignored'\. Did you mean 'ignore'\?/],
+    [{ resources: { a: { type: 'value', value: {}, memberof: 'strategies' } } }, /'memberOf'/],
+  ])('refuses the misspelt %j', (options, message) => {
+    expect(thrownBy(() => createCache(options))).toMatchObject(refusal('UNKNOWN_OPTION', message));
+  });
+
+  test.each([
+    [{ ttl: 'soon' }, /^ttl is 'soon'\. It must be a number of seconds, or .*'5m'/],
+    ...[-1, '-5m', NaN, Infinity, '', ' ', null, true, '5 m 3 s', '1'.repeat(200)].map((ttl) => [
+      { ttl },
+      /^ttl is .* It must be a number of seconds/,
+    ]),
+    ['5m', /^createCache's argument is '5m'\. It must be an object, such as \{ ttl/],
+    [{ tags: 'a' }, /^tags is 'a'\. It must be a list/],
+    [{ tags: ['a', 1] }, /^tags\[1\] is 1\./],
+    [{ statuses: [200, 304] }, /^statuses\[1\] is 304\..*never stored/],
+    [{ bypass: 'yes' }, /^bypass is 'yes'\. It must be true, false or a function/],
+    [{ partition: 'user' }, /^partition is 'user'\. It must be a function/],
+    [{ cookies: ['_ga'] }, /^cookies is a list\. It must be an object, such as \{ ignore/],
+    [{ vary: ['Accept, Origin'] }, /^vary\[0\] .* one header's name/],
+    [{ query: { only: [], ignore: [] } }, /^query .* either/],
+    [{ maxBodyBytes: '1mb' }, /^maxBodyBytes is '1mb'\. It must be a whole number/],
+    [{ statusHeader: 'no' }, /^statusHeader .* true or false/],
+    [{ store: 'redis://:s3cret@host' }, /^store is a URL\. It must be .*redisStore\(/],
+    [{ store: memoryStore }, /^store is a function\. It must be memoryStore\(\)/],
+    [{ strategies: [{ route: '/' }] }, /^strategies is a list\. It must be an object/],
+    [{ strategies: { s: { ttl: 60 } } }, /^strategies\.s\.route is undefined/],
+    [strategy({ ttl: 'soon' }), /^strategies\.s\.ttl is 'soon'/],
+    [strategy({ weight: 'high' }), /^strategies\.s\.weight is 'high'/],
+    [strategy({ route: '/admin/*' }), /^strategies\.s\.route .*'\/admin\{\/\*rest\}'/],
+    [strategy({ route: 'admin' }), /^strategies\.s\.route is 'admin'/],
+    [
+      { resources: { s: { type: 'func', func: async () => ({}), memberOf: 'strategies' } } },
+      /^strategies\.s is an instance of Promise/,
+    ],
+  ])('refuses %j', (options, message) => {
+    expect(thrownBy(() => createCache(options))).toMatchObject(refusal('INVALID_OPTION', message));
+  });
+
+  test.each([
+    [strategy({ tags: ['p:{id}'] }), /strategies\.s\.tags uses \{id\}, but '\/p\/:slug' .*slug/],
+    [strategy({ route: ['/p/:id', '/p'], tags: ['p:{id}'] }), /but '\/p' has no such/],
+    [{ tags: ['p:{id}'] }, /Put the tag on a route with :id/],
+  ])('refuses the parameter in %j', (options, message) => {
+    const error = thrownBy(() => createCache(options));
+    expect(error).toMatchObject(refusal('UNKNOWN_PARAMETER', message));
+  });
+});
+
+test.each([
+  [() => memoryStore({ maxByte: 1 }), 'UNKNOWN_OPTION', /Did you mean 'maxBytes'/],
+  [() => memoryStore({ maxTags: 0 }), 'INVALID_OPTION', /^maxTags is 0\..*1 or more/],
+  [() => redisStore(undefined), 'INVALID_OPTION', /is undefined\..*redis:\/\/ URL.*REDIS_URL/],
+  [() => redisStore(createClient()), 'INVALID_OPTION', /node-redis client.*URL instead/],
+  [() => redisStore({ host: 'localhost' }), 'INVALID_OPTION', /is an object\..*ioredis client/],
+  [() => redisStore('localhost:6379'), 'INVALID_OPTION', /must look like redis:\/\//],
+  [() => redisStore('redis://:s3/cret@host'), 'INVALID_OPTION', /^(?!.*cret).*percent-encoded/],
+  [() => redisStore(undefined, { prefx: 'a' }), 'UNKNOWN_OPTION', /Did you mean 'prefix'/],
+  [() => redisStore(undefined, { timeout: 0 }), 'INVALID_OPTION', /^timeout is 0\./],
+  [() => createCache().express({ route: '/' }), 'UNKNOWN_OPTION', /express\(\) .* 'route'/],
+  [() => createCache().express('5m'), 'INVALID_OPTION', /is '5m'\..*\{ ttl: '5m' \}/],
+  [() => createCache().tag(['a']), 'INVALID_ARGUMENT', /first argument must be the response/],
+  [() => createCache().skip(), 'INVALID_ARGUMENT', /first argument must be the response/],
+  [() => createCache().on('hits', () => {}), 'INVALID_ARGUMENT', /Did you mean 'hit'/],
+])('%s is refused', (call, code, message) => {
+  expect(thrownBy(call)).toMatchObject(refusal(code, message));
+});
+
+onEachStore(({ makeStore }) => {
+  test.each([[[undefined]], [undefined], [''], [['a', 42]], [[['a']]], [new Set('a')]])(
+    'invalidate(%p) is refused',
+    async (tags) => {
+      await expect(createCache({ store: makeStore() }).invalidate(tags)).rejects.toMatchObject(
+        refusal('INVALID_TAG', /^cache\.invalidate\(\): .* is not a tag\. Write a string/),
+      );
+    },
+  );
+});
