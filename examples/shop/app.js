@@ -1,0 +1,71 @@
+const express = require('express');
+const { createCache } = require('tagstamp');
+
+/** Stands in for real authentication: each bearer token is one customer's. */
+const CUSTOMERS = new Map([
+  ['Bearer ann', { name: 'Ann', basket: ['1', '3'] }],
+  ['Bearer bob', { name: 'Bob', basket: ['2'] }],
+]);
+
+const strategies = {
+  // Never cached. The lightest strategy that matches applies, so this one is tried first.
+  admin: { route: '/admin{/*rest}', weight: -10, bypass: true },
+  // Public: one entry for all visitors.
+  list: { route: '/products', ttl: '1h', tags: ['products'] },
+  product: { route: '/products/:id', ttl: '1h', tags: ['product:{id}'] },
+  // Per user: one entry for each customer.
+  basket: { route: '/basket', ttl: '10m', partition: (req) => req.customer?.name },
+};
+
+exports.createShop = function createShop({ catalog, store }) {
+  const cache = createCache({ store, strategies });
+  cache.on('error', (error) => console.error(error.message));
+
+  const app = express();
+
+  // Authentication comes before the cache, so that it runs on hits too.
+  app.use('/basket', (req, res, next) => {
+    req.customer = CUSTOMERS.get(req.get('Authorization'));
+    if (req.customer) return next();
+    res.status(401).set('WWW-Authenticate', 'Bearer');
+    res.json({ error: 'Send "Authorization: Bearer ann" or "Authorization: Bearer bob".' });
+  });
+
+  app.use(cache.express());
+
+  app.get('/', (_req, res) => res.redirect('/products'));
+
+  app.get('/products', async (_req, res) => res.json(await catalog.list()));
+
+  app.get('/products/:id', async (req, res) => {
+    const product = await catalog.find(req.params.id);
+    if (!product) return res.status(404).json({ error: 'There is no such product.' });
+    res.json(product);
+  });
+
+  app.put('/products/:id', express.json(), async (req, res) => {
+    const { id } = req.params;
+    const price = req.body?.price;
+    if (!catalog.has(id)) return res.status(404).json({ error: 'There is no such product.' });
+    if (!Number.isFinite(price) || price < 0) {
+      return res.status(400).json({ error: 'Send JSON with a price, such as {"price":19}.' });
+    }
+    // First the write, then the invalidation, then the answer.
+    await catalog.setPrice(id, price);
+    await cache.invalidate([`product:${id}`, 'products']);
+    res.sendStatus(204);
+  });
+
+  app.get('/basket', async (req, res) => {
+    const { name, basket } = req.customer;
+    const items = (await catalog.list()).filter(({ id }) => basket.includes(id));
+    // Only the handler knows which products this page shows.
+    const tags = items.map(({ id }) => `product:${id}`);
+    cache.tag(res, tags);
+    res.set('Cache-Control', 'private').json({ name, items });
+  });
+
+  app.get('/admin/stats', (_req, res) => res.json(cache.stats()));
+
+  return app;
+};
