@@ -34,6 +34,7 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': 'off',
     },
   },
+  { files: ['__tests__/**/*.{mts,cts}'], extends: [typescript.configs.recommended] },
   Object.entries(OUT_OF_REACH).map(([folder, others]) => ({
     files: [`lib/${folder}/**`],
     rules: {

@@ -1,0 +1,29 @@
+import express from 'express';
+import { Cluster, Redis } from 'ioredis';
+import { createCache, memoryStore, ObjectFactory } from 'tagstamp';
+import { redisStore } from 'tagstamp/redis';
+
+const cache = createCache<express.Request>({
+  store: process.env.REDIS_URL ? redisStore(process.env.REDIS_URL) : memoryStore(),
+  strategies: {
+    product: { route: '/products/:id', ttl: '1h', tags: (_req, { id }) => [`product:${id}`] },
+    account: { route: /^\/account/, partition: async (req) => req.get('X-User') },
+  },
+});
+cache.on('miss', ({ url, reason }) => console.log(url.length, reason));
+
+express()
+  .use(cache.express())
+  .get('/products/:id', cache.express({ ttl: 60 }), (req, res) => {
+    cache.tag(res, `product:${req.params.id.toLowerCase()}`);
+    res.send('page');
+  });
+
+redisStore(new Redis(), { timeout: '1s' });
+redisStore(new Cluster([]));
+new ObjectFactory({ map: { type: 'class', class: Map } }).get('map');
+
+// @ts-expect-error: there is no such option.
+createCache({ tll: 60 });
+// @ts-expect-error: a request has no such member.
+cache.express({ bypass: (req) => req.nonsense });
