@@ -4,6 +4,7 @@ import { show, TagstampError } from './errors';
 import { Events, type EventName, type Listener, type Stats } from './events';
 import { Flow } from './flow/flow';
 import { notesOf, type Notes } from './flow/notes';
+import type { Host } from './flow/visit';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
@@ -38,7 +39,14 @@ export interface Cache<Req = AnyRequest> {
 export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): Cache<Req> {
   const { store, defaults, strategies, maxBodyBytes, statusHeader } = checkOptions(options);
   const events = new Events();
-  const host = { store, events, maxBodyBytes, statusHeader };
+  let mounts = 0;
+
+  function nextHost(): Host {
+    const { hits, misses, bypasses } = events.stats();
+    // A middleware made this late may be one of many, made for each request. Those share a number.
+    const mount = hits + misses + bypasses > 0 ? 0 : ++mounts;
+    return { mount, store, events, maxBodyBytes, statusHeader };
+  }
 
   async function invalidating(tags: string[], all: boolean): Promise<void> {
     try {
@@ -53,7 +61,7 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   const cache: Cache<Req> = {
     express(policy) {
       const choose = createChooser(defaults, strategies, 'cache.express()', policy);
-      return expressMiddleware(new Flow(host, choose));
+      return expressMiddleware(new Flow(nextHost(), choose));
     },
     tag(res, tags) {
       const notes = notesOfTarget('cache.tag()', res);

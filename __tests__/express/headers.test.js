@@ -17,6 +17,20 @@ function visible({ status, statusMessage, rawHeaders }) {
 const LINKS = ['Link: </a>', 'Link: </b>'];
 
 onEachStack(({ express, start, site }) => {
+  test('a hit keeps a file name beyond ASCII', async () => {
+    const disposition = 'attachment; filename="März.csv"';
+    const { client } = await site({ ttl: 60 }, (app) =>
+      app.get('/', (_req, res) => {
+        res.set('Content-Disposition', disposition).write(Buffer.from('rows'));
+        res.end();
+      }),
+    );
+    for (const expected of ['stored', 'hit']) {
+      const res = await client.raw('/');
+      expect([outcome(res), res.headers['content-disposition']]).toEqual([expected, disposition]);
+    }
+  });
+
   test.each([
     ['an object', (res) => res.writeHead(200, { 'X-Mixed-CASE': 1 }), ['X-Mixed-CASE: 1']],
     ['a flat array', (res) => res.writeHead(200, ['Link', '</a>', 'Link', '</b>']), LINKS],

@@ -65,14 +65,18 @@ onEachStack(({ start, site, makeStore }) => {
       expect((await client.get('/1')).text).toBe('v2');
     });
 
-    test("the outer one's tags still reach the entry", async () => {
-      const { client, cache } = await start({ ttl: 60 }, (app, cache) =>
-        app.use(cache.express({ tags: ['outer'] })).get('/', cache.express(), counter()),
-      );
-      expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
-      await cache.invalidate('outer');
-      expect((await client.get('/')).text).toBe('2');
-    });
+    test.each([{}, { ttl: 0 }, { bypass: true }])(
+      'the tags of an outer one with %j still reach the entry',
+      async (policy) => {
+        const { client, cache } = await start({ ttl: 60 }, (app, cache) => {
+          app.use('/:shop', cache.express({ ...policy, tags: ['shop:{shop}'] }));
+          app.get('/north/list', cache.express(), counter());
+        });
+        expect(await outcomes(client, '/north/list')).toEqual(['stored', 'hit']);
+        await cache.invalidate('shop:north');
+        expect((await client.get('/north/list')).text).toBe('2');
+      },
+    );
   });
 
   test('skip() keeps a response out, before its head or after', async () => {

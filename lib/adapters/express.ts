@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Flow } from '../flow/flow';
-import { routeParams, routePatterns, type ExpressRequest } from './express-routes';
+import { rewrittenUrl, routeParams, routePlace, type ExpressRequest } from './express-request';
+import { followRoutes } from './express-routes';
 
 export type Middleware = (
   req: IncomingMessage,
@@ -10,13 +11,16 @@ export type Middleware = (
 
 export function expressMiddleware(flow: Flow): Middleware {
   return function tagstamp(req: ExpressRequest, res, next) {
+    const { route, params } = req;
     const pending = flow.handle({
       req,
       res,
       context: req,
       url: req.originalUrl ?? req.url ?? '',
-      routed: () => routeParams(req),
-      routes: () => routePatterns(req),
+      rewrittenUrl: rewrittenUrl(req),
+      place: routePlace(req),
+      routed: () => routeParams(route, params),
+      followRoutes: () => followRoutes(req),
       // The router makes a new `params` object for each middleware or route that it enters.
       stage: () => req.params,
       proceed: next,

@@ -9,10 +9,14 @@ export interface Exchange {
   context: unknown;
   /** The path and query as the client sent them, whatever the mount point. */
   url: string;
-  /** The parameters of the route that the framework has matched so far. */
+  /** The same as upstream middleware left it, where that differs. */
+  rewrittenUrl: string | undefined;
+  /** Tells the route that the framework has matched so far from its others, in every process. */
+  place: string | undefined;
+  /** That route's parameters. */
   routed: () => Params;
-  /** That route's patterns, with their mount path. */
-  routes: () => string[];
+  /** Returns a function that gives the patterns of that route and of those entered since. */
+  followRoutes: () => () => string[];
   /** A value that changes when the request passes to another handler, such as one for errors. */
   stage: () => unknown;
   /** Hands the request to the application. */

@@ -1,12 +1,12 @@
 import { forwardStatus, hitStatus } from '../http/cache-status';
 import type { Reason } from '../http/reason';
-import { credentialOf, splitUrl, whyUnanswerable } from '../http/request';
+import { credentialOf, whyUnanswerable } from '../http/request';
 import type { Awaitable, Entry, Lookup } from '../stores/store';
 import type { Choice, Chooser } from '../strategies/chooser';
 import type { Exchange } from './exchange';
 import { keyOf } from './key';
 import { Rendering, type Plan } from './rendering';
-import { replay } from './replay';
+import { replay, send } from './replay';
 import { Visit, type Host } from './visit';
 import { watchHead } from './watch-head';
 
@@ -26,7 +26,7 @@ export class Flow {
     if (refusal) return bypass(visit, refusal);
 
     return attempt(
-      () => plan(visit, this.choose(splitUrl(exchange.url)[0], exchange)),
+      () => plan(visit, this.choose(visit.paths, exchange)),
       (planned) => (typeof planned === 'string' ? bypass(visit, planned) : lookUp(visit, planned)),
       // A path that cannot be decoded is the client's fault, and the framework's to refuse.
       (error) =>
@@ -38,6 +38,7 @@ export class Flow {
 function plan(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
   const { rules, scope } = choice;
   visit.strategy = choice.strategy;
+  visit.notes.choices.push(choice);
   if (rules.bypass(scope)) return 'bypass';
   if (rules.ttl === 0) return 'ttl-zero';
 
@@ -45,7 +46,7 @@ function plan(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
     choice,
     partition,
     key: keyOf(visit, rules, partition),
-    credential: partition ? undefined : credentialOf(visit.exchange.req.headers, rules.cookies),
+    credential: partition ? undefined : credentialOf(visit.exchange.req, rules.cookies),
   });
   const partition = rules.partition(scope);
   return partition instanceof Promise ? partition.then(within) : within(partition);
@@ -69,16 +70,14 @@ function answer(visit: Visit, entry: Entry, now: number): void {
   const { req, res } = visit.exchange;
   const body = replay(req, res, entry, now);
   visit.showStatus(hitStatus(entry.expiresAt - now));
-  res.end(body);
+  send(res, body);
   visit.host.events.emit('hit', visit.event);
 }
 
 function render(visit: Visit, plan: Plan, lookup: Lookup): Awaitable<void> {
-  const { rules, scope } = plan.choice;
   return attempt(
-    () => rules.tags.flatMap((tagsOf) => tagsOf(scope)),
-    (tags) => {
-      visit.notes.tag(tags);
+    () => visit.notes.tagByPolicies(),
+    () => {
       const checksum = visit.notes.earliest(visit.host.store, lookup.checksum);
       new Rendering(visit, plan, { ...lookup, checksum }).watch();
       visit.exchange.proceed();

@@ -1,13 +1,15 @@
 import { STATUS_CODES, type ServerResponse } from 'node:http';
-import { linesOf, type Headers } from '../http/fields';
+import { linesOf, textOf, type Headers } from '../http/fields';
+import type { Answer } from '../http/storable';
 import type { Exchange } from './exchange';
+import { watchHead, watchHeaders } from './watch-head';
 
-/** A response's head as the handler left it, before any hook upstream. */
-export interface Head {
-  status: number;
+/** A response's head as the handler left it, without what upstream middleware did afterwards. */
+export interface Head extends Answer {
   /** Present where it is not the usual one for the status. */
   statusMessage: string | undefined;
-  headers: Headers;
+  /** The headers that were there before the handler ran. */
+  upstream: Headers;
   /** The headers' names in the handler's letter case. */
   spellings: string[];
   /** The framework's routes and stage at that moment. Both move on if the handler calls `next`. */
@@ -15,22 +17,66 @@ export interface Head {
   stage: unknown;
 }
 
-export function headOf({ res, routes, stage }: Exchange): Head {
-  const { statusCode, statusMessage } = res;
-  return {
-    // Express 4 takes a status as a string too.
-    status: statusCode | 0,
-    statusMessage: statusMessage === STATUS_CODES[statusCode] ? undefined : statusMessage,
-    headers: copyHeaders(res),
-    // Every outgoing message of HTTP/1 has this method, though its type is on requests alone.
-    spellings: (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? [],
-    routes: routes(),
-    stage: stage(),
-  };
+/** Tells the handler's part of a head from upstream's. Make it before the handler runs. */
+export class HeadCopy {
+  readonly #upstream: Headers;
+  readonly #routes: () => string[];
+  /** Where the request was when a header that states freshness was last set. */
+  #freshness: { stage: unknown } | undefined;
+  /** The handler's values of the headers that upstream changed in its own `write` or `end`. */
+  #overwritten: Headers | undefined;
+
+  constructor(readonly exchange: Exchange) {
+    this.#upstream = copyHeaders(exchange.res);
+    this.#routes = exchange.followRoutes();
+    watchHeaders(exchange.res, (name) => {
+      if (/^(?:cache-control|expires)$/i.test(name)) this.#freshness = { stage: exchange.stage() };
+    });
+  }
+
+  /** Call it where the body begins before the head. Until `writeHead`, only upstream then acts. */
+  bodyBegins(): void {
+    if (this.#overwritten) return;
+    const { res } = this.exchange;
+    const own = copyHeaders(res);
+    // However late a coding appears, the bytes that were copied do not have it.
+    const overwritten: Record<string, Headers[string]> = {
+      'content-encoding': own['content-encoding'],
+    };
+    this.#overwritten = overwritten;
+    // The newest hook runs first, so this one comes before those downstream add their headers.
+    watchHead(res, {
+      ready() {
+        const now = res.getHeaders();
+        for (const name in { ...own, ...now }) {
+          if (textOf(own[name]) !== textOf(now[name])) overwritten[name] = own[name];
+        }
+      },
+    });
+  }
+
+  /** Call it after the hooks downstream, and before those upstream. */
+  take(): Head {
+    const { res } = this.exchange;
+    const { statusCode, statusMessage } = res;
+    const stage = this.exchange.stage();
+    return {
+      // Express 4 takes a status as a string too.
+      status: statusCode | 0,
+      statusMessage: statusMessage === STATUS_CODES[statusCode] ? undefined : statusMessage,
+      headers: { ...copyHeaders(res), ...this.#overwritten },
+      ownsFreshness: this.#freshness !== undefined && this.#freshness.stage === stage,
+      upstream: this.#upstream,
+      // Every outgoing message of HTTP/1 has this method, though its type is on requests alone.
+      spellings: (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? [],
+      routes: this.#routes(),
+      stage,
+    };
+  }
 }
 
 /** `getHeaders` shares its lists with the response, where `appendHeader` changes them. */
-export function copyHeaders(res: ServerResponse): Headers {
+function copyHeaders(res: ServerResponse): Headers {
   const headers = res.getHeaders();
   for (const name in headers) {
     if (Array.isArray(headers[name])) headers[name] = linesOf(headers[name]);

@@ -2,7 +2,6 @@ import etag from 'etag';
 import { TagstampError } from '../errors';
 import { namesIn, type Headers } from '../http/fields';
 import { editsBetween } from '../http/header-edits';
-import { splitUrl } from '../http/request';
 import type { Terms } from '../http/storable';
 import type { Checksum } from '../stores/checksum';
 import type { Entry } from '../stores/store';
@@ -13,8 +12,6 @@ import type { Visit } from './visit';
 
 /** A response that is whole and may be stored. */
 interface Rendered {
-  /** The headers that were there before the handler ran. */
-  upstream: Headers;
   head: Head;
   body: Buffer;
   terms: Terms;
@@ -41,24 +38,27 @@ export function keep(visit: Visit, plan: Plan, rendered: Rendered): void {
 
   visit.notes.retract = () => {
     visit.notes.retract = undefined;
-    reportFailure(async () => store.invalidate(canonicalTags([pathTag(visit)])));
-    const message = `cache.tag() or cache.skip() was called after the response for ${pathTag(visit)} had ended, so that path was invalidated. Call it before res.send() or res.end().`;
+    reportFailure(async () => store.invalidate(canonicalTags(pathTags(visit))));
+    const message = `cache.tag() or cache.skip() was called after the response for ${visit.paths.at(-1)} had ended, so that path was invalidated. Call it before res.send() or res.end().`;
     events.error(new TagstampError('TAGSTAMP_RESPONSE_ENDED', message));
   };
 }
 
 function entryOf(visit: Visit, plan: Plan, rendered: Rendered): Entry {
-  const { upstream, head, body, terms, checksum, at } = rendered;
+  const { head, body, terms, checksum, at } = rendered;
   const sent = visit.exchange.res.getHeaders();
-  const headers = editsBetween(upstream, head.headers, head.spellings);
-  if (sent.etag === undefined) headers.push(['add', 'ETag', [etag(body)]]);
+  const headers = editsBetween(head.upstream, head.headers, head.spellings);
+  const vary = varyOf(head.headers, sent);
+  // RFC 9110 §8.8.3.3: a strong tag cannot stand for each of the codings that upstream makes.
+  const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
+  if (sent.etag === undefined) headers.push(['add', 'ETag', [etag(body, { weak })]]);
   const bornAt = at - terms.age;
   return {
     status: head.status,
     statusMessage: head.statusMessage,
     headers,
     body,
-    vary: varyOf(head.headers, sent),
+    vary,
     isPublic: terms.isPublic,
     tags: tagsOf(visit, plan, head),
     checksum,
@@ -80,7 +80,7 @@ function tagsOf(visit: Visit, { choice, partition }: Plan, head: Head): string[]
   const named = (kind: string, name: string | undefined): string[] =>
     name === undefined ? [] : [`${kind}:${name}`];
   return canonicalTags([
-    pathTag(visit),
+    ...pathTags(visit),
     ...[choice.pattern, ...head.routes].flatMap((pattern) => named('route', pattern)),
     ...named('strategy', choice.strategy),
     ...named('partition', partition),
@@ -88,6 +88,6 @@ function tagsOf(visit: Visit, { choice, partition }: Plan, head: Head): string[]
   ]);
 }
 
-function pathTag({ exchange }: Visit): string {
-  return `path:${splitUrl(exchange.url)[0]}`;
+function pathTags({ paths }: Visit): string[] {
+  return paths.map((path) => `path:${path}`);
 }

@@ -7,26 +7,31 @@ import type { Visit } from './visit';
 
 /** JSON keeps the parts apart, and an absent one apart from an empty one, whatever they hold. */
 export function keyOf(visit: Visit, rules: Rules, partition: string | undefined): Key {
-  const { req, res, url } = visit.exchange;
+  const { req, res, place } = visit.exchange;
   // A copy, because the handler may change the request's headers before its response is stored.
   const headers = { ...req.headers };
-  const [path, query = ''] = splitUrl(url);
 
   const primary = JSON.stringify([
     (req.socket as Partial<TLSSocket>).encrypted ? 'https' : 'http',
     headers.host,
     headers['x-forwarded-host'],
     headers['x-forwarded-proto'],
-    rules.query ? `${path}?${rules.query(query)}` : url,
+    visit.urls.map((url) => filtered(url, rules.query)),
     visit.strategy,
     partition,
     select(headers, rules.vary),
-    // An outer middleware must not find an inner one's entries: authentication may lie between.
-    visit.depth,
+    // An entry is found only where it was made: the way there may lead past an access check.
+    [visit.depth, visit.host.mount, place],
     // What upstream middleware said of one visitor's response, such as `public`, is not said of all.
     res.getHeader('cache-control'),
   ]);
   return { primary, variant: (vary) => primary + JSON.stringify(select(headers, vary)) };
+}
+
+function filtered(url: string, filter: Rules['query']): string {
+  if (!filter) return url;
+  const [path, query = ''] = splitUrl(url);
+  return `${path}?${filter(query)}`;
 }
 
 function select(headers: Headers, names: readonly string[]): unknown[] {

@@ -1,5 +1,6 @@
 import type { Checksum } from '../stores/checksum';
 import type { Store } from '../stores/store';
+import type { Choice } from '../strategies/chooser';
 
 const notesByResponse = new WeakMap<object, Notes>();
 
@@ -12,6 +13,8 @@ export function notesOf(res: object): Notes {
 /** What has been said about one response, by the application and by each cache that it passes. */
 export class Notes {
   readonly tags = new Set<string>();
+  /** The policies whose tags are still to be worked out. A hit or a bypass needs none. */
+  readonly choices: Choice[] = [];
   isSkipped = false;
   /** How many cache middlewares the request has entered. */
   depth = 0;
@@ -31,6 +34,13 @@ export class Notes {
     const { size } = this.tags;
     for (const tag of tags) this.tags.add(tag);
     if (this.tags.size > size) this.retract?.();
+  }
+
+  /** Throws where a policy's callback does. */
+  tagByPolicies(): void {
+    for (const { rules, scope } of this.choices.splice(0)) {
+      this.tag(rules.tags.flatMap((tagsOf) => tagsOf(scope)));
+    }
   }
 
   skip(): void {

@@ -1,11 +1,11 @@
 import { forwardStatus } from '../http/cache-status';
-import { textOf, type Headers } from '../http/fields';
+import { textOf } from '../http/fields';
 import type { Reason } from '../http/reason';
 import { storable, type Terms } from '../http/storable';
 import type { Key, Lookup } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
 import { BodyCopy } from './body-copy';
-import { copyHeaders, headOf, type Head } from './head';
+import { HeadCopy, type Head } from './head';
 import { keep } from './keep';
 import type { Visit } from './visit';
 import { watchBody, type BodyWatcher } from './watch-body';
@@ -23,11 +23,9 @@ export interface Plan {
 /** Follows the handler's response to a miss, and has it kept if it is storable and whole. */
 export class Rendering implements HeadWatcher, BodyWatcher {
   readonly #beganAt = performance.now();
-  readonly #upstream: Headers;
+  readonly #headCopy: HeadCopy;
   readonly #body: BodyCopy;
   #head: Head | undefined;
-  /** The coding of the bytes that the handler wrote, where it wrote them before the head. */
-  #coding: Headers | undefined;
   /** Set when the head has left and allows storing. */
   #accepted: { head: Head; terms: Terms; status: number; at: number } | undefined;
   /** A reason against storing that the head does not show. */
@@ -40,7 +38,7 @@ export class Rendering implements HeadWatcher, BodyWatcher {
     readonly plan: Plan,
     readonly lookup: Lookup,
   ) {
-    this.#upstream = copyHeaders(visit.exchange.res);
+    this.#headCopy = new HeadCopy(visit.exchange);
     this.#body = new BodyCopy(visit.host.maxBodyBytes);
     if (visit.method === 'HEAD') this.#refusal = 'head';
   }
@@ -59,9 +57,9 @@ export class Rendering implements HeadWatcher, BodyWatcher {
   ready(): void {
     // A second head means that writing the first one threw.
     if (this.#head) this.#refusal ??= 'incomplete';
-    const head = headOf(this.visit.exchange);
-    // A coding that appeared after the bytes passed is upstream's, which will encode a hit too.
-    this.#head = { ...head, headers: { ...head.headers, ...this.#coding } };
+    // Middleware downstream has made the request into another, as `method-override` does.
+    if (this.visit.exchange.req.method !== this.visit.method) this.#refusal ??= 'method';
+    this.#head = this.#headCopy.take();
     this.changed();
   }
 
@@ -83,10 +81,10 @@ export class Rendering implements HeadWatcher, BodyWatcher {
 
   writing(chunk: string | Uint8Array | undefined, encoding: BufferEncoding | undefined): void {
     if (this.#isSettled || this.#refusal || !this.isActive()) return;
-    const { req, res } = this.visit.exchange;
+    const { req } = this.visit.exchange;
     // A handler whose client has left may stop short, and still end the response.
     if (req.socket.destroyed || req.socket.writableEnded) return this.#refuse('incomplete');
-    if (!this.#head) this.#coding ??= { 'content-encoding': res.getHeader('content-encoding') };
+    if (!this.#head) this.#headCopy.bodyBegins();
     if (chunk !== undefined && !this.#body.add(chunk, encoding)) this.#refuse('too-large');
   }
 
@@ -110,7 +108,7 @@ export class Rendering implements HeadWatcher, BodyWatcher {
     const { ttl, statuses, cookies } = choice.rules;
     const headers = exchange.res.getHeaders();
     const verdict = storable(
-      this.#head?.status ?? 0,
+      this.#head as Head,
       headers,
       { credential, isPartitioned: !!partition, isIgnoredCookie: cookies, ttl, statuses },
       Date.now(),
@@ -138,7 +136,7 @@ export class Rendering implements HeadWatcher, BodyWatcher {
     const body = this.#body.join();
     this.#settle(undefined);
     const { checksum } = this.lookup;
-    keep(this.visit, this.plan, { upstream: this.#upstream, head, body, terms, checksum, at });
+    keep(this.visit, this.plan, { head, body, terms, checksum, at });
   }
 
   #isWhole(head: Head, sentStatus: number): boolean {

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import fresh from 'fresh';
-import { linesOf } from '../http/fields';
+import { linesOf, textOf } from '../http/fields';
 import type { HeaderEdit } from '../http/header-edits';
 import type { Entry } from '../stores/store';
 
@@ -27,6 +27,14 @@ export function replay(
   if (entry.status === 204) return undefined;
   if (!res.hasHeader('transfer-encoding')) res.setHeader('Content-Length', entry.body.length);
   return req.method === 'HEAD' ? undefined : entry.body;
+}
+
+export function send(res: ServerResponse, body: Buffer | undefined): void {
+  // Node garbles a file name beyond ASCII if it knows the body's length when it writes the head.
+  if (/[\x80-\xff]/.test(textOf(res.getHeader('content-disposition')))) {
+    res.writeHead(res.statusCode);
+  }
+  res.end(body);
 }
 
 function apply(res: ServerResponse, [action, name, lines]: HeaderEdit): void {

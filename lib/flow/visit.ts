@@ -1,11 +1,14 @@
 import type { Events, RequestEvent } from '../events';
 import { linesOf } from '../http/fields';
+import { splitUrl } from '../http/request';
 import type { Store } from '../stores/store';
 import type { Exchange } from './exchange';
 import { notesOf, type Notes } from './notes';
 
-/** What all the requests of one cache share. */
+/** What all the requests through one cache middleware share. */
 export interface Host {
+  /** Tells this middleware from the cache's others, alike in every process. */
+  mount: number;
   store: Store;
   events: Events;
   maxBodyBytes: number;
@@ -18,6 +21,8 @@ export class Visit {
   /** 1 for the first cache middleware that the request enters. */
   readonly depth: number;
   readonly method: string;
+  /** The URLs that the request has gone by: as rewritten, if it was, and as sent. */
+  readonly urls: string[];
   strategy: string | undefined;
   #otherCaches: string[] | undefined;
   #shown: string | undefined;
@@ -28,12 +33,18 @@ export class Visit {
   ) {
     this.notes = notesOf(exchange.res);
     this.depth = ++this.notes.depth;
-    this.method = exchange.req.method ?? '';
+    const { req, url, rewrittenUrl } = exchange;
+    this.method = req.method ?? '';
+    this.urls = rewrittenUrl === undefined ? [url] : [rewrittenUrl, url];
   }
 
   /** Where a request passes two cache middlewares, the outer one stores and says nothing. */
   get isInnermost(): boolean {
     return this.depth === this.notes.depth;
+  }
+
+  get paths(): string[] {
+    return this.urls.map((url) => splitUrl(url)[0]);
   }
 
   get event(): RequestEvent {

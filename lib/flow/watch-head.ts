@@ -1,13 +1,13 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 
 export interface HeadWatcher {
-  isActive(): boolean;
+  isActive?(): boolean;
   /** The handler and the hooks downstream have set their headers. The hooks upstream are to come. */
   ready(): void;
   /** An upstream hook has set a header, such as a session's cookie. */
   changed?(): void;
   /** The head is final. */
-  sent(): void;
+  sent?(): void;
 }
 
 type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | null | undefined;
@@ -18,7 +18,7 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
   const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
 
   res.writeHead = (...args: [number, (string | GivenHeaders)?, GivenHeaders?]) => {
-    if (res.headersSent || !watcher.isActive()) return writeHead(...args);
+    if (res.headersSent || watcher.isActive?.() === false) return writeHead(...args);
     const [status, second, third] = args;
     const hasMessage = typeof second === 'string';
     res.statusCode = status;
@@ -26,13 +26,13 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
     setHeaders(res, hasMessage ? third : (third ?? second));
 
     watcher.ready();
-    const stop = isHookedUpstream ? watchHeaders(res, watcher) : undefined;
+    const stop = isHookedUpstream ? watchHeaders(res, () => watcher.changed?.()) : undefined;
     try {
       writeHead(...args.slice(0, hasMessage ? 2 : 1));
     } finally {
       stop?.();
     }
-    watcher.sent();
+    watcher.sent?.();
     return res;
   };
 }
@@ -56,15 +56,15 @@ function setHeaders(res: ServerResponse, given: GivenHeaders): void {
   }
 }
 
-/** Returns the function that stops the watching. */
-function watchHeaders(res: ServerResponse, watcher: HeadWatcher): () => void {
+/** Reports the name of each header that is set. Returns the function that stops the watching. */
+export function watchHeaders(res: ServerResponse, changed: (name: string) => void): () => void {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to `res`, and put back
   const { setHeader, appendHeader } = res;
   const watched =
-    <Args extends unknown[]>(method: (...args: Args) => ServerResponse) =>
+    <Args extends [name: string, ...rest: unknown[]]>(method: (...args: Args) => ServerResponse) =>
     (...args: Args) => {
       method.apply(res, args);
-      watcher.changed?.();
+      changed(args[0]);
       return res;
     };
   Object.assign(res, { setHeader: watched(setHeader), appendHeader: watched(appendHeader) });

@@ -16,7 +16,21 @@ export function whyUnanswerable(method: string, url: string, headers: Headers): 
 }
 
 /** The credential that makes this request personal, if it has one. */
-export function credentialOf(headers: Headers, isIgnored: IsIgnored): Reason | undefined {
+export function credentialOf(
+  { headers, rawHeaders }: { headers: Headers; rawHeaders: readonly string[] },
+  isIgnored: IsIgnored,
+): Reason | undefined {
+  let credential = credentialIn(headers, isIgnored);
+  // Middleware may have read a credential and then removed it, to keep it out of logs.
+  for (let index = 0; !credential && index < rawHeaders.length; index += 2) {
+    const name = (rawHeaders[index] as string).toLowerCase();
+    const value = rawHeaders[index + 1];
+    if (headers[name] !== value) credential = credentialIn({ [name]: value }, isIgnored);
+  }
+  return credential;
+}
+
+function credentialIn(headers: Headers, isIgnored: IsIgnored): Reason | undefined {
   if (headers.authorization !== undefined) return 'authorization';
   if (headers['x-api-key'] !== undefined) return 'api-key';
   return sendsCookie(headers, isIgnored) ? 'cookie' : undefined;

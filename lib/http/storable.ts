@@ -14,6 +14,14 @@ export interface Circumstances {
   statuses: readonly number[];
 }
 
+/** A response as the handler gave it. */
+export interface Answer {
+  status: number;
+  headers: Headers;
+  /** Whether its freshness comes from whoever answered, not from middleware or a route before. */
+  ownsFreshness: boolean;
+}
+
 /** The terms on which a response may be stored. */
 export interface Terms {
   lifetime: number;
@@ -27,16 +35,20 @@ export interface Terms {
  */
 export const NEVER_STORED = [206, 304, 412, 416, 428, 429, 431, 511];
 
-/** RFC 9111 §3 for a shared cache, and stricter where a response may be one visitor's own. */
+/**
+ * RFC 9111 §3 for a shared cache, and stricter where a response may be one visitor's own. `headers`
+ * are those that leave, with upstream middleware's changes.
+ */
 export function storable(
-  status: number,
+  answer: Answer,
   headers: Headers,
   given: Circumstances,
   now: number,
 ): Terms | Reason {
+  const { status } = answer;
   const directives = directivesOf(headers);
-  // §3.5, which is about `Authorization`, applied to every credential.
-  const isPublic = directives.has('public') || directives.has('s-maxage');
+  // An upstream hook that says `public` speaks of this visitor's response alone.
+  const isPublic = saysPublic(directives) && saysPublic(directivesOf(answer.headers));
   if (given.credential && !isPublic) return given.credential;
 
   const refusal = whyUnshareable(headers, directives, given);
@@ -44,11 +56,18 @@ export function storable(
   if (status < 200 || NEVER_STORED.includes(status)) return 'status';
 
   const stated = statedLifetime(headers, directives, now);
-  if (stated === undefined && !given.statuses.includes(status)) return 'status';
+  // A `max-age` that was set before a failure or a refusal was meant for the page.
+  const isMeant = stated !== undefined && answer.ownsFreshness;
+  if (!isMeant && !given.statuses.includes(status)) return 'status';
   const lifetime = stated ?? given.ttl;
   if (lifetime === undefined) return 'no-ttl';
   const age = initialAge(headers);
   return age < lifetime ? { lifetime, age, isPublic } : 'expired';
+}
+
+/** §3.5, which is about `Authorization`, applied to every credential. */
+function saysPublic(directives: Directives): boolean {
+  return directives.has('public') || directives.has('s-maxage');
 }
 
 function whyUnshareable(

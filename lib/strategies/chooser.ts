@@ -1,6 +1,6 @@
 import { checkNames, checkObject } from '../config/check';
 import type { Scope } from './callback';
-import type { Params } from './route';
+import type { Params, Route } from './route';
 import { compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
 import type { CompiledStrategy } from './strategies';
 
@@ -13,8 +13,11 @@ export interface Choice {
   scope: Scope;
 }
 
-/** Throws where a `match` callback does, and a `URIError` for a path that cannot be decoded. */
-export type Chooser = (path: string, request: Omit<Scope, 'matched'>) => Choice;
+/**
+ * Chooses by any of a request's paths. Throws where a `match` callback does, and a `URIError` for a
+ * path that cannot be decoded.
+ */
+export type Chooser = (paths: readonly string[], request: Omit<Scope, 'matched'>) => Choice;
 
 /** Makes the chooser for one place where the cache is mounted, with the policy given there. */
 export function createChooser(
@@ -33,11 +36,10 @@ export function createChooser(
     return (routes.length > 0 ? routes : [undefined]).map((route) => ({ ...candidate, route }));
   });
 
-  return (path, { context, routed }) => {
-    // A mounted router can take `/api//list` for `/api/list`, so its strategy has to as well.
-    const tidy = path.includes('//') ? path.replace(/\/+/g, '/') : undefined;
+  return (paths, { context, routed }) => {
+    const spellings = paths.flatMap(spellingsOf);
     for (const { name, route, match, rules } of candidates) {
-      const matched = route ? (route.match(path) ?? (tidy && route.match(tidy))) : {};
+      const matched = route ? firstMatch(route, spellings) : {};
       if (!matched) continue;
       const scope = { context, routed, matched };
       if (!match || match(scope)) return { strategy: name, pattern: route?.pattern, rules, scope };
@@ -45,6 +47,19 @@ export function createChooser(
     const scope = { context, routed, matched: {} };
     return { strategy: undefined, pattern: undefined, rules: fallback, scope };
   };
+}
+
+/** A mounted router can take `/api//list` for `/api/list`, so its strategy has to as well. */
+function spellingsOf(path: string): string[] {
+  return path.includes('//') ? [path, path.replace(/\/+/g, '/')] : [path];
+}
+
+function firstMatch(route: Route, paths: readonly string[]): Params | undefined {
+  for (const path of paths) {
+    const matched = route.match(path);
+    if (matched) return matched;
+  }
+  return undefined;
 }
 
 function adapterParams(scope: Scope): Params {

@@ -1,0 +1,166 @@
+// The application's routing decides which handler answers, and an entry must follow it.
+const connect = require('connect');
+const { createCache } = require('tagstamp');
+const { outcome, outcomes, serve } = require('../support/http');
+const { counter, onEachStack } = require('../support/matrix');
+
+const STAFF = { 'X-Staff': '1' };
+const says = (text) => (_req, res) => res.end(text);
+const staffOr = (signal) => (req, _res, next) => next(req.get('X-Staff') ? undefined : signal);
+const rewrite = (urlOf) => (req, _res, next) => {
+  req.url = urlOf(req);
+  next();
+};
+
+/** Staff and the public each get their own page, from the handler and then from the cache. */
+async function expectApart(client, path) {
+  for (const expected of ['stored', 'hit']) {
+    const [staff, anyone] = [await client.raw(path, STAFF), await client.raw(path)];
+    expect([staff.text, outcome(staff)]).toEqual(['staff', expected]);
+    expect([anyone.text, outcome(anyone)]).toEqual(['anyone', expected]);
+  }
+}
+
+onEachStack(({ express, start, site, makeStore }) => {
+  describe('two handlers of one URL, one of them behind a check, have separate entries', () => {
+    const layouts = {
+      'routes with a middleware each': (app, cache) =>
+        app
+          .get('/', staffOr('route'), cache.express(), says('staff'))
+          .get('/', cache.express(), says('anyone')),
+      'routes with one middleware': (app, cache) => {
+        const cached = cache.express();
+        app.use(express.Router().use(staffOr('router')).get('/', cached, says('staff')));
+        app.get('/', cached, says('anyone'));
+      },
+      'routers with a middleware each': (app, cache) =>
+        app
+          .use(express.Router().use(staffOr('router'), cache.express(), says('staff')))
+          .use(cache.express(), says('anyone')),
+    };
+
+    test.each(Object.entries(layouts))('on %s', async (_name, build) => {
+      const { client } = await start({ ttl: 60 }, build);
+      await expectApart(client, '/');
+    });
+
+    test.each(Object.entries(layouts))('on %s, in two instances', async (_name, build) => {
+      const options = { ttl: 60, store: makeStore() };
+      const [first, second] = [await start(options, build), await start(options, build)];
+      const host = { Host: 'shop.example' };
+      await first.client.raw('/', { ...host, ...STAFF });
+      expect((await second.client.raw('/', host)).text).toBe('anyone');
+      const res = await second.client.raw('/', { ...host, ...STAFF });
+      expect([res.text, outcome(res)]).toEqual(['staff', 'hit']);
+    });
+  });
+
+  test('a middleware that is made for each request still gets hits', async () => {
+    const { client } = await start({}, (app, cache) =>
+      app.use((...args) => cache.express({ ttl: 60 })(...args), counter()),
+    );
+    expect((await outcomes(client, '/', {}, 3)).at(-1)).toBe('hit');
+  });
+
+  test('a router that is mounted within itself is cached', async () => {
+    const { client } = await start({ ttl: 60 }, (app, cache) => {
+      const folder = express.Router().get('/', cache.express(), counter());
+      app.use(folder.use('/:name', folder));
+    });
+    expect(await outcomes(client, '/a/b')).toEqual(['stored', 'hit']);
+  });
+
+  describe('where upstream middleware rewrites the URL', () => {
+    test('each result has an entry of its own', async () => {
+      const { client } = await start({ ttl: 60 }, (app, cache) => {
+        app.use(rewrite((req) => (req.get('X-Staff') ? '/as/staff' : '/as/anyone')));
+        app.use('/as', cache.express(), (req, res) => res.send(req.path.slice(1)));
+      });
+      await expectApart(client, '/me');
+    });
+
+    test('strategies and path tags apply by either URL', async () => {
+      const strategies = {
+        admin: { route: '/admin', bypass: true },
+        drafts: { route: '/fr/drafts', bypass: true },
+        product: { route: '/products/:id', tags: ['product:{id}'], query: { only: [] } },
+      };
+      const { client, cache } = await start({ ttl: 60, strategies }, (app, cache) => {
+        app.use(rewrite(({ url }) => url.replace('/fr', '')));
+        app.use(cache.express(), counter());
+      });
+      expect(await outcomes(client, '/fr/admin')).toEqual(['bypass', 'bypass']);
+      expect(await outcomes(client, '/fr/drafts')).toEqual(['bypass', 'bypass']);
+      for (const tag of ['product:1', 'path:/products/1', 'path:/fr/products/1']) {
+        await client.raw('/fr/products/1');
+        expect(outcome(await client.raw('/fr/products/1?from=mail'))).toBe('hit');
+        await cache.invalidate(tag);
+        expect(outcome(await client.raw('/fr/products/1'))).toBe('stored');
+      }
+    });
+  });
+
+  test('a GET that downstream middleware makes into a DELETE runs each time', async () => {
+    const { client } = await site({ ttl: 60 }, (app) => {
+      app.use((req, _res, next) => {
+        req.method = 'DELETE';
+        next();
+      });
+      app.delete('/', counter());
+    });
+    expect(await outcomes(client, '/')).toEqual(['method', 'method']);
+  });
+
+  describe('a route tag reaches a response', () => {
+    const passOn = (error) => (_req, _res, next) => next(error);
+    const items = (handler, holder = express.Router()) => holder.get('/:id', handler);
+    test.each([
+      ['that later middleware sends', () => [items(passOn()), says('page')]],
+      ['that a later route sends', () => [items(passOn()), items(says('page'))]],
+      ['that an error handler sends', () => [items(passOn({ status: 404 }))]],
+      ['after the request has left its app', () => [items(passOn(), express()), says('page')]],
+    ])('%s', async (_name, make) => {
+      const [first, last] = make();
+      const { client, cache } = await site({ ttl: 60, statuses: [200, 404] }, (app) => {
+        app.use('/shops/:shop', first);
+        if (last) app.use('/:any/:other', last);
+      });
+      expect(await outcomes(client, '/shops/1/2')).toEqual(['stored', 'hit']);
+      await cache.invalidate('route:/shops/:shop/:id');
+      expect(await outcomes(client, '/shops/1/2')).toEqual(['stored', 'hit']);
+    });
+
+    test('of an app that is mounted in a router', async () => {
+      const { client, cache } = await site({ ttl: 60 }, (app) =>
+        app.use(express.Router().use('/shops/:shop', items(counter(), express()))),
+      );
+      expect(await outcomes(client, '/shops/1/2')).toEqual(['stored', 'hit']);
+      await cache.invalidate('route:/shops/:shop/:id');
+      expect(await outcomes(client, '/shops/1/2')).toEqual(['stored', 'hit']);
+    });
+  });
+
+  test('the handler sees its route', async () => {
+    const { client } = await site({ ttl: 60 }, (app) =>
+      app.get('/:id', (req, res) => res.send({ ...req }.route.path)),
+    );
+    expect((await client.raw('/1')).text).toBe('/:id');
+  });
+});
+
+describe('in Connect', () => {
+  test('each result of a rewritten URL has an entry of its own', async () => {
+    const app = connect().use(rewrite((req) => (req.headers['x-staff'] ? '/staff' : '/anyone')));
+    app.use(createCache({ ttl: 60 }).express()).use((req, res) => res.end(req.url.slice(1)));
+    await expectApart(await serve(app), '/me');
+  });
+
+  test('what a mount path leaves of a URL is not taken for the URL', async () => {
+    const strategies = { outside: { route: ['/', '/list'], bypass: true } };
+    const app = connect().use('/api', createCache({ ttl: 60, strategies }).express());
+    const client = await serve(app.use(says('page')));
+    for (const path of ['/api', '/api?page=2', '/api/list']) {
+      expect(await outcomes(client, path)).toEqual(['stored', 'hit']);
+    }
+  });
+});
