@@ -4,6 +4,7 @@ const { createCache, memoryStore } = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
 const { thrownBy } = require('./support/errors');
 const { onEachStore } = require('./support/matrix');
+const { record } = require('./support/sync');
 
 const refusal = (code, message) => ({
   code: `TAGSTAMP_${code}`,
@@ -17,6 +18,7 @@ describe('createCache', () => {
     [{ stratgies: {} }, /Did you mean 'strategies'\?/],
     [{ redis: true }, /no option 'redis'\. Choose from: .*store/],
     [strategy({ tag: ['a'] }), /strategies\.s has no option 'tag'\. Did you mean 'tags'\?/],
+    [strategy({ path: '/' }), /no option 'path'\. Choose from: route/],
     [{ cookies: { ignored: [] } }, /cookies has no option 'ignored'\. Did you mean 'ignore'\?/],
     [{ resources: { a: { type: 'value', value: {}, memberof: 'strategies' } } }, /'memberOf'/],
   ])('refuses the misspelt %j', (options, message) => {
@@ -44,6 +46,10 @@ describe('createCache', () => {
     [{ store: memoryStore }, /^store is a function\. It must be memoryStore\(\)/],
     [{ strategies: [{ route: '/' }] }, /^strategies is a list\. It must be an object/],
     [{ strategies: { s: { ttl: 60 } } }, /^strategies\.s\.route is undefined/],
+    [
+      { resources: { s: { type: 'value', value: { route: '/' }, memberOf: 'strategy' } } },
+      /^resources\.s\.memberOf is 'strategy'\. It must be 'strategies'/,
+    ],
     [strategy({ ttl: 'soon' }), /^strategies\.s\.ttl is 'soon'/],
     [strategy({ weight: 'high' }), /^strategies\.s\.weight is 'high'/],
     [strategy({ route: '/admin/*' }), /^strategies\.s\.route .*'\/admin\{\/\*rest\}'/],
@@ -59,7 +65,10 @@ describe('createCache', () => {
   test.each([
     [strategy({ tags: ['p:{id}'] }), /strategies\.s\.tags uses \{id\}, but '\/p\/:slug' .*slug/],
     [strategy({ route: ['/p/:id', '/p'], tags: ['p:{id}'] }), /but '\/p' has no such/],
-    [{ tags: ['p:{id}'] }, /Put the tag on a route with :id/],
+    [{ tags: ['p:{id}'] }, /Put the tag in a strategy or on a route with :id/],
+    [strategy({ tags: ['p:{ slug }'] }), /uses \{ slug \}.*Did you mean 'slug'/],
+    [strategy({ tags: ['p:{:slug}'] }), /uses \{:slug\}.*Did you mean 'slug'/],
+    [strategy({ tags: ['p:{params.slug}'] }), /uses \{params\.slug\}/],
   ])('refuses the parameter in %j', (options, message) => {
     const error = thrownBy(() => createCache(options));
     expect(error).toMatchObject(refusal('UNKNOWN_PARAMETER', message));
@@ -79,10 +88,26 @@ test.each([
   [() => createCache().express({ route: '/' }), 'UNKNOWN_OPTION', /express\(\) .* 'route'/],
   [() => createCache().express('5m'), 'INVALID_OPTION', /is '5m'\..*\{ ttl: '5m' \}/],
   [() => createCache().tag(['a']), 'INVALID_ARGUMENT', /first argument must be the response/],
+  [() => createCache().tag({}, 'a', 'b'), 'INVALID_ARGUMENT', /several tags as one list/],
+  [() => createCache().express({}, {}, () => {}), 'INVALID_ARGUMENT', /Call it: app\.use/],
   [() => createCache().skip(), 'INVALID_ARGUMENT', /first argument must be the response/],
   [() => createCache().on('hits', () => {}), 'INVALID_ARGUMENT', /Did you mean 'hit'/],
 ])('%s is refused', (call, code, message) => {
   expect(thrownBy(call)).toMatchObject(refusal(code, message));
+});
+
+test.each([
+  [(cache) => cache.invalidate('a', 'b'), /several tags as one list/],
+  [(cache) => cache.invalidate(['a'], ['b']), /several tags as one list/],
+])('%s rejects, and does not ignore a tag', async (call, message) => {
+  await expect(call(createCache())).rejects.toMatchObject(refusal('INVALID_ARGUMENT', message));
+});
+
+test('invalidate can be handed to map', async () => {
+  const cache = createCache();
+  const events = record(cache, 'invalidate');
+  await Promise.all(['a', 'b'].map(cache.invalidate));
+  expect(events.map(({ tags }) => tags)).toEqual([['a'], ['b']]);
 });
 
 onEachStore(({ makeStore }) => {

@@ -1,14 +1,14 @@
 import type { ServerResponse } from 'node:http';
 import { expressMiddleware, type Middleware } from './adapters/express';
 import { show, TagstampError } from './errors';
-import { Events, type EventName, type Listener, type Stats } from './events';
+import { Events, type CacheEvents, type EventName, type Listener, type Stats } from './events';
 import { Flow } from './flow/flow';
 import { notesOf, type Notes } from './flow/notes';
-import type { Host } from './flow/visit';
+import type { Mount } from './flow/visit';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
-import { canonicalTags, checkTags } from './tags';
+import { canonicalTags, checkTags, refuseLooseTags } from './tags';
 
 /** A response, or a context that holds one. */
 type Target = ServerResponse | { res: ServerResponse };
@@ -41,31 +41,36 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   const events = new Events();
   let mounts = 0;
 
-  function nextHost(): Host {
+  function nextMount(): Mount {
     const { hits, misses, bypasses } = events.stats();
     // A middleware made this late may be one of many, made for each request. Those share a number.
-    const mount = hits + misses + bypasses > 0 ? 0 : ++mounts;
-    return { mount, store, events, maxBodyBytes, statusHeader };
+    const number = hits + misses + bypasses > 0 ? 0 : ++mounts;
+    return { number, store, events, maxBodyBytes, statusHeader };
   }
 
-  async function invalidating(tags: string[], all: boolean): Promise<void> {
+  async function reported(event: CacheEvents['invalidate'], work: () => unknown): Promise<void> {
     try {
-      await (all ? store.clear() : store.invalidate(canonicalTags(tags)));
+      await work();
     } catch (error) {
       events.emit('error', error as Error);
       throw error;
     }
-    events.emit('invalidate', { tags, all });
+    events.emit('invalidate', event);
   }
 
   const cache: Cache<Req> = {
-    express(policy) {
+    express(policy, _res?: unknown, next?: unknown) {
+      if (typeof next === 'function') {
+        const message = 'cache.express was mounted itself. Call it: app.use(cache.express()).';
+        throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+      }
       const choose = createChooser(defaults, strategies, 'cache.express()', policy);
-      return expressMiddleware(new Flow(nextHost(), choose));
+      return expressMiddleware(new Flow(nextMount(), choose));
     },
-    tag(res, tags) {
+    tag(res, tags, extra?: unknown) {
       const notes = notesOfTarget('cache.tag()', res);
       try {
+        refuseLooseTags('cache.tag()', extra);
         notes.tag(checkTags('cache.tag()', tags));
       } catch (error) {
         // Should the handler carry on, its response would be out of this tag's reach.
@@ -74,11 +79,13 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
       }
     },
     skip: (res) => notesOfTarget('cache.skip()', res).skip(),
-    async invalidate(tags) {
-      const checked = checkTags('cache.invalidate()', tags);
-      if (checked.length > 0) await invalidating(checked, false);
+    async invalidate(given, extra?: unknown) {
+      refuseLooseTags('cache.invalidate()', extra);
+      const tags = checkTags('cache.invalidate()', given);
+      if (tags.length === 0) return;
+      await reported({ tags, all: false }, () => store.invalidate(canonicalTags(tags)));
     },
-    clear: () => invalidating([], true),
+    clear: () => reported({ tags: [], all: true }, () => store.clear()),
     on(event, listener) {
       events.on(event, listener);
       return cache;

@@ -11,6 +11,13 @@ export function checkTags(source: string, tags: unknown): string[] {
   });
 }
 
+/** Throws for tags in the argument after the list, where they would be lost. `map` passes a number. */
+export function refuseLooseTags(source: string, argument: unknown): void {
+  if (typeof argument !== 'string' && !Array.isArray(argument)) return;
+  const message = `${source} takes several tags as one list, such as ['a', 'b'].`;
+  throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+}
+
 /** The tags as a store compares them: each once, and each path or route in one spelling. */
 export function canonicalTags(tags: Iterable<string>): string[] {
   return [...new Set(Array.from(tags, canonical))];

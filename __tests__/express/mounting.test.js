@@ -65,6 +65,28 @@ onEachStack(({ start, site, makeStore }) => {
       expect((await client.get('/1')).text).toBe('v2');
     });
 
+    test.each([
+      ['partition', { partition: (req) => req.get('X-Tenant') }],
+      ['vary', { vary: ['X-Tenant'] }],
+    ])("the outer one's %s keeps visitors apart, and shares nothing", async (_name, policy) => {
+      const { client } = await start({ ttl: 60 }, (app, cache) =>
+        app.use(cache.express(policy)).get('/', cache.express(), counter()),
+      );
+      for (const tenant of ['a', 'b']) {
+        expect(await outcomes(client, '/', { 'X-Tenant': tenant })).toEqual(['stored', 'hit']);
+      }
+      expect(outcome(await client.raw('/', { 'X-Tenant': 'a', Cookie: 'u=1' }))).toBe('cookie');
+    });
+
+    test("the inner one's partition replaces the outer one's", async () => {
+      const partition = (req) => req.get('Cookie');
+      const { client } = await site({ ttl: 60, partition }, (app, cache) =>
+        app.get('/', cache.express({ partition: () => 'members' }), counter()),
+      );
+      await client.raw('/', { Cookie: 'user=a' });
+      expect(outcome(await client.raw('/', { Cookie: 'user=b' }))).toBe('hit');
+    });
+
     test.each([{}, { ttl: 0 }, { bypass: true }])(
       'the tags of an outer one with %j still reach the entry',
       async (policy) => {

@@ -31,6 +31,15 @@ onEachStack(({ site }) => {
     expect((await client.raw('/', headers, { method })).status).toBe(status);
   });
 
+  test.each([
+    ['websocket', 'upgrade'],
+    ['h2c', 'hit'],
+  ])('a request to upgrade to %s is: %s', async (Upgrade, expected) => {
+    const { client } = await validated();
+    await client.raw('/');
+    expect(outcome(await client.raw('/', { Connection: 'Upgrade', Upgrade }))).toBe(expected);
+  });
+
   test("HEAD is answered from the GET's entry", async () => {
     const { client } = await validated();
     const head = () => client.raw('/', {}, { method: 'HEAD' });

@@ -1,11 +1,15 @@
 // The application's routing decides which handler answers, and an entry must follow it.
+const { once } = require('node:events');
+const http2 = require('node:http2');
+const { text } = require('node:stream/consumers');
 const connect = require('connect');
 const { createCache } = require('tagstamp');
+const { afterTest } = require('../support/cleanup');
 const { outcome, outcomes, serve } = require('../support/http');
 const { counter, onEachStack } = require('../support/matrix');
 
 const STAFF = { 'X-Staff': '1' };
-const says = (text) => (_req, res) => res.end(text);
+const says = (body) => (_req, res) => res.end(body);
 const staffOr = (signal) => (req, _res, next) => next(req.get('X-Staff') ? undefined : signal);
 const rewrite = (urlOf) => (req, _res, next) => {
   req.url = urlOf(req);
@@ -52,6 +56,49 @@ onEachStack(({ express, start, site, makeStore }) => {
       expect((await second.client.raw('/', host)).text).toBe('anyone');
       const res = await second.client.raw('/', { ...host, ...STAFF });
       expect([res.text, outcome(res)]).toEqual(['staff', 'hit']);
+    });
+  });
+
+  describe('a middleware on one route', () => {
+    const account = (req, res) => res.send(req.get('Cookie'));
+    const forAll = { ttl: 60, cookies: { ignore: ['*'] }, statuses: [200, 404] };
+
+    test.each([
+      ['get', undefined],
+      ['get', 'route'],
+      ['use', undefined],
+    ])('does not store what a later %s() answers after next(%p)', async (how, signal) => {
+      const { client } = await start({}, (app, cache) => {
+        app.get('/:slug', cache.express(forAll), (_req, _res, next) => next(signal));
+        app[how]('/account', account);
+      });
+      for (const Cookie of ['user=ann', 'user=bob']) {
+        const res = await client.raw('/account', { Cookie });
+        expect([res.text, outcome(res)]).toEqual([Cookie, 'other-route']);
+      }
+    });
+
+    test("stores the error page for its own 404, but not another route's", async () => {
+      const { client } = await start({}, (app, cache) => {
+        app.get('/:slug', cache.express(forAll), (_req, _res, next) => next());
+        app.get('/account', (_req, res) => res.sendStatus(404));
+      });
+      expect(await outcomes(client, '/unknown')).toEqual(['stored', 'hit']);
+      expect(await outcomes(client, '/account')).toEqual(['other-route', 'other-route']);
+    });
+
+    test('serves the routes that follow, where its own has no handler', async () => {
+      const { client } = await start({ ttl: 60 }, (app, cache) => {
+        const cached = cache.express();
+        const passOn = (_req, _res, next) => next();
+        app.get('/last', passOn, cached).all('/all', cached);
+        app.get('/wrapped', (...args) => cached(...args));
+        app.get('/passed', passOn, passOn).use('/passed', cached);
+        app.get('/:any', counter());
+      });
+      for (const path of ['/last', '/all', '/wrapped', '/passed']) {
+        expect(await outcomes(client, path)).toEqual(['stored', 'hit']);
+      }
     });
   });
 
@@ -115,15 +162,13 @@ onEachStack(({ express, start, site, makeStore }) => {
     const passOn = (error) => (_req, _res, next) => next(error);
     const items = (handler, holder = express.Router()) => holder.get('/:id', handler);
     test.each([
-      ['that later middleware sends', () => [items(passOn()), says('page')]],
-      ['that a later route sends', () => [items(passOn()), items(says('page'))]],
-      ['that an error handler sends', () => [items(passOn({ status: 404 }))]],
-      ['after the request has left its app', () => [items(passOn(), express()), says('page')]],
-    ])('%s', async (_name, make) => {
-      const [first, last] = make();
+      ['that later middleware sends', items(passOn()), says('page')],
+      ['that a later route sends', items(passOn()), express.Router().get(/./, says('page'))],
+      ['that an error handler sends', items(passOn({ status: 404 })), says('unreached')],
+      ['after the request has left its app', items(passOn(), express()), says('page')],
+    ])('%s', async (_name, first, last) => {
       const { client, cache } = await site({ ttl: 60, statuses: [200, 404] }, (app) => {
-        app.use('/shops/:shop', first);
-        if (last) app.use('/:any/:other', last);
+        app.use('/shops/:shop', first).use(last);
       });
       expect(await outcomes(client, '/shops/1/2')).toEqual(['stored', 'hit']);
       await cache.invalidate('route:/shops/:shop/:id');
@@ -149,6 +194,19 @@ onEachStack(({ express, start, site, makeStore }) => {
 });
 
 describe('in Connect', () => {
+  test('two hosts on HTTP/2 have separate entries', async () => {
+    const cache = createCache({ ttl: 60 });
+    const app = connect().use(cache.express());
+    const server = http2.createServer(app.use((req, res) => res.end(req.authority)));
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const session = http2.connect(`http://127.0.0.1:${server.address().port}`);
+    afterTest(() => session.close(() => server.close()));
+    for (const host of ['a.example', 'b.example', 'a.example']) {
+      expect(await text(session.request({ ':authority': host }))).toBe(host);
+    }
+    expect(cache.stats().hits).toBe(1);
+  });
+
   test('each result of a rewritten URL has an entry of its own', async () => {
     const app = connect().use(rewrite((req) => (req.headers['x-staff'] ? '/staff' : '/anyone')));
     app.use(createCache({ ttl: 60 }).express()).use((req, res) => res.end(req.url.slice(1)));

@@ -64,6 +64,21 @@ onEachStack(({ start, site }) => {
     expect(hit.headers).not.toHaveProperty('x-only-1');
   });
 
+  test('a body is not stored where upstream takes the cache out of `write`', async () => {
+    const { client } = await start({ ttl: 60 }, (app, cache) => {
+      const hookOnce = (_req, res) => {
+        const { write } = res;
+        res.write = (...args) => Object.assign(res, { write }).write(...args);
+      };
+      app.use(first(hookOnce), cache.express(), (_req, res) => {
+        for (const chunk of 'ab') res.write(chunk);
+        res.end('c');
+      });
+    });
+    await client.raw('/');
+    expect((await client.raw('/')).text).toBe('abc');
+  });
+
   test('an ETag that the cache makes is weak where upstream compresses', async () => {
     const { client } = await start({ ttl: 60 }, (app, cache) =>
       app.use(compression(), cache.express(), (_req, res) => res.type('text').end('page')),

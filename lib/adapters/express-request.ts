@@ -9,6 +9,7 @@ export interface ExpressRequest extends IncomingMessage {
   params?: Params;
   route?: Route;
   app?: App;
+  next?: unknown;
 }
 
 export function routeParams(route: Route | undefined, params: Params = {}): Params {

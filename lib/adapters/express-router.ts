@@ -3,6 +3,7 @@ import type { Params } from '../strategies/route';
 
 export interface Route {
   path?: unknown;
+  stack?: { method?: string; handle: unknown }[];
 }
 
 export interface App {
@@ -30,6 +31,15 @@ interface Mount {
   path: string;
   params: Params;
   pattern?: unknown;
+}
+
+/**
+ * Whether a route answers GET itself. One that ends in the middleware, or holds nothing else as in
+ * NestJS, is there to put it before the routes that follow.
+ */
+export function hasHandlerAfter(route: Route | undefined, middleware: unknown): boolean {
+  const layers = route?.stack?.filter(({ method = 'get' }) => method === 'get') ?? [];
+  return layers.length > 1 && layers.at(-1)?.handle !== middleware;
 }
 
 const places = new WeakMap<Route, string>();

@@ -27,8 +27,12 @@ export function suggest(given: unknown, known: readonly string[]): string {
   if (known.length === 0) return 'There are none.';
   const name = String(given);
   const nearest = closest(name, known);
-  const isNear = distance(name.toLowerCase(), nearest.toLowerCase()) <= Math.ceil(name.length / 3);
-  return isNear ? `Did you mean '${nearest}'?` : `Choose from: ${known.join(', ')}.`;
+  return isNear(name, nearest) ? `Did you mean '${nearest}'?` : `Choose from: ${known.join(', ')}.`;
+}
+
+/** Whether a name looks like a misspelling of another. */
+export function isNear(name: string, other: string): boolean {
+  return distance(name.toLowerCase(), other.toLowerCase()) <= Math.round(name.length / 3);
 }
 
 export function checkCount(option: string, value: unknown, least: number): number {

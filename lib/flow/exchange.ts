@@ -17,8 +17,13 @@ export interface Exchange {
   routed: () => Params;
   /** Returns a function that gives the patterns of that route and of those entered since. */
   followRoutes: () => () => string[];
-  /** A value that changes when the request passes to another handler, such as one for errors. */
+  /**
+   * A value that changes when the request passes to another handler. Middleware cannot see an
+   * error that is thrown after it, so this is how the flow learns that a handler did not finish.
+   */
   stage: () => unknown;
+  /** Whether the policy was written for whoever is answering now, with this status. */
+  covers: (status: number) => boolean;
   /** Hands the request to the application. */
   proceed: () => void;
 }

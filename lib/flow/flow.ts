@@ -1,13 +1,13 @@
 import { forwardStatus, hitStatus } from '../http/cache-status';
 import type { Reason } from '../http/reason';
-import { credentialOf, whyUnanswerable } from '../http/request';
+import { whyUnanswerable } from '../http/request';
 import type { Awaitable, Entry, Lookup } from '../stores/store';
-import type { Choice, Chooser } from '../strategies/chooser';
+import type { Chooser } from '../strategies/chooser';
 import type { Exchange } from './exchange';
-import { keyOf } from './key';
-import { Rendering, type Plan } from './rendering';
+import { planOf, type Plan } from './plan';
+import { Rendering } from './rendering';
 import { replay, send } from './replay';
-import { Visit, type Host } from './visit';
+import { Visit, type Mount } from './visit';
 import { watchHead } from './watch-head';
 
 /**
@@ -16,17 +16,17 @@ import { watchHead } from './watch-head';
  */
 export class Flow {
   constructor(
-    readonly host: Host,
+    readonly mount: Mount,
     readonly choose: Chooser,
   ) {}
 
   handle(exchange: Exchange): Awaitable<void> {
-    const visit = new Visit(this.host, exchange);
+    const visit = new Visit(this.mount, exchange);
     const refusal = whyUnanswerable(visit.method, exchange.url, exchange.req.headers);
     if (refusal) return bypass(visit, refusal);
 
     return attempt(
-      () => plan(visit, this.choose(visit.paths, exchange)),
+      () => planOf(visit, this.choose(visit.paths, exchange)),
       (planned) => (typeof planned === 'string' ? bypass(visit, planned) : lookUp(visit, planned)),
       // A path that cannot be decoded is the client's fault, and the framework's to refuse.
       (error) =>
@@ -35,26 +35,9 @@ export class Flow {
   }
 }
 
-function plan(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
-  const { rules, scope } = choice;
-  visit.strategy = choice.strategy;
-  visit.notes.choices.push(choice);
-  if (rules.bypass(scope)) return 'bypass';
-  if (rules.ttl === 0) return 'ttl-zero';
-
-  const within = (partition: string | undefined): Plan => ({
-    choice,
-    partition,
-    key: keyOf(visit, rules, partition),
-    credential: partition ? undefined : credentialOf(visit.exchange.req, rules.cookies),
-  });
-  const partition = rules.partition(scope);
-  return partition instanceof Promise ? partition.then(within) : within(partition);
-}
-
 function lookUp(visit: Visit, plan: Plan): Awaitable<void> {
   return attempt(
-    () => visit.host.store.lookup(plan.key),
+    () => visit.mount.store.lookup(plan.key),
     (lookup) => {
       // Upstream middleware has begun an answer of its own, such as a timeout's.
       if (visit.exchange.res.headersSent) return visit.exchange.proceed();
@@ -71,14 +54,14 @@ function answer(visit: Visit, entry: Entry, now: number): void {
   const body = replay(req, res, entry, now);
   visit.showStatus(hitStatus(entry.expiresAt - now));
   send(res, body);
-  visit.host.events.emit('hit', visit.event);
+  visit.mount.events.emit('hit', visit.event);
 }
 
 function render(visit: Visit, plan: Plan, lookup: Lookup): Awaitable<void> {
   return attempt(
     () => visit.notes.tagByPolicies(),
     () => {
-      const checksum = visit.notes.earliest(visit.host.store, lookup.checksum);
+      const checksum = visit.notes.earliest(visit.mount.store, lookup.checksum);
       new Rendering(visit, plan, { ...lookup, checksum }).watch();
       visit.exchange.proceed();
     },
@@ -87,7 +70,7 @@ function render(visit: Visit, plan: Plan, lookup: Lookup): Awaitable<void> {
 }
 
 function fail(visit: Visit, reason: Reason, error: unknown): void {
-  visit.host.events.error(error);
+  visit.mount.events.error(error);
   // Without this middleware's tags or partition, one further in must not store the response either.
   visit.notes.skip();
   bypass(visit, reason);
@@ -98,7 +81,7 @@ function bypass(visit: Visit, reason: Reason): void {
   watchHead(visit.exchange.res, {
     isActive: () => visit.isInnermost,
     ready: () => visit.showStatus(status),
-    sent: () => visit.host.events.emit('bypass', { ...visit.event, reason }),
+    sent: () => visit.mount.events.emit('bypass', { ...visit.event, reason }),
   });
   visit.exchange.proceed();
 }

@@ -57,8 +57,10 @@ export class HeadCopy {
 
   /** Call it after the hooks downstream, and before those upstream. */
   take(): Head {
-    const { res } = this.exchange;
-    const { statusCode, statusMessage } = res;
+    const { req, res } = this.exchange;
+    const { statusCode } = res;
+    // HTTP/2 has no reason phrase, and Node warns whoever asks for it.
+    const statusMessage = req.httpVersionMajor === 1 ? res.statusMessage : undefined;
     const stage = this.exchange.stage();
     return {
       // Express 4 takes a status as a string too.

@@ -7,7 +7,7 @@ import type { Checksum } from '../stores/checksum';
 import type { Entry } from '../stores/store';
 import { canonicalTags } from '../tags';
 import type { Head } from './head';
-import type { Plan } from './rendering';
+import type { Plan } from './plan';
 import type { Visit } from './visit';
 
 /** A response that is whole and may be stored. */
@@ -23,25 +23,28 @@ interface Rendered {
 
 /** Makes a response into an entry and stores it. The client has it already, and waits for nothing. */
 export function keep(visit: Visit, plan: Plan, rendered: Rendered): void {
-  const { store, events } = visit.host;
-  const reportFailure = (work: () => Promise<void>): void => {
-    work().catch((error: unknown) => events.error(error));
-  };
-
-  reportFailure(async () => {
-    const entry = entryOf(visit, plan, rendered);
-    const ttl = entry.expiresAt - rendered.at;
-    await store.save(plan.key, entry, ttl);
-    const { tags, body } = entry;
-    events.emit('store', { ...visit.event, tags: [...tags], ttl: ttl / 1000, bytes: body.length });
-  });
-
+  save(visit, plan, rendered).catch((error: unknown) => visit.mount.events.error(error));
   visit.notes.retract = () => {
     visit.notes.retract = undefined;
-    reportFailure(async () => store.invalidate(canonicalTags(pathTags(visit))));
-    const message = `cache.tag() or cache.skip() was called after the response for ${visit.paths.at(-1)} had ended, so that path was invalidated. Call it before res.send() or res.end().`;
-    events.error(new TagstampError('TAGSTAMP_RESPONSE_ENDED', message));
+    retract(visit).catch((error: unknown) => visit.mount.events.error(error));
   };
+}
+
+async function save(visit: Visit, plan: Plan, rendered: Rendered): Promise<void> {
+  const { store, events } = visit.mount;
+  const entry = entryOf(visit, plan, rendered);
+  const ttl = entry.expiresAt - rendered.at;
+  await store.save(plan.key, entry, ttl);
+  const { tags, body } = entry;
+  events.emit('store', { ...visit.event, tags: [...tags], ttl: ttl / 1000, bytes: body.length });
+}
+
+/** Takes back an entry that lacks a tag, or that was not to be stored at all. */
+async function retract(visit: Visit): Promise<void> {
+  const { store, events } = visit.mount;
+  const message = `cache.tag() or cache.skip() was called after the response for ${visit.paths.at(-1)} had ended, so that path was invalidated. Call it before res.send() or res.end().`;
+  events.error(new TagstampError('TAGSTAMP_RESPONSE_ENDED', message));
+  await store.invalidate(canonicalTags(pathTags(visit)));
 }
 
 function entryOf(visit: Visit, plan: Plan, rendered: Rendered): Entry {
@@ -76,14 +79,14 @@ function varyOf(handler: Headers, sent: Headers): string[] {
   return [...new Set([...namesIn(handler.vary), ...later])].sort();
 }
 
-function tagsOf(visit: Visit, { choice, partition }: Plan, head: Head): string[] {
+function tagsOf(visit: Visit, { choice }: Plan, head: Head): string[] {
   const named = (kind: string, name: string | undefined): string[] =>
     name === undefined ? [] : [`${kind}:${name}`];
   return canonicalTags([
     ...pathTags(visit),
     ...[choice.pattern, ...head.routes].flatMap((pattern) => named('route', pattern)),
     ...named('strategy', choice.strategy),
-    ...named('partition', partition),
+    ...named('partition', visit.notes.partition),
     ...visit.notes.tags,
   ]);
 }

@@ -13,8 +13,10 @@ export function notesOf(res: object): Notes {
 /** What has been said about one response, by the application and by each cache that it passes. */
 export class Notes {
   readonly tags = new Set<string>();
-  /** The policies whose tags are still to be worked out. A hit or a bypass needs none. */
+  /** What each cache middleware chose for the request. Their `tags` and `vary` add up. */
   readonly choices: Choice[] = [];
+  /** The partition that one of them named last. */
+  partition: string | undefined;
   isSkipped = false;
   /** How many cache middlewares the request has entered. */
   depth = 0;
@@ -38,7 +40,7 @@ export class Notes {
 
   /** Throws where a policy's callback does. */
   tagByPolicies(): void {
-    for (const { rules, scope } of this.choices.splice(0)) {
+    for (const { rules, scope } of this.choices) {
       this.tag(rules.tags.flatMap((tagsOf) => tagsOf(scope)));
     }
   }

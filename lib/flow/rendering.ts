@@ -2,23 +2,14 @@ import { forwardStatus } from '../http/cache-status';
 import { textOf } from '../http/fields';
 import type { Reason } from '../http/reason';
 import { storable, type Terms } from '../http/storable';
-import type { Key, Lookup } from '../stores/store';
-import type { Choice } from '../strategies/chooser';
+import type { Lookup } from '../stores/store';
 import { BodyCopy } from './body-copy';
 import { HeadCopy, type Head } from './head';
 import { keep } from './keep';
+import type { Plan } from './plan';
 import type { Visit } from './visit';
 import { watchBody, type BodyWatcher } from './watch-body';
 import { watchHead, type HeadWatcher } from './watch-head';
-
-/** How one request is to be cached. */
-export interface Plan {
-  choice: Choice;
-  partition: string | undefined;
-  key: Key;
-  /** What makes the request personal, unless a partition accounts for it. */
-  credential: Reason | undefined;
-}
 
 /** Follows the handler's response to a miss, and has it kept if it is storable and whole. */
 export class Rendering implements HeadWatcher, BodyWatcher {
@@ -39,7 +30,7 @@ export class Rendering implements HeadWatcher, BodyWatcher {
     readonly lookup: Lookup,
   ) {
     this.#headCopy = new HeadCopy(visit.exchange);
-    this.#body = new BodyCopy(visit.host.maxBodyBytes);
+    this.#body = new BodyCopy(visit.mount.maxBodyBytes);
     if (visit.method === 'HEAD') this.#refusal = 'head';
   }
 
@@ -55,11 +46,13 @@ export class Rendering implements HeadWatcher, BodyWatcher {
   }
 
   ready(): void {
+    const { exchange, method } = this.visit;
     // A second head means that writing the first one threw.
     if (this.#head) this.#refusal ??= 'incomplete';
     // Middleware downstream has made the request into another, as `method-override` does.
-    if (this.visit.exchange.req.method !== this.visit.method) this.#refusal ??= 'method';
+    if (exchange.req.method !== method) this.#refusal ??= 'method';
     this.#head = this.#headCopy.take();
+    if (!exchange.covers(this.#head.status)) this.#refusal ??= 'other-route';
     this.changed();
   }
 
@@ -113,6 +106,7 @@ export class Rendering implements HeadWatcher, BodyWatcher {
       { credential, isPartitioned: !!partition, isIgnoredCookie: cookies, ttl, statuses },
       Date.now(),
     );
+    // Of several reasons, the credential is shown first: it makes the request a bypass.
     if (verdict === credential) return verdict;
     if (notes.isSkipped) return 'skip';
     if (typeof verdict === 'string') return verdict;
@@ -152,9 +146,9 @@ export class Rendering implements HeadWatcher, BodyWatcher {
     if (this.#isSettled || !this.isActive()) return;
     this.#isSettled = true;
     this.#body.release();
-    const { host, event } = this.visit;
-    if (this.#isBypass(reason)) host.events.emit('bypass', { ...event, reason });
-    else host.events.emit('miss', { ...event, reason });
+    const { mount, event } = this.visit;
+    if (this.#isBypass(reason)) mount.events.emit('bypass', { ...event, reason });
+    else mount.events.emit('miss', { ...event, reason });
   }
 
   /** A personal request whose response is not public had nothing to do with the cache after all. */

@@ -6,9 +6,9 @@ import type { Exchange } from './exchange';
 import { notesOf, type Notes } from './notes';
 
 /** What all the requests through one cache middleware share. */
-export interface Host {
+export interface Mount {
   /** Tells this middleware from the cache's others, alike in every process. */
-  mount: number;
+  number: number;
   store: Store;
   events: Events;
   maxBodyBytes: number;
@@ -28,7 +28,7 @@ export class Visit {
   #shown: string | undefined;
 
   constructor(
-    readonly host: Host,
+    readonly mount: Mount,
     readonly exchange: Exchange,
   ) {
     this.notes = notesOf(exchange.res);
@@ -53,7 +53,7 @@ export class Visit {
 
   /** Sets this cache's member of `Cache-Status`, after those nearer to the origin (RFC 9211 §2). */
   showStatus(member: string): void {
-    if (!this.host.statusHeader || member === this.#shown) return;
+    if (!this.mount.statusHeader || member === this.#shown) return;
     this.#shown = member;
     const { res } = this.exchange;
     this.#otherCaches ??= linesOf(res.getHeader('cache-status'));

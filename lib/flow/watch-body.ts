@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 export interface BodyWatcher {
   /** Called before each `write` or `end` goes on, with its chunk if it has one. */
   writing(chunk: string | Uint8Array | undefined, encoding: BufferEncoding | undefined): void;
-  /** A `write` or `end` threw. */
+  /** A `write` or `end` threw, or later writes will go unseen. */
   failed(): void;
   /** The handler has ended the response. Upstream middleware may still hold it back. */
   ended(): void;
@@ -22,6 +22,7 @@ export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
     return (...args) => {
       if (!isListening) return method(...args);
       isListening = false;
+      const outermost: unknown = Reflect.get(res, name);
       let result: unknown;
       try {
         const [chunk, encoding] = args;
@@ -37,6 +38,8 @@ export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
         throw error;
       }
       if (name === 'end') watcher.ended();
+      // Upstream middleware has put back the `write` from before its own, and so removed this one.
+      else if (res.write !== outermost) watcher.failed();
       else isListening = true;
       return result;
     };

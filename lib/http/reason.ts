@@ -7,6 +7,7 @@ export type Reason =
   | 'range'
   | 'precondition'
   | 'request-body'
+  | 'upgrade'
   | 'authorization'
   | 'api-key'
   | 'cookie'
@@ -15,6 +16,7 @@ export type Reason =
   | 'ttl-zero'
   | 'no-ttl'
   | 'skip'
+  | 'other-route'
   | 'policy-error'
   // The response's head
   | 'status'

@@ -10,6 +10,8 @@ export function whyUnanswerable(method: string, url: string, headers: Headers): 
   if (headers.range !== undefined) return 'range';
   // RFC 9111 §4.3.2: these two preconditions are the origin's to evaluate.
   if ((headers['if-match'] ?? headers['if-unmodified-since']) !== undefined) return 'precondition';
+  // Some clients offer HTTP/2 with every request. Node ignores that offer.
+  if (headers.upgrade !== undefined && headers.upgrade !== 'h2c') return 'upgrade';
   // A body may change the answer, and is not in the key.
   const hasBody = headers['transfer-encoding'] ?? Number(headers['content-length'] ?? 0);
   return hasBody ? 'request-body' : undefined;

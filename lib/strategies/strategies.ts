@@ -1,4 +1,11 @@
-import { checkNames, checkObject, checkWeight, invalid, isPlainObject } from '../config/check';
+import {
+  checkNames,
+  checkObject,
+  checkWeight,
+  invalid,
+  isNear,
+  isPlainObject,
+} from '../config/check';
 import type { Fields } from '../config/check';
 import { checkBlueprint, type Blueprint } from '../factory/blueprint';
 import { ObjectFactory, type FactoryOptions } from '../factory/object-factory';
@@ -64,10 +71,21 @@ function shorthandBlueprints(strategies: unknown): [string, Blueprint][] {
   });
 }
 
-/** All are checked now, used or not: a misspelt `memberOf` would leave a strategy out unnoticed. */
+/** All are checked now, used or not: a misspelling would leave a strategy out unnoticed. */
 function checkedBlueprints(resources: unknown): [string, Blueprint][] {
   const byName = checkObject('resources', resources, "{ ttl: { type: 'value', value: '5m' } }");
-  return Object.entries(byName).map(([name, blueprint]) => [name, checkBlueprint(name, blueprint)]);
+  const all = Object.entries(byName).map(([name, it]): [string, Blueprint] => [
+    name,
+    checkBlueprint(name, it),
+  ]);
+  const read = all.flatMap(([, it]) => (it.type === 'collection' ? it.collection : []));
+  for (const [name, { memberOf = COLLECTION }] of all) {
+    if (memberOf !== COLLECTION && !read.includes(memberOf) && isNear(memberOf, COLLECTION)) {
+      const expected = `'${COLLECTION}', or a collection that another resource reads`;
+      throw invalid(`resources.${name}.memberOf`, memberOf, expected);
+    }
+  }
+  return all;
 }
 
 function compileStrategy(name: string, member: unknown, weight?: number): CompiledStrategy {

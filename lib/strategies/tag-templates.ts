@@ -2,7 +2,8 @@ import { suggest } from '../config/check';
 import { TagstampError } from '../errors';
 import type { Params, Route } from './route';
 
-const PLACEHOLDER = /\{([$\p{ID_Continue}]+)\}/gu;
+// Wider than a parameter's name, so that `{ id }` or `{:id}` is an error and not literal text.
+const PLACEHOLDER = /\{( *:?[$\p{ID_Continue}.-]+ *)\}/gu;
 
 /** Throws unless every `{name}` in the templates is a parameter of every one of the routes. */
 export function checkTemplates(
@@ -43,7 +44,7 @@ function unknownParameter(
   const remedy =
     known.length > 0
       ? suggest(name, known)
-      : `Put the tag on a route with :${name}, or add it in the handler with cache.tag().`;
+      : `Put the tag in a strategy or on a route with :${name}, or add it in the handler with cache.tag().`;
   const message = `${option} uses {${name}}, but ${route} has no such parameter. ${remedy}`;
   return new TagstampError('TAGSTAMP_UNKNOWN_PARAMETER', message);
 }

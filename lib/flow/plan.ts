@@ -1,0 +1,33 @@
+import type { Reason } from '../http/reason';
+import { credentialOf } from '../http/request';
+import type { Awaitable, Key } from '../stores/store';
+import type { Choice } from '../strategies/chooser';
+import { keyOf } from './key';
+import type { Visit } from './visit';
+
+/** How one request is to be cached. */
+export interface Plan {
+  choice: Choice;
+  partition: string | undefined;
+  key: Key;
+  /** What makes the request personal, unless a partition accounts for it. */
+  credential: Reason | undefined;
+}
+
+/** Applies a policy to a request. Throws or rejects where one of its callbacks does. */
+export function planOf(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
+  const { rules, scope } = choice;
+  const { notes, exchange } = visit;
+  visit.strategy = choice.strategy;
+  notes.choices.push(choice);
+  if (rules.bypass(scope)) return 'bypass';
+  if (rules.ttl === 0) return 'ttl-zero';
+
+  function within(partition: string | undefined): Plan {
+    notes.partition = partition ?? notes.partition;
+    const credential = partition ? undefined : credentialOf(exchange.req, rules.cookies);
+    return { choice, partition, key: keyOf(visit, rules, partition), credential };
+  }
+  const partition = rules.partition(scope);
+  return partition instanceof Promise ? partition.then(within) : within(partition);
+}
