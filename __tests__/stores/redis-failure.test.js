@@ -103,6 +103,22 @@ describeRedis('a cache on Redis', () => {
     await expect(cache.invalidate('page')).rejects.toMatchObject(STORE_ERROR);
   });
 
+  test('names INFO where the user may not call it', async () => {
+    const redis = await startRedis();
+    const { cache, client } = await site(redis.url, '30s');
+    await untilHit(client);
+    await redis.admin.acl('SETUSER', 'default', '-info');
+    expect(outcome(await client.get('/'))).toBe('store-error');
+    await expect(cache.invalidate('page')).rejects.toThrow(/needs INFO.*\+info/);
+  });
+
+  test('names a refused connection as the cause', async () => {
+    const redis = await startRedis();
+    await redis.kill();
+    const { cache } = await site(redis.url, '30s');
+    await expect(cache.invalidate('page')).rejects.toThrow(/ECONNREFUSED.*no connection\.$/);
+  });
+
   test('names a wrong password as the cause, but does not show it', async () => {
     const redis = await startRedis('--requirepass', 'right');
     const { cache, client, errors } = await site(redis.url.replace('//', '//:s3cret@'), '30s');

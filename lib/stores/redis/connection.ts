@@ -51,7 +51,7 @@ export class Connection {
       reply
         .then(resolve, (error: unknown) => {
           // Not given as the `cause`: it carries the command's arguments, a password or a page.
-          const message = `Redis failed${this.#trouble}: ${messageOf(error)}`;
+          const message = `Redis failed${this.#trouble}: ${explain(error)}`;
           reject(new TagstampError('TAGSTAMP_STORE_FAILED', message));
         })
         .finally(() => clearTimeout(timer));
@@ -78,6 +78,12 @@ export class Connection {
     client.on('ready', () => (this.#trouble = ''));
     return client;
   }
+}
+
+/** ioredis reports a lost connection by naming an option of its own, which is not the cause. */
+function explain(error: unknown): string {
+  const message = messageOf(error);
+  return message.includes('maxRetriesPerRequest') ? 'there is no connection.' : message;
 }
 
 function checkClient(value: unknown): Client {

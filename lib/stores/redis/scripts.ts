@@ -19,7 +19,10 @@ local second = time[1] * 1000
 local function read(member) return -redis.call('ZSCORE', log, member) end
 local function write(member, value) redis.call('ZADD', log, -value, member) end
 local function info(section, field)
-  local text = redis.call('INFO', section)
+  local text = redis.pcall('INFO', section)
+  if text.err then
+    error({ err = 'ERR tagstamp needs INFO to notice a restart. Allow it, as with the ACL rule +info: ' .. text.err })
+  end
   local _, last = string.find(text, field, 1, true)
   return string.sub(text, last + 1, last + 40)
 end
