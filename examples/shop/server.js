@@ -20,7 +20,8 @@ function onRedis(url) {
 }
 
 function greeting(origin) {
-  return `The shop is at ${origin}, cached ${REDIS_URL ? 'on Redis' : 'in memory'}. Watch Cache-Status:
+  return `The shop is at ${origin}, with its cache and its prices ${REDIS_URL ? 'on Redis' : 'in memory'}.
+Watch Cache-Status:
 
   # Slow, then a hit
   curl -i ${origin}/products/1
