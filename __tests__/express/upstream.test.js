@@ -102,6 +102,17 @@ onEachStack(({ start, site }) => {
       expect(await outcomes(client, '/', {}, 3)).toEqual(['status', 'stored', 'hit']);
     });
 
+    // NestJS sets a handler's headers and runs its exception filters within one route.
+    test.each([403, 404, 500, 503])(
+      'does not keep a %d that the same route sends',
+      async (status) => {
+        const { client } = await site({}, (app) =>
+          app.get('/', (_req, res) => res.set(LASTING).sendStatus(status)),
+        );
+        expect(await outcomes(client, '/')).toEqual(['status', 'status']);
+      },
+    );
+
     describe.each(['before', 'after'])('by middleware %s the cache', (order) => {
       const answering = (options) =>
         start(options, (app, cache) => {
@@ -126,10 +137,17 @@ onEachStack(({ start, site }) => {
 
   test.each([301, 404, 503])('a %d whose handler states its freshness is kept', async (status) => {
     const { client } = await site({}, (app) => {
-      app.get('/set', (_req, res) => res.set(LASTING).sendStatus(status));
+      app.get('/set', (_req, res) => res.status(status).set(LASTING).end());
       app.get('/head', (_req, res) => res.writeHead(status, LASTING).end());
     });
     expect(await outcomes(client, '/set')).toEqual(['stored', 'hit']);
     expect(await outcomes(client, '/head')).toEqual(['stored', 'hit']);
+  });
+
+  test('a redirect may state its freshness before its status', async () => {
+    const { client } = await site({}, (app) =>
+      app.get('/', (_req, res) => res.set(LASTING).redirect(301, '/new')),
+    );
+    expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
   });
 });

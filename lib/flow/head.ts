@@ -21,8 +21,8 @@ export interface Head extends Answer {
 export class HeadCopy {
   readonly #upstream: Headers;
   readonly #routes: () => string[];
-  /** Where the request was when a header that states freshness was last set. */
-  #freshness: { stage: unknown } | undefined;
+  /** How things stood when a header that states freshness was last set. */
+  #freshness: { stage: unknown; status: number } | undefined;
   /** The handler's values of the headers that upstream changed in its own `write` or `end`. */
   #overwritten: Headers | undefined;
 
@@ -30,7 +30,8 @@ export class HeadCopy {
     this.#upstream = copyHeaders(exchange.res);
     this.#routes = exchange.followRoutes();
     watchHeaders(exchange.res, (name) => {
-      if (/^(?:cache-control|expires)$/i.test(name)) this.#freshness = { stage: exchange.stage() };
+      if (!/^(?:cache-control|expires)$/i.test(name)) return;
+      this.#freshness = { stage: exchange.stage(), status: exchange.res.statusCode | 0 };
     });
   }
 
@@ -58,22 +59,28 @@ export class HeadCopy {
   /** Call it after the hooks downstream, and before those upstream. */
   take(): Head {
     const { req, res } = this.exchange;
-    const { statusCode } = res;
+    // Express 4 takes a status as a string too.
+    const status = res.statusCode | 0;
     // HTTP/2 has no reason phrase, and Node warns whoever asks for it.
     const statusMessage = req.httpVersionMajor === 1 ? res.statusMessage : undefined;
     const stage = this.exchange.stage();
     return {
-      // Express 4 takes a status as a string too.
-      status: statusCode | 0,
-      statusMessage: statusMessage === STATUS_CODES[statusCode] ? undefined : statusMessage,
+      status,
+      statusMessage: statusMessage === STATUS_CODES[status] ? undefined : statusMessage,
       headers: { ...copyHeaders(res), ...this.#overwritten },
-      ownsFreshness: this.#freshness !== undefined && this.#freshness.stage === stage,
+      ownsFreshness: this.#ownsFreshness(stage, status),
       upstream: this.#upstream,
       // Every outgoing message of HTTP/1 has this method, though its type is on requests alone.
       spellings: (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? [],
       routes: this.#routes(),
       stage,
     };
+  }
+
+  /** A route that catches its own failure stays at one stage, so there the order has to tell. */
+  #ownsFreshness(stage: unknown, status: number): boolean {
+    const set = this.#freshness;
+    return set !== undefined && set.stage === stage && (status < 400 || set.status === status);
   }
 }
 

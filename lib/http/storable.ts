@@ -18,7 +18,7 @@ export interface Circumstances {
 export interface Answer {
   status: number;
   headers: Headers;
-  /** Whether its freshness comes from whoever answered, not from middleware or a route before. */
+  /** Whether its freshness was stated for this answer, not for a page that it took the place of. */
   ownsFreshness: boolean;
 }
 
