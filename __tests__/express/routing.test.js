@@ -78,6 +78,37 @@ onEachStack(({ express, start, site, makeStore }) => {
       }
     });
 
+    test.each([
+      ['at the root', (app) => app.use(account)],
+      ['with the same parameter', (app) => app.use('/:slug', account)],
+      ['on a route with the same parameter', (app) => app.get('/:slug', account)],
+    ])('does not store what a handler %s answers after next()', async (_name, mountLater) => {
+      const { client } = await start({}, (app, cache) =>
+        mountLater(app.get('/:slug', cache.express(forAll), (_req, _res, next) => next())),
+      );
+      expect(await outcomes(client, '/account')).toEqual(['other-route', 'other-route']);
+    });
+
+    test("does not take the router's merged parameters for its own route's", async () => {
+      const { client } = await start({}, (app, cache) => {
+        const router = express.Router({ mergeParams: true });
+        router.get('/:slug', cache.express(forAll), (_req, _res, next) => next());
+        app.use('/:shop', router.use(account));
+      });
+      expect(await outcomes(client, '/1/account')).toEqual(['other-route', 'other-route']);
+    });
+
+    test('stores its answer where validation replaces `req.params`', async () => {
+      const validate = (req, _res, next) => {
+        req.params = { id: Number(req.params.id) };
+        next();
+      };
+      const { client } = await start({ ttl: 60 }, (app, cache) =>
+        app.get('/:id', cache.express(), validate, counter()),
+      );
+      expect(await outcomes(client, '/1')).toEqual(['stored', 'hit']);
+    });
+
     test("stores the error page for its own 404, but not another route's", async () => {
       const { client } = await start({}, (app, cache) => {
         app.get('/:slug', cache.express(forAll), (_req, _res, next) => next());
@@ -144,6 +175,42 @@ onEachStack(({ express, start, site, makeStore }) => {
         await cache.invalidate(tag);
         expect(outcome(await client.raw('/fr/products/1'))).toBe('stored');
       }
+    });
+
+    test.each([
+      ['a list', ['page:{slug}']],
+      ['a function', (_req, { slug }) => [`page:${slug}`]],
+    ])('tags from %s hold the parameters of both URLs', async (_name, tags) => {
+      const strategies = { page: { route: '/:slug', ttl: 60, tags } };
+      const { client, cache } = await start({ strategies }, (app, cache) =>
+        app.use(
+          rewrite(({ url }) => `${url}.html`),
+          cache.express(),
+          counter(),
+        ),
+      );
+      for (const tag of ['page:about', 'page:about.html']) {
+        expect(await outcomes(client, '/about')).toEqual(['stored', 'hit']);
+        await cache.invalidate(tag);
+      }
+      expect(outcome(await client.raw('/about'))).toBe('stored');
+    });
+
+    test('the path that an outer cache middleware saw is a tag too', async () => {
+      const { client, cache } = await start({ ttl: 60 }, (app, cache) => {
+        app.use(
+          rewrite(() => '/second'),
+          cache.express(),
+        );
+        app.use(
+          rewrite(() => '/third'),
+          cache.express(),
+          counter(),
+        );
+      });
+      expect(await outcomes(client, '/first')).toEqual(['stored', 'hit']);
+      await cache.invalidate('path:/second');
+      expect(outcome(await client.raw('/first'))).toBe('stored');
     });
   });
 

@@ -12,9 +12,22 @@ export interface ExpressRequest extends IncomingMessage {
   next?: unknown;
 }
 
+type Position = Pick<ExpressRequest, 'route' | 'baseUrl' | 'params'>;
+
 export function routeParams(route: Route | undefined, params: Params = {}): Params {
-  const declared = String(route?.path).match(/(?<=[:*])[$\p{ID_Continue}]+/gu);
-  return withAll(declared ?? [], params);
+  return withAll(parametersOf(route), params);
+}
+
+function parametersOf(route: Route | undefined): string[] {
+  return String(route?.path).match(/(?<=[:*])[$\p{ID_Continue}]+/gu) ?? [];
+}
+
+/** Whether a request is still within the route where it was `before`. */
+export function isInSameRoute(now: Position, before: Position): boolean {
+  if (now.params === before.params) return true;
+  // Validation replaces `params` as the router does, but keeps the route's own names.
+  const hasName = parametersOf(before.route).some((name) => name in { ...now.params });
+  return hasName && now.route === before.route && now.baseUrl === before.baseUrl;
 }
 
 export function routePlace({ app, route }: ExpressRequest): string | undefined {

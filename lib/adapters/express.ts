@@ -1,6 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Flow } from '../flow/flow';
-import { rewrittenUrl, routeParams, routePlace, type ExpressRequest } from './express-request';
+import {
+  isInSameRoute,
+  rewrittenUrl,
+  routeParams,
+  routePlace,
+  type ExpressRequest,
+} from './express-request';
 import { hasHandlerAfter } from './express-router';
 import { followRoutes } from './express-routes';
 
@@ -12,7 +18,7 @@ export type Middleware = (
 
 export function expressMiddleware(flow: Flow): Middleware {
   return function tagstamp(req: ExpressRequest, res, next) {
-    const { route, params } = req;
+    const { route, baseUrl, params } = req;
     // Within a route, `next` is the route's own. Elsewhere it is the router's.
     const ownRoute = next === req.next ? undefined : route;
     const pending = flow.handle({
@@ -27,7 +33,7 @@ export function expressMiddleware(flow: Flow): Middleware {
       // The router makes a new `params` object for each middleware or route that it enters.
       stage: () => req.params,
       covers: (status) =>
-        req.params === params ||
+        isInSameRoute(req, { route, baseUrl, params }) ||
         !hasHandlerAfter(ownRoute, tagstamp) ||
         // A route may leave its 404 to the application's error pages.
         (status >= 400 && req.route === route),

@@ -91,6 +91,6 @@ function tagsOf(visit: Visit, { choice }: Plan, head: Head): string[] {
   ]);
 }
 
-function pathTags({ paths }: Visit): string[] {
-  return paths.map((path) => `path:${path}`);
+function pathTags({ notes }: Visit): string[] {
+  return notes.paths.map((path) => `path:${path}`);
 }

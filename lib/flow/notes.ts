@@ -15,6 +15,8 @@ export class Notes {
   readonly tags = new Set<string>();
   /** What each cache middleware chose for the request. Their `tags` and `vary` add up. */
   readonly choices: Choice[] = [];
+  /** The paths that they saw, which differ where the URL was rewritten. */
+  readonly paths: string[] = [];
   /** The partition that one of them named last. */
   partition: string | undefined;
   isSkipped = false;
@@ -40,8 +42,8 @@ export class Notes {
 
   /** Throws where a policy's callback does. */
   tagByPolicies(): void {
-    for (const { rules, scope } of this.choices) {
-      this.tag(rules.tags.flatMap((tagsOf) => tagsOf(scope)));
+    for (const { rules, scopes } of this.choices) {
+      for (const scope of scopes) this.tag(rules.tags.flatMap((tagsOf) => tagsOf(scope)));
     }
   }
 

@@ -16,10 +16,12 @@ export interface Plan {
 
 /** Applies a policy to a request. Throws or rejects where one of its callbacks does. */
 export function planOf(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
-  const { rules, scope } = choice;
+  const { rules } = choice;
+  const [scope] = choice.scopes;
   const { notes, exchange } = visit;
   visit.strategy = choice.strategy;
   notes.choices.push(choice);
+  notes.paths.push(...visit.paths);
   if (rules.bypass(scope)) return 'bypass';
   if (rules.ttl === 0) return 'ttl-zero';
 

@@ -10,7 +10,8 @@ export interface Choice {
   /** The strategy's pattern that matched. */
   pattern: string | undefined;
   rules: Rules;
-  scope: Scope;
+  /** One for each of the request's paths that the strategy matches. Tags come from them all. */
+  scopes: [Scope, ...Scope[]];
 }
 
 /**
@@ -38,14 +39,14 @@ export function createChooser(
 
   return (paths, { context, routed }) => {
     const spellings = paths.flatMap(spellingsOf);
+    const scopeOf = (matched: Params): Scope => ({ context, routed, matched });
     for (const { name, route, match, rules } of candidates) {
-      const matched = route ? firstMatch(route, spellings) : {};
-      if (!matched) continue;
-      const scope = { context, routed, matched };
-      if (!match || match(scope)) return { strategy: name, pattern: route?.pattern, rules, scope };
+      const found = route ? matchesOf(route, spellings) : [{}];
+      const [first, ...rest] = found.map(scopeOf).filter((scope) => !match || match(scope));
+      if (first)
+        return { strategy: name, pattern: route?.pattern, rules, scopes: [first, ...rest] };
     }
-    const scope = { context, routed, matched: {} };
-    return { strategy: undefined, pattern: undefined, rules: fallback, scope };
+    return { strategy: undefined, pattern: undefined, rules: fallback, scopes: [scopeOf({})] };
   };
 }
 
@@ -54,12 +55,8 @@ function spellingsOf(path: string): string[] {
   return path.includes('//') ? [path, path.replace(/\/+/g, '/')] : [path];
 }
 
-function firstMatch(route: Route, paths: readonly string[]): Params | undefined {
-  for (const path of paths) {
-    const matched = route.match(path);
-    if (matched) return matched;
-  }
-  return undefined;
+function matchesOf(route: Route, paths: readonly string[]): Params[] {
+  return paths.map((path) => route.match(path)).filter((params) => params !== undefined);
 }
 
 function adapterParams(scope: Scope): Params {
