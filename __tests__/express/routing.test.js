@@ -89,24 +89,30 @@ onEachStack(({ express, start, site, makeStore }) => {
       expect(await outcomes(client, '/account')).toEqual(['other-route', 'other-route']);
     });
 
-    test("does not take the router's merged parameters for its own route's", async () => {
-      const { client } = await start({}, (app, cache) => {
-        const router = express.Router({ mergeParams: true });
-        router.get('/:slug', cache.express(forAll), (_req, _res, next) => next());
-        app.use('/:shop', router.use(account));
-      });
-      expect(await outcomes(client, '/1/account')).toEqual(['other-route', 'other-route']);
-    });
+    test.each(['/:shop', '/:slug'])(
+      'does not take what is merged from %s for its own parameter',
+      async (mount) => {
+        const { client } = await start({}, (app, cache) => {
+          const router = express.Router({ mergeParams: true });
+          router.get('/:slug', cache.express(forAll), (_req, _res, next) => next());
+          app.use(mount, router.use(account));
+        });
+        expect(await outcomes(client, '/1/account')).toEqual(['other-route', 'other-route']);
+      },
+    );
 
     test('stores its answer where validation replaces `req.params`', async () => {
       const validate = (req, _res, next) => {
         req.params = { id: Number(req.params.id) };
         next();
       };
-      const { client } = await start({ ttl: 60 }, (app, cache) =>
-        app.get('/:id', cache.express(), validate, counter()),
-      );
+      const { client } = await start({ ttl: 60 }, (app, cache) => {
+        const router = express.Router({ mergeParams: true });
+        app.get('/:id', cache.express(), validate, counter());
+        app.use('/:shop', router.get('/:id', cache.express(), validate, counter()));
+      });
       expect(await outcomes(client, '/1')).toEqual(['stored', 'hit']);
+      expect(await outcomes(client, '/1/2')).toEqual(['stored', 'hit']);
     });
 
     test("stores the error page for its own 404, but not another route's", async () => {
@@ -194,6 +200,21 @@ onEachStack(({ express, start, site, makeStore }) => {
         await cache.invalidate(tag);
       }
       expect(outcome(await client.raw('/about'))).toBe('stored');
+    });
+
+    test('`bypass` and `partition` get the parameters of the rewritten URL', async () => {
+      const seen = [];
+      const note = (_req, { slug }) => void seen.push(slug);
+      const strategies = { page: { route: '/:slug', bypass: note, partition: note } };
+      const { client } = await start({ strategies }, (app, cache) =>
+        app.use(
+          rewrite(() => '/rewritten'),
+          cache.express(),
+          counter(),
+        ),
+      );
+      await client.raw('/sent');
+      expect(seen).toEqual(['rewritten', 'rewritten']);
     });
 
     test('the path that an outer cache middleware saw is a tag too', async () => {

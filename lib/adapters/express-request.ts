@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { withAll, type Params } from '../strategies/route';
-import { placeOf, type App, type Route } from './express-router';
+import { mountPattern, placeOf, type App, type Route } from './express-router';
 
 /** What Express adds to a request. Connect adds `originalUrl` alone. */
 export interface ExpressRequest extends IncomingMessage {
@@ -15,19 +15,22 @@ export interface ExpressRequest extends IncomingMessage {
 type Position = Pick<ExpressRequest, 'route' | 'baseUrl' | 'params'>;
 
 export function routeParams(route: Route | undefined, params: Params = {}): Params {
-  return withAll(parametersOf(route), params);
+  return withAll(parametersIn(route?.path), params);
 }
 
-function parametersOf(route: Route | undefined): string[] {
-  return String(route?.path).match(/(?<=[:*])[$\p{ID_Continue}]+/gu) ?? [];
+function parametersIn(pattern: unknown): string[] {
+  return String(pattern).match(/(?<=[:*])[$\p{ID_Continue}]+/gu) ?? [];
 }
 
 /** Whether a request is still within the route where it was `before`. */
-export function isInSameRoute(now: Position, before: Position): boolean {
-  if (now.params === before.params) return true;
-  // Validation replaces `params` as the router does, but keeps the route's own names.
-  const hasName = parametersOf(before.route).some((name) => name in { ...now.params });
-  return hasName && now.route === before.route && now.baseUrl === before.baseUrl;
+export function isInSameRoute(req: ExpressRequest, before: Position): boolean {
+  const { app, route, baseUrl, params } = req;
+  if (params === before.params) return true;
+  if (!route || route !== before.route || baseUrl !== before.baseUrl) return false;
+  // Validation replaces `params` as the router does, but keeps the route's own names. Those of the
+  // mount path prove nothing: `mergeParams` gives them to later middleware too.
+  const merged = parametersIn(mountPattern([app], route, baseUrl ?? ''));
+  return parametersIn(route.path).some((name) => name in { ...params } && !merged.includes(name));
 }
 
 export function routePlace({ app, route }: ExpressRequest): string | undefined {
