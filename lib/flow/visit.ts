@@ -23,6 +23,7 @@ export class Visit {
   readonly method: string;
   /** The URLs that the request has gone by: as rewritten, if it was, and as sent. */
   readonly urls: string[];
+  readonly paths: string[];
   strategy: string | undefined;
   #otherCaches: string[] | undefined;
   #shown: string | undefined;
@@ -36,15 +37,12 @@ export class Visit {
     const { req, url, rewrittenUrl } = exchange;
     this.method = req.method ?? '';
     this.urls = rewrittenUrl === undefined ? [url] : [rewrittenUrl, url];
+    this.paths = this.urls.map((each) => splitUrl(each)[0]);
   }
 
   /** Where a request passes two cache middlewares, the outer one stores and says nothing. */
   get isInnermost(): boolean {
     return this.depth === this.notes.depth;
-  }
-
-  get paths(): string[] {
-    return this.urls.map((url) => splitUrl(url)[0]);
   }
 
   get event(): RequestEvent {

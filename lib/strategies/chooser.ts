@@ -42,6 +42,7 @@ export function createChooser(
     const scopeOf = (matched: Params): Scope => ({ context, routed, matched });
     for (const { name, route, match, rules } of candidates) {
       const found = route ? matchesOf(route, spellings) : [{}];
+      if (found.length === 0) continue;
       const [first, ...rest] = found.map(scopeOf).filter((scope) => !match || match(scope));
       if (first)
         return { strategy: name, pattern: route?.pattern, rules, scopes: [first, ...rest] };
