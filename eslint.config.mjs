@@ -10,7 +10,8 @@ const OUT_OF_REACH = {
   strategies: ['adapters', 'flow', 'stores'],
   stores: ['adapters', 'flow', 'strategies', 'factory'],
   factory: ['adapters', 'flow', 'strategies', 'stores', 'http'],
-  http: ['adapters', 'flow', 'strategies', 'stores', 'factory'],
+  node: ['adapters', 'flow', 'strategies', 'stores', 'factory'],
+  http: ['adapters', 'flow', 'strategies', 'stores', 'factory', 'node'],
   config: ['adapters', 'flow', 'strategies', 'stores', 'factory', 'http'],
 };
 
@@ -20,6 +21,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'smart'] } },
   {
     files: ['**/*.js'],
+    ignores: ['bench/**'],
     languageOptions: { sourceType: 'commonjs' },
     // Express knows an error handler by its four parameters, used or not.
     rules: { 'no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }] },

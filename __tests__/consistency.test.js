@@ -134,7 +134,9 @@ onEachStore(({ makeStore, redis }) => {
       lookup: (key) => inner.lookup(key),
       save: (key, entry, ttl) =>
         (saving = tamper(entry, () => inner.lookup(key)).then((it) => inner.save(key, it, ttl))),
-      invalidate: (tags) => inner.invalidate(tags),
+      isCurrent: (...args) => inner.isCurrent(...args),
+      remove: (...args) => inner.remove(...args),
+      invalidate: (...args) => inner.invalidate(...args),
       clear: () => inner.clear(),
       close: () => inner.close(),
     };

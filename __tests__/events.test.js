@@ -30,11 +30,12 @@ test('each event tells what happened, and stats() counts them', async () => {
   expect(events).toEqual([
     ['miss', request],
     ['store', { ...request, tags, ttl: 60, bytes: 1 }],
-    ['hit', request],
+    ['hit', { ...request, kind: 'fresh' }],
     ['bypass', { ...request, reason: 'cookie' }],
+    ['invalidate', { tags: ['path:/other'], all: false, soft: false }],
     ['bypass', { method: 'POST', url: '/other', reason: 'method' }],
-    ['invalidate', { tags: ['a'], all: false }],
-    ['invalidate', { tags: [], all: true }],
+    ['invalidate', { tags: ['a'], all: false, soft: false }],
+    ['invalidate', { tags: [], all: true, soft: false }],
   ]);
   expect(cache.stats()).toEqual({ hits: 1, misses: 1, bypasses: 2, errors: 0 });
 });

@@ -41,6 +41,13 @@ describe('createCache', () => {
     [{ vary: ['Accept, Origin'] }, /^vary\[0\] .* one header's name/],
     [{ query: { only: [], ignore: [] } }, /^query .* either/],
     [{ maxBodyBytes: '1mb' }, /^maxBodyBytes is '1mb'\. It must be a whole number/],
+    [{ waitTimeout: 'long' }, /^waitTimeout is 'long'\. It must be a number of seconds/],
+    [{ staleIfError: true }, /^staleIfError is true\. It must be a number of seconds/],
+    [{ invalidates: 'a' }, /^invalidates is 'a'\. It must be a list/],
+    [{ refresh: 'yes' }, /^refresh is 'yes'\. It must be true, false or a function/],
+    [{ compress: 'gzip' }, /^compress is 'gzip'\. It must be true or false/],
+    [{ cacheControl: 60 }, /^cacheControl is 60\. It must be a Cache-Control header's value/],
+    [{ cacheControl: 'public\r\nX: y' }, /^cacheControl is .* header's value/],
     [{ statusHeader: 'no' }, /^statusHeader .* true or false/],
     [{ store: 'redis://:s3cret@host' }, /^store is a URL\. It must be .*redisStore\(/],
     [{ store: memoryStore }, /^store is a function\. It must be memoryStore\(\)/],
@@ -101,6 +108,17 @@ test.each([
   [(cache) => cache.invalidate(['a'], ['b']), /several tags as one list/],
 ])('%s rejects, and does not ignore a tag', async (call, message) => {
   await expect(call(createCache())).rejects.toMatchObject(refusal('INVALID_ARGUMENT', message));
+});
+
+test.each([
+  [(cache) => cache.invalidate('a', { sof: true }), 'UNKNOWN_OPTION', /Did you mean 'soft'/],
+  [(cache) => cache.invalidate('a', { soft: 'yes' }), 'INVALID_OPTION', /^soft is 'yes'/],
+  [(cache) => cache.invalidate('a', true), 'INVALID_OPTION', /such as \{ soft: true \}/],
+  [(cache) => cache.koa({}, () => {}), 'INVALID_ARGUMENT', /app\.use\(cache\.koa\(\)\)/],
+  [(cache) => cache.koa({ tll: 1 }), 'UNKNOWN_OPTION', /^cache\.koa\(\) has no option 'tll'/],
+  [(cache) => cache.wrap({}), 'INVALID_ARGUMENT', /needs a function .* app\.callback\(\)/],
+])('%s is refused', async (call, code, message) => {
+  await expect((async () => call(createCache()))()).rejects.toMatchObject(refusal(code, message));
 });
 
 test('invalidate can be handed to map', async () => {

@@ -1,51 +1,65 @@
-import type { ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { expressMiddleware, type Middleware } from './adapters/express';
-import { show, TagstampError } from './errors';
+import { koaMiddleware, type KoaMiddleware } from './adapters/koa';
+import { wrapListener } from './adapters/node';
+import { checkListener, isSoft, refuseMounting, responseOf, type Target } from './arguments';
 import { Events, type CacheEvents, type EventName, type Listener, type Stats } from './events';
+import { Flights } from './flow/flights';
 import { Flow } from './flow/flow';
-import { notesOf, type Notes } from './flow/notes';
-import type { Mount } from './flow/visit';
+import { notesOf } from './flow/notes';
+import { Refreshes } from './flow/refreshes';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
 import { canonicalTags, checkTags, refuseLooseTags } from './tags';
 
-/** A response, or a context that holds one. */
-type Target = ServerResponse | { res: ServerResponse };
-
 /** Every member works detached: `const { invalidate } = cache`. */
 export interface Cache<Req = AnyRequest> {
   /** Middleware for Express 4 and 5, Connect and NestJS: for `app.use()` or for one route. */
   express: (policy?: Policy<Req>) => Middleware;
+  /** The same for Koa 2 and 3. */
+  koa: (policy?: Policy<Req>) => KoaMiddleware;
+  /**
+   * The same around a listener: `http.createServer(cache.wrap(app))`. A hit is answered before the
+   * listener runs, its authentication included.
+   */
+  wrap: <In = IncomingMessage, Out = ServerResponse>(
+    listener: (req: In, res: Out) => unknown,
+    policy?: Policy<Req>,
+  ) => (req: In, res: Out) => void;
   /** Adds tags to a response, at any time before it ends. */
   tag: (res: Target, tags: string | readonly string[]) => void;
   /** Keeps a response from being stored. */
   skip: (res: Target) => void;
   /**
    * Resolves when no process can serve an older response with one of the tags, and rejects when
-   * that cannot be promised. Call it after the change is committed.
+   * that cannot be promised. Call it after the change is committed. With `soft`, the responses only
+   * become stale, so that their stale windows apply.
    */
-  invalidate: (tags: string | readonly string[]) => Promise<void>;
+  invalidate: (tags: string | readonly string[], options?: { soft?: boolean }) => Promise<void>;
   /** Invalidates everything, in constant time. */
   clear: () => Promise<void>;
   on: <Name extends EventName>(event: Name, listener: Listener<Name>) => Cache<Req>;
   off: <Name extends EventName>(event: Name, listener: Listener<Name>) => Cache<Req>;
   /** This process's counts since the cache was made. */
   stats: () => Stats;
-  /** Closes the connections that the library opened. A client that was passed in stays open. */
+  /** Ends refreshes, and closes what the library opened. A client that was passed in stays open. */
   close: () => Promise<void>;
 }
 
 export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): Cache<Req> {
-  const { store, defaults, strategies, maxBodyBytes, statusHeader } = checkOptions(options);
+  const { store, defaults, strategies, waitTimeout, ...limits } = checkOptions(options);
   const events = new Events();
+  const refreshes = new Refreshes();
+  const shared = { ...limits, store, events, refreshes, flights: new Flights(waitTimeout) };
   let mounts = 0;
 
-  function nextMount(): Mount {
+  function flowFor(adapter: string, policy: unknown): Flow {
+    const choose = createChooser(defaults, strategies, adapter, policy);
     const { hits, misses, bypasses } = events.stats();
     // A middleware made this late may be one of many, made for each request. Those share a number.
     const number = hits + misses + bypasses > 0 ? 0 : ++mounts;
-    return { number, store, events, maxBodyBytes, statusHeader };
+    return new Flow({ ...shared, number }, choose);
   }
 
   async function reported(event: CacheEvents['invalidate'], work: () => unknown): Promise<void> {
@@ -60,15 +74,17 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
 
   const cache: Cache<Req> = {
     express(policy, _res?: unknown, next?: unknown) {
-      if (typeof next === 'function') {
-        const message = 'cache.express was mounted itself. Call it: app.use(cache.express()).';
-        throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
-      }
-      const choose = createChooser(defaults, strategies, 'cache.express()', policy);
-      return expressMiddleware(new Flow(nextMount(), choose));
+      refuseMounting('express', next);
+      return expressMiddleware(flowFor('cache.express()', policy));
     },
+    koa(policy, next?: unknown) {
+      refuseMounting('koa', next);
+      return koaMiddleware(flowFor('cache.koa()', policy));
+    },
+    wrap: (listener, policy) =>
+      wrapListener(flowFor('cache.wrap()', policy), checkListener(listener)),
     tag(res, tags, extra?: unknown) {
-      const notes = notesOfTarget('cache.tag()', res);
+      const notes = notesOf(responseOf('cache.tag()', res));
       try {
         refuseLooseTags('cache.tag()', extra);
         notes.tag(checkTags('cache.tag()', tags));
@@ -78,14 +94,14 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
         throw error;
       }
     },
-    skip: (res) => notesOfTarget('cache.skip()', res).skip(),
-    async invalidate(given, extra?: unknown) {
-      refuseLooseTags('cache.invalidate()', extra);
+    skip: (res) => notesOf(responseOf('cache.skip()', res)).skip(),
+    async invalidate(given, options) {
+      const soft = isSoft(options);
       const tags = checkTags('cache.invalidate()', given);
       if (tags.length === 0) return;
-      await reported({ tags, all: false }, () => store.invalidate(canonicalTags(tags)));
+      await reported({ tags, all: false, soft }, () => store.invalidate(canonicalTags(tags), soft));
     },
-    clear: () => reported({ tags: [], all: true }, () => store.clear()),
+    clear: () => reported({ tags: [], all: true, soft: false }, () => store.clear()),
     on(event, listener) {
       events.on(event, listener);
       return cache;
@@ -95,15 +111,10 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
       return cache;
     },
     stats: () => events.stats(),
-    close: async () => store.close(),
+    async close() {
+      refreshes.abort();
+      await store.close();
+    },
   };
   return cache;
-}
-
-function notesOfTarget(caller: string, target: unknown): Notes {
-  if (typeof target !== 'object' || target === null || Array.isArray(target)) {
-    const message = `${caller} was given ${show(target)}. Its first argument must be the response, res.`;
-    throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
-  }
-  return notesOf((target as { res?: object }).res ?? target);
 }

@@ -9,16 +9,19 @@ export interface RequestEvent {
   strategy: string | undefined;
 }
 
+/** How a request came by its entry. `collapsed` is from a rendering that it waited for. */
+export type HitKind = 'fresh' | 'collapsed' | 'stale-while-revalidate' | 'stale-if-error';
+
 /** What each event's listeners are called with. */
 export interface CacheEvents {
-  hit: RequestEvent;
+  hit: RequestEvent & { kind: HitKind };
   /** `reason` says why the response is not being stored, if it is not. */
   miss: RequestEvent & { reason: Reason | undefined };
   bypass: RequestEvent & { reason: Reason };
   /** `ttl` is in seconds, and `bytes` is the length of the body. */
   store: RequestEvent & { tags: string[]; ttl: number; bytes: number };
   /** `all` is true for `clear()`, which has no tags. */
-  invalidate: { tags: string[]; all: boolean };
+  invalidate: { tags: string[]; all: boolean; soft: boolean };
   error: Error & { code?: string };
 }
 

@@ -1,4 +1,5 @@
-import { checkCount, checkNames, checkObject, invalid } from './config/check';
+import { checkCount, checkFlag, checkNames, checkObject, invalid } from './config/check';
+import { LONGEST_TIMER, parseDuration, type Duration } from './config/duration';
 import type { Blueprint } from './factory/blueprint';
 import type { FactoryOptions } from './factory/object-factory';
 import { memoryStore } from './stores/memory/memory-store';
@@ -17,6 +18,8 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
   resources?: Record<string, Blueprint>;
   /** A longer body is served but not stored. Default 8 MiB. */
   maxBodyBytes?: number;
+  /** How long a request waits for another's rendering of the same page. Default `'5s'`. */
+  waitTimeout?: Duration;
   /** False turns the `Cache-Status` header off. */
   statusHeader?: boolean;
 }
@@ -27,22 +30,31 @@ export interface Settings {
   defaults: Partial<Rules>;
   strategies: CompiledStrategy[];
   maxBodyBytes: number;
+  /** In milliseconds. */
+  waitTimeout: number;
   statusHeader: boolean;
 }
 
 const OPTIONS = [
   ...POLICY_FIELDS,
-  ...['store', 'strategies', 'resources', 'processors', 'classes', 'maxBodyBytes', 'statusHeader'],
+  ...['store', 'strategies', 'resources', 'processors', 'classes'],
+  ...['maxBodyBytes', 'waitTimeout', 'statusHeader'],
 ];
 
-const STORE_METHODS = ['lookup', 'save', 'invalidate', 'clear', 'close'] as const;
+const STORE_METHODS = [
+  'lookup',
+  'save',
+  'isCurrent',
+  'remove',
+  'invalidate',
+  'clear',
+  'close',
+] as const;
 
 export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
   const fields = checkObject("createCache's argument", options, "{ ttl: '5m' }");
   checkNames('createCache', fields, OPTIONS);
-  const { maxBodyBytes = 8 * 2 ** 20, statusHeader = true } = fields;
-  if (typeof statusHeader !== 'boolean')
-    throw invalid('statusHeader', statusHeader, 'true or false');
+  const { maxBodyBytes = 8 * 2 ** 20, waitTimeout = '5s', statusHeader = true } = fields;
 
   const store = fields.store === undefined ? memoryStore() : checkStore(fields.store);
   return {
@@ -50,7 +62,8 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
     defaults: compilePolicy({ prefix: '', owner: fields, params: strategyParams, routes: [] }),
     strategies: loadStrategies(options),
     maxBodyBytes: Math.min(checkCount('maxBodyBytes', maxBodyBytes, 0), store.maxBytes ?? Infinity),
-    statusHeader,
+    waitTimeout: Math.min(parseDuration('waitTimeout', waitTimeout), LONGEST_TIMER),
+    statusHeader: checkFlag('statusHeader', statusHeader),
   };
 }
 

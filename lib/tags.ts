@@ -18,6 +18,10 @@ export function refuseLooseTags(source: string, argument: unknown): void {
   throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
 }
 
+export function pathTags(paths: readonly string[]): string[] {
+  return paths.map((path) => `path:${path}`);
+}
+
 /** The tags as a store compares them: each once, and each path or route in one spelling. */
 export function canonicalTags(tags: Iterable<string>): string[] {
   return [...new Set(Array.from(tags, canonical))];

@@ -1,73 +1,10 @@
-const { randomBytes } = require('node:crypto');
-const { once } = require('node:events');
-const { Readable } = require('node:stream');
 const zlib = require('node:zlib');
 const compression = require('compression');
-const { outcome, outcomes } = require('../support/http');
+const { decoded, outcome } = require('../support/http');
 const { onEachStack } = require('../support/matrix');
-const { next, record, signal } = require('../support/sync');
-
-const PNG = Buffer.concat([Buffer.from('89504e470d0a1a0a', 'hex'), randomBytes(200_000)]);
-const EURO = Buffer.from('€');
-
-const BODIES = {
-  'a piped image': [
-    PNG,
-    (res) => Readable.from([PNG.subarray(0, 99), PNG.subarray(99)]).pipe(res.type('png')),
-  ],
-  'a character split over two writes': [
-    EURO,
-    (res) => {
-      res.write(EURO.subarray(0, 1));
-      res.end(EURO.subarray(1));
-    },
-  ],
-  'text in other encodings': [
-    Buffer.from([0xe9, 0xff, 0x00]),
-    (res) => res.write('é', 'latin1', () => res.end('ff00', 'hex')),
-  ],
-  'part of a Uint8Array': [
-    Buffer.from([2, 3]),
-    (res) => res.end(new Uint8Array([1, 2, 3, 4]).subarray(1, 3)),
-  ],
-  'a buffer that is used again': [
-    Buffer.from('aabb'),
-    (res) => {
-      const buffer = Buffer.from('aa');
-      res.write(buffer, () => res.end(buffer.fill('b'), () => buffer.fill('c')));
-    },
-  ],
-  'no body': [Buffer.alloc(0), (res) => res.end(() => {})],
-  'a 204': [Buffer.alloc(0), (res) => res.sendStatus(204)],
-  'a second end': [Buffer.from('once'), (res) => res.end('once').end()],
-};
-
-const DECODERS = { gzip: zlib.gunzipSync, br: zlib.brotliDecompressSync };
-const decoded = ({ headers, body }) =>
-  String(DECODERS[headers['content-encoding']]?.(body) ?? body);
+const { next } = require('../support/sync');
 
 onEachStack(({ start, site }) => {
-  test.each(Object.keys(BODIES))('a hit has the same bytes for %s', async (name) => {
-    const [bytes, write] = BODIES[name];
-    const { client } = await site({ ttl: 60 }, (app) => app.get('/', (_req, res) => write(res)));
-    const [miss, hit] = [await client.raw('/'), await client.raw('/')];
-    expect([outcome(hit), hit.status]).toEqual(['hit', miss.status]);
-    expect([miss.body.equals(bytes), hit.body.equals(bytes)]).toEqual([true, true]);
-  });
-
-  test('a streamed response is not held back, and is stored when it ends', async () => {
-    const mayEnd = signal();
-    const { client } = await site({ ttl: 60 }, (app) =>
-      app.get('/', (_req, res) => res.write('first ', () => mayEnd.then(() => res.end('last')))),
-    );
-    const res = await client.open('/');
-    expect(String(await once(res, 'data'))).toBe('first ');
-    mayEnd.fire();
-    await once(res, 'end');
-    const hit = await client.raw('/');
-    expect([outcome(hit), hit.text]).toEqual(['hit', 'first last']);
-  });
-
   describe('half a response is not stored where the handler', () => {
     const fail = (res) => {
       res.write('half');
@@ -100,61 +37,6 @@ onEachStack(({ start, site }) => {
       expect((await miss).reason).toBe('incomplete');
       expect((await client.raw('/')).text).toBe('whole');
     });
-  });
-
-  test('server-sent events flow at once and are not stored', async () => {
-    const { client, cache } = await site({ ttl: 60 }, (app) =>
-      app.get('/', (_req, res) => res.type('text/event-stream').write('data: 1\n\n')),
-    );
-    const misses = record(cache, 'miss');
-    const res = await client.open('/');
-    expect(String(await once(res, 'data'))).toBe('data: 1\n\n');
-    expect([outcome(res), misses[0].reason]).toEqual(['event-stream', 'event-stream']);
-    res.destroy();
-  });
-
-  test('a download is given up as it passes maxBodyBytes, and still arrives whole', async () => {
-    const mayEnd = signal();
-    const chunk = randomBytes(600);
-    const { client, cache } = await site({ ttl: 60, maxBodyBytes: 1000 }, (app) =>
-      app.get('/', (_req, res) => {
-        res.write(chunk);
-        res.write(chunk, () => mayEnd.then(() => res.end(chunk)));
-      }),
-    );
-    const miss = next(cache, 'miss');
-    const download = client.raw('/');
-    expect((await miss).reason).toBe('too-large');
-    mayEnd.fire();
-    expect((await download).body).toEqual(Buffer.concat([chunk, chunk, chunk]));
-    expect(outcome(await client.raw('/'))).not.toBe('hit');
-  });
-
-  test.each(['send', 'end'])(
-    'maxBodyBytes counts bytes, up to and including it: %s',
-    async (how) => {
-      const { client } = await site({ ttl: 60, maxBodyBytes: 6 }, (app) =>
-        app.get('/:text', (req, res) => res[how](req.params.text)),
-      );
-      expect(await outcomes(client, encodeURI('/€€'))).toEqual(['stored', 'hit']);
-      expect(await outcomes(client, encodeURI('/€€!'))).toEqual(['too-large', 'too-large']);
-    },
-  );
-
-  test.each([
-    ['announced', (res) => res.set('Trailer', 'Digest').write('page')],
-    ['unannounced', (res) => res.write('page')],
-  ])('a response with %s trailers is not stored', async (_name, begin) => {
-    const { client, cache } = await site({ ttl: 60 }, (app) =>
-      app.get('/', (_req, res) => {
-        begin(res);
-        res.addTrailers({ Digest: 'abc' });
-        res.end();
-      }),
-    );
-    const misses = record(cache, 'miss');
-    await outcomes(client, '/');
-    expect(misses.map(({ reason }) => reason)).toEqual(['trailers', 'trailers']);
   });
 
   test.each([

@@ -4,6 +4,7 @@ const { counter, onEachStack } = require('../support/matrix');
 const { next } = require('../support/sync');
 
 const NOON = 'Wed, 01 Jan 2025 12:00:00 GMT';
+const FUTURE = 'Wed, 01 Jan 2200 12:00:00 GMT';
 
 onEachStack(({ site }) => {
   const page = (options, headers) => site(options, (app) => app.get('/', counter(headers)));
@@ -21,8 +22,8 @@ onEachStack(({ site }) => {
     [{}, { 'Cache-Control': 'max-age=99999999999999999999999' }, 2 ** 31],
     [{}, { 'Cache-Control': 'max-age=60', Age: '20' }, 40],
     [{}, { 'Cache-Control': 'max-age=60', Expires: '0' }, 60],
-    [{}, { Date: NOON, Expires: 'Wed, 01 Jan 2025 12:01:00 GMT' }, 60],
-    [{}, { Date: NOON, Expires: 'Wed Jan  1 12:01:00 2025' }, 60],
+    [{}, { Date: FUTURE, Expires: 'Wed, 01 Jan 2200 12:01:00 GMT' }, 60],
+    [{}, { Date: FUTURE, Expires: 'Wed Jan  1 12:01:00 2200' }, 60],
   ])('%j and the headers %j keep a response for %d s', async (options, headers, seconds) => {
     const { client, cache } = await page(options, headers);
     const stored = next(cache, 'store');
@@ -38,6 +39,7 @@ onEachStack(({ site }) => {
     [{ ttl: 60 }, { 'Cache-Control': 'max-age=soon' }, 'expired'],
     [{ ttl: 60 }, { 'Cache-Control': 'max-age=60', Age: '60' }, 'expired'],
     [{ ttl: 60 }, { Expires: NOON }, 'expired'],
+    [{}, { Date: NOON, 'Cache-Control': 'max-age=60' }, 'expired'],
     [{ ttl: 60 }, { Expires: '3000' }, 'expired'],
   ])('%j and the headers %j store nothing: %s', async (options, headers, reason) => {
     const { client } = await page(options, headers);

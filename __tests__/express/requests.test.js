@@ -21,8 +21,8 @@ onEachStack(({ site }) => {
     const { client, cache } = await site({}, (app) =>
       app.get('/', (_req, res) => res.set('ETag', '"file"').sendFile(__filename, SEND_OPTIONS)),
     );
-    expect((await client.raw('/', headers, { method })).status).toBe(status);
     const stored = next(cache, 'store');
+    expect((await client.raw('/', headers, { method })).status).toBe(status);
     const first = await client.raw('/');
     await stored;
     const second = await client.raw('/');
@@ -73,10 +73,9 @@ onEachStack(({ site }) => {
   });
 
   test.each([
-    ['method', '/', {}, { method: 'POST' }],
+    ['method', '/', {}, { method: 'OPTIONS' }],
     ['request-body', '/', { 'Content-Length': 2 }, { body: '{}' }],
     ['request-body', '/', { 'Transfer-Encoding': 'chunked' }, { body: '{}' }],
-    ['range', '/', { Range: 'bytes=0-' }],
     ['precondition', '/', { 'If-Unmodified-Since': MODIFIED }],
     ['url', '/#part'],
     ['url', 'http://shop.example/'],
@@ -118,7 +117,7 @@ onEachStack(({ site }) => {
 
   test.each([
     [301, 'hit'],
-    [206, 'status'],
+    [206, 'range'],
     [429, 'status'],
   ])('a %i that states its own freshness gives %s', async (status, expected) => {
     const { client } = await site({}, (app) =>

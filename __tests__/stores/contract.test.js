@@ -14,11 +14,15 @@ onEachStore(({ makeStore }) => {
       statusMessage: 'Fine',
       headers: [['add', 'Link', ['</é>', '</b>']]],
       body: Buffer.from(Array.from({ length: 256 }, (_item, byte) => byte)),
+      codings: { br: Buffer.from([0, 255]), gzip: Buffer.from([1]) },
+      conditions: { 'if-none-match': '"1"' },
+      form: 'json',
+      etag: '"2"',
       isPublic: true,
       tags: ['🙂', 'a\0b'],
     });
     expect((await store.lookup(A)).entry).toEqual(entry);
-    expect(await store.lookup(B)).toMatchObject({ entry: undefined, hasVariants: false });
+    expect(await store.lookup(B)).toMatchObject({ entry: undefined, vary: [] });
   });
 
   test('an entry ends with its ttl', async () => {
@@ -38,6 +42,48 @@ onEachStore(({ makeStore }) => {
     await put(store, A, { tags: ['x', 'y'] });
     expect(await textAt(store, A)).toBe('page');
   });
+
+  test('a stale entry is found for as long as it is kept', async () => {
+    const store = makeStore();
+    await put(store, A, { expiresAt: 1 });
+    expect(await textAt(store, A)).toBe('page');
+    await store.remove(A, []);
+    expect(await textAt(store, A)).toBeUndefined();
+  });
+
+  test('a soft invalidation marks the older entries, each time that they are found', async () => {
+    const store = makeStore();
+    const isSoftened = async (key) => (await store.lookup(key)).softenedAt !== undefined;
+    await put(store, A, { tags: ['x'] });
+    await store.invalidate(['x'], true);
+    await put(store, B, { tags: ['x'] });
+    expect([await isSoftened(A), await isSoftened(A), await isSoftened(B)]).toEqual([
+      true,
+      true,
+      false,
+    ]);
+  });
+
+  test.each([[[false, true]], [[true, false]]])(
+    'a hard invalidation stands beside a soft one, in the order %j',
+    async (order) => {
+      const store = makeStore();
+      await put(store, A, { tags: ['x'] });
+      for (const isSoft of order) await store.invalidate(['x'], isSoft);
+      expect(await textAt(store, A)).toBeUndefined();
+    },
+  );
+
+  test.each([false, true])(
+    'a checksum is not current after an invalidation, soft: %p',
+    async (isSoft) => {
+      const store = makeStore();
+      const { checksum } = await store.lookup(A);
+      await store.invalidate(['x'], isSoft);
+      expect(await store.isCurrent(checksum, ['y'])).toBe(true);
+      expect(await store.isCurrent(checksum, ['y', 'x'])).toBe(false);
+    },
+  );
 
   test('clear() ends every entry, tagged or not, and no later one', async () => {
     const store = makeStore();
@@ -75,6 +121,13 @@ onEachStore(({ makeStore }) => {
       for (const tag of 'xabcdef') await store.invalidate([tag]);
       await end({ tags: ['x'] });
       expect([await textAt(store, A), await textAt(store, B)]).toEqual([undefined, undefined]);
+    });
+
+    test('a soft invalidation that the log has dropped becomes a hard one', async () => {
+      const store = makeStore({ maxTags: 1 });
+      await put(store, A, { tags: ['x'] });
+      for (const tag of 'xy') await store.invalidate([tag], true);
+      expect(await textAt(store, A)).toBeUndefined();
     });
 
     test('one call invalidates all of its tags', async () => {
@@ -140,7 +193,7 @@ onEachStore(({ makeStore }) => {
       expect(await textAt(store, inLanguage('en'))).toBe('en');
       expect(await textAt(store, inLanguage('fr'))).toBe('fr');
       const other = await store.lookup(inLanguage('de'));
-      expect(other).toMatchObject({ entry: undefined, hasVariants: true });
+      expect(other).toMatchObject({ entry: undefined, vary: ['language'] });
     });
 
     test('do not end with a shorter-lived one', async () => {

@@ -111,15 +111,19 @@ describeRedis('in Redis', () => {
     await redis.admin.zadd(LOG, ...own, 5001, 'tag:x');
     const json =
       '{"status":200,"headers":[["add","ETag",["\\"1\\""]]],"vary":[],"isPublic":false,"tags":["x"],' +
-      '"checksum":{"epoch":7,"stamp":5001},"bornAt":0,"expiresAt":9000000000000}';
+      '"checksum":{"epoch":7,"stamp":5001},"bornAt":0,"expiresAt":8000000000000,' +
+      '"keptUntil":9000000000000,"staleWhileRevalidate":0,"staleIfError":5,"codings":[["br",2],["gzip",1]]}';
     const key = 'tagstamp:entry:ypeBEsobvcr6wjGzmiPcTaeG7_gUfE5yuYB3ha_uSLs';
-    await redis.admin.set(key, format1(json, 'page'));
+    await redis.admin.set(key, format1(json, 'pagebrg'));
 
     const store = open();
     expect((await store.lookup(A)).entry).toEqual({
       ...JSON.parse(json),
       body: Buffer.from('page'),
+      codings: { br: Buffer.from('br'), gzip: Buffer.from('g') },
     });
+    await redis.admin.zadd(LOG, 5002, 'soft:x');
+    expect((await store.lookup(A)).softenedAt).toBe(6000);
     await redis.admin.zadd(LOG, 5002, 'tag:x');
     expect(await textAt(store, A)).toBeUndefined();
   });

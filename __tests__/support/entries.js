@@ -20,6 +20,9 @@ async function begin(store, key) {
       checksum,
       bornAt: now,
       expiresAt: now + ttl,
+      keptUntil: now + ttl,
+      staleWhileRevalidate: 0,
+      staleIfError: 0,
       ...fields,
     };
     await store.save(key, entry, ttl);

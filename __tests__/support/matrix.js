@@ -4,9 +4,14 @@ const { afterTest } = require('./cleanup');
 const { serve } = require('./http');
 const { describeRedis, ownOptions, useRedis } = require('./redis');
 
-const FRAMEWORKS = [
+const EXPRESSES = [
   ['Express 4', require('express4')],
   ['Express 5', require('express')],
+];
+
+const KOAS = [
+  ['Koa 2', require('koa2')],
+  ['Koa 3', require('koa')],
 ];
 
 function closedAfterTest(closable) {
@@ -33,7 +38,7 @@ function onEachStore(define) {
  */
 function onEachStack(define) {
   onEachStore(({ makeStore, redis }) => {
-    describe.each(FRAMEWORKS)('with %s', (_name, express) => {
+    describe.each(EXPRESSES)('with %s', (_name, express) => {
       async function start(options, build) {
         const cache = createCache({ ...options, store: options.store ?? makeStore() });
         const app = express().set('env', 'test');
@@ -53,4 +58,4 @@ function counter(headers = {}) {
   return (_req, res) => res.set(headers).send(String(++runs));
 }
 
-module.exports = { closedAfterTest, counter, onEachStack, onEachStore };
+module.exports = { closedAfterTest, counter, EXPRESSES, KOAS, onEachStack, onEachStore };

@@ -15,4 +15,25 @@ function record(cache, name) {
   return events;
 }
 
-module.exports = { next, record, signal };
+/** A function whose promise resolves once it has been called so many times. */
+function barrier(count) {
+  const full = signal();
+  return () => {
+    if (--count === 0) full.fire();
+    return full;
+  };
+}
+
+/** Resolves when a store has answered so many more lookups, and the cache has acted on them. */
+function lookups(store, count) {
+  const arrive = barrier(count + 1);
+  const lookup = store.lookup.bind(store);
+  store.lookup = (key) => {
+    const result = lookup(key);
+    Promise.resolve(result).then(() => setImmediate(arrive));
+    return result;
+  };
+  return arrive();
+}
+
+module.exports = { barrier, lookups, next, record, signal };

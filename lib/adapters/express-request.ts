@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
-import { withAll, type Params } from '../strategies/route';
+import type { Params } from '../strategies/route';
 import { mountPattern, placeOf, type App, type Route } from './express-router';
+import { parametersIn } from './routing';
 
 /** What Express adds to a request. Connect adds `originalUrl` alone. */
 export interface ExpressRequest extends IncomingMessage {
@@ -13,14 +14,6 @@ export interface ExpressRequest extends IncomingMessage {
 }
 
 type Position = Pick<ExpressRequest, 'route' | 'baseUrl' | 'params'>;
-
-export function routeParams(route: Route | undefined, params: Params = {}): Params {
-  return withAll(parametersIn(route?.path), params);
-}
-
-function parametersIn(pattern: unknown): string[] {
-  return String(pattern).match(/(?<=[:*])[$\p{ID_Continue}]+/gu) ?? [];
-}
 
 /** Whether a request is still within the route where it was `before`. */
 export function isInSameRoute(req: ExpressRequest, before: Position): boolean {
@@ -35,20 +28,4 @@ export function isInSameRoute(req: ExpressRequest, before: Position): boolean {
 
 export function routePlace({ app, route }: ExpressRequest): string | undefined {
   return app && route && placeOf(app, route);
-}
-
-/** The full URL by which the router goes on, where middleware has changed `req.url`. */
-export function rewrittenUrl({
-  originalUrl,
-  baseUrl,
-  url = '',
-}: ExpressRequest): string | undefined {
-  if (originalUrl === undefined || (originalUrl === url && !baseUrl)) return undefined;
-  // Where a mount path takes the whole path, the router leaves a slash in its place.
-  const rest = url.replace(/^\/(?=\?|$)/, '');
-  // Connect does not say which mount path it took off.
-  if (baseUrl === undefined) return originalUrl.endsWith(rest) ? undefined : url;
-  return originalUrl === baseUrl + url || originalUrl === baseUrl + rest
-    ? undefined
-    : baseUrl + url;
 }

@@ -1,14 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Flow } from '../flow/flow';
-import {
-  isInSameRoute,
-  rewrittenUrl,
-  routeParams,
-  routePlace,
-  type ExpressRequest,
-} from './express-request';
+import { isInSameRoute, routePlace, type ExpressRequest } from './express-request';
 import { hasHandlerAfter } from './express-router';
 import { followRoutes } from './express-routes';
+import { rewrittenUrl, routeParams } from './routing';
 
 export type Middleware = (
   req: IncomingMessage,
@@ -28,7 +23,7 @@ export function expressMiddleware(flow: Flow): Middleware {
       url: req.originalUrl ?? req.url ?? '',
       rewrittenUrl: rewrittenUrl(req),
       place: routePlace(req),
-      routed: () => routeParams(route, params),
+      routed: () => routeParams(route?.path, params),
       followRoutes: () => followRoutes(req),
       // The router makes a new `params` object for each middleware or route that it enters.
       stage: () => req.params,

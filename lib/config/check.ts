@@ -40,6 +40,11 @@ export function checkCount(option: string, value: unknown, least: number): numbe
   throw invalid(option, value, `a whole number, ${least} or more`);
 }
 
+export function checkFlag(option: string, value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw invalid(option, value, 'true or false');
+}
+
 export function checkWeight(option: string, value: unknown): number | undefined {
   if (value === undefined || (typeof value === 'number' && Number.isFinite(value))) return value;
   throw invalid(option, value, 'a number, such as -10 or 5');

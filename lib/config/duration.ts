@@ -7,6 +7,9 @@ export type Duration = number | string;
 /** RFC 9111 §1.2.2: 2^31 seconds stand for any longer time. */
 const LONGEST = 2 ** 31 * 1000;
 
+/** Node's timers overflow beyond this many milliseconds. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
+
 /** Returns whole milliseconds, and 0 only for a duration of 0. */
 export function parseDuration(option: string, value: unknown): number {
   const milliseconds = read(value);

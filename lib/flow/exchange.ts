@@ -1,4 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Chunk } from '../node/response';
+import type { BodyWatcher } from '../node/watch-body';
+import type { Awaitable, Entry } from '../stores/store';
 import type { Params } from '../strategies/route';
 
 /** One request and its response, as an adapter presents them to the flow. */
@@ -24,6 +27,33 @@ export interface Exchange {
   stage: () => unknown;
   /** Whether the policy was written for whoever is answering now, with this status. */
   covers: (status: number) => boolean;
-  /** Hands the request to the application. */
-  proceed: () => void;
+  /** Hands the request to the application. Throws or rejects where that does. */
+  proceed: () => Awaitable<void>;
+  draft?: Draft;
+}
+
+/**
+ * A response that the handler leaves unsent, as in Koa. Upstream middleware works on its body as a
+ * value, so that value is what a miss copies and a hit puts back.
+ */
+export interface Draft {
+  /** Whether the framework is still to send all of the response. */
+  isOpen(): boolean;
+  /** Whether the handler has said that it writes to `res` itself. */
+  isDeclined(): boolean;
+  /** The status as far as it has been chosen. */
+  status(): number;
+  /** Names the kind of value that the body is. */
+  form(): string;
+  /** Shows the body to a watcher, now or as it is read. Nothing beyond the limit is of use. */
+  copy(watcher: BodyWatcher, limit: number): void;
+  /**
+   * Makes an entry's body the draft's, and returns a test of whether it leaves unchanged. Returns
+   * nothing where the entry has to be written to `res`.
+   */
+  fill(entry: Entry): ((firstChunk: Chunk | undefined) => boolean) | undefined;
+  /** The status with which the framework would answer an error. */
+  statusOf(error: unknown): number;
+  /** Tells the framework of an error that its client is spared. */
+  report(error: unknown): void;
 }

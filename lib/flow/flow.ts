@@ -1,18 +1,24 @@
-import { forwardStatus, hitStatus } from '../http/cache-status';
+import { collapsedStatus, forwardStatus, hitStatus } from '../http/cache-status';
 import type { Reason } from '../http/reason';
 import { whyUnanswerable } from '../http/request';
-import type { Awaitable, Entry, Lookup } from '../stores/store';
+import { isUnsafe } from '../http/unsafe';
+import { watchHead } from '../node/watch-head';
+import type { Awaitable } from '../stores/store';
 import type { Chooser } from '../strategies/chooser';
+import { answer } from './answer';
+import { attempt } from './attempt';
 import type { Exchange } from './exchange';
+import { Finding } from './finding';
+import type { Flight } from './flights';
 import { planOf, type Plan } from './plan';
+import { purgeOnSuccess } from './purge';
 import { Rendering } from './rendering';
-import { replay, send } from './replay';
 import { Visit, type Mount } from './visit';
-import { watchHead } from './watch-head';
+import { mayWait, resultOf } from './wait';
 
 /**
- * The way of a request, top to bottom: choose the strategy, make the key, look up, and then answer
- * or render. Whatever fails on the way, the application answers.
+ * The way of a request, top to bottom: choose the strategy, make the key, look up, and then answer,
+ * wait for another's rendering, or render. Whatever fails on the way, the application answers.
  */
 export class Flow {
   constructor(
@@ -22,7 +28,8 @@ export class Flow {
 
   handle(exchange: Exchange): Awaitable<void> {
     const visit = new Visit(this.mount, exchange);
-    const refusal = whyUnanswerable(visit.method, exchange.url, exchange.req.headers);
+    if (isUnsafe(visit.method)) return write(visit, this.choose);
+    const refusal = whyUnanswerable(exchange.req, exchange.url);
     if (refusal) return bypass(visit, refusal);
 
     return attempt(
@@ -36,67 +43,75 @@ export class Flow {
 }
 
 function lookUp(visit: Visit, plan: Plan): Awaitable<void> {
+  const askedAt = performance.now();
   return attempt(
     () => visit.mount.store.lookup(plan.key),
-    (lookup) => {
-      // Upstream middleware has begun an answer of its own, such as a timeout's.
-      if (visit.exchange.res.headersSent) return visit.exchange.proceed();
-      const { entry, now } = lookup;
-      const mayShare = entry && (entry.isPublic || !plan.credential);
-      return mayShare ? answer(visit, entry, now) : render(visit, plan, lookup);
+    (lookup) => serve(visit, new Finding(plan, lookup, askedAt)),
+    (error) => fail(visit, 'store-error', error),
+  );
+}
+
+function serve(visit: Visit, found: Finding): Awaitable<void> {
+  const { mount, exchange, notes } = visit;
+  // Upstream middleware has begun an answer of its own, such as a timeout's.
+  if (exchange.res.headersSent) return exchange.proceed();
+  notes.refresh?.reached(found);
+  const { entry, plan, ttl } = found;
+  if (plan.isForced) return render(visit, found);
+
+  if (entry && ttl > 0) return answer(visit, entry, found.now(), 'fresh', hitStatus(ttl));
+  if (notes.refresh) return render(visit, found);
+  if (entry && -ttl < entry.staleWhileRevalidate && mount.refreshes.ensure(visit, found)) {
+    return answer(visit, entry, found.now(), 'stale-while-revalidate', hitStatus(ttl));
+  }
+
+  const flight = mount.flights.find(found);
+  if (!flight || !mayWait(visit, found)) return render(visit, found);
+  return flight === 'landed' ? lookUp(visit, plan) : wait(visit, found, flight);
+}
+
+function wait(visit: Visit, found: Finding, flight: Flight): Awaitable<void> {
+  const { hasEnded } = flight;
+  return attempt(
+    () => resultOf(flight, visit, found),
+    (entry) => {
+      if (!entry || visit.exchange.res.headersSent) return lookUp(visit, found.plan);
+      const now = found.now();
+      // A rendering that had ended was only on its way to the store.
+      if (hasEnded) return answer(visit, entry, now, 'fresh', hitStatus(entry.expiresAt - now));
+      return answer(visit, entry, now, 'collapsed', collapsedStatus(found.forward));
     },
     (error) => fail(visit, 'store-error', error),
   );
 }
 
-function answer(visit: Visit, entry: Entry, now: number): void {
-  const { req, res } = visit.exchange;
-  const body = replay(req, res, entry, now);
-  visit.showStatus(hitStatus(entry.expiresAt - now));
-  send(res, body);
-  visit.mount.events.emit('hit', visit.event);
-}
-
-function render(visit: Visit, plan: Plan, lookup: Lookup): Awaitable<void> {
+function render(visit: Visit, found: Finding): Awaitable<void> {
   return attempt(
     () => visit.notes.tagByPolicies(),
-    () => {
-      const checksum = visit.notes.earliest(visit.mount.store, lookup.checksum);
-      new Rendering(visit, plan, { ...lookup, checksum }).watch();
-      visit.exchange.proceed();
-    },
+    () => new Rendering(visit, found).run(),
     (error) => fail(visit, 'policy-error', error),
   );
 }
 
-function fail(visit: Visit, reason: Reason, error: unknown): void {
+function write(visit: Visit, choose: Chooser): Awaitable<void> {
+  const handlerReturned = purgeOnSuccess(visit, choose);
+  const pending = bypass(visit, 'method');
+  return pending && visit.exchange.draft ? pending.then(handlerReturned) : pending;
+}
+
+function fail(visit: Visit, reason: Reason, error: unknown): Awaitable<void> {
   visit.mount.events.error(error);
   // Without this middleware's tags or partition, one further in must not store the response either.
   visit.notes.skip();
-  bypass(visit, reason);
+  return bypass(visit, reason);
 }
 
-function bypass(visit: Visit, reason: Reason): void {
+function bypass(visit: Visit, reason: Reason): Awaitable<void> {
   const status = forwardStatus(reason === 'method' ? 'method' : 'bypass', reason);
   watchHead(visit.exchange.res, {
     isActive: () => visit.isInnermost,
     ready: () => visit.showStatus(status),
-    sent: () => visit.mount.events.emit('bypass', { ...visit.event, reason }),
+    sent: () => visit.report('bypass', { reason }),
   });
-  visit.exchange.proceed();
-}
-
-/** Like `Promise.try(work).then(next, otherwise)`, but with no promise unless `work` makes one. */
-function attempt<T>(
-  work: () => Awaitable<T>,
-  next: (result: T) => Awaitable<void>,
-  otherwise: (error: unknown) => void,
-): Awaitable<void> {
-  let result: Awaitable<T>;
-  try {
-    result = work();
-  } catch (error) {
-    return otherwise(error);
-  }
-  return result instanceof Promise ? result.then(next, otherwise) : next(result);
+  return visit.exchange.proceed();
 }

@@ -1,8 +1,9 @@
-import { STATUS_CODES, type ServerResponse } from 'node:http';
-import { linesOf, textOf, type Headers } from '../http/fields';
+import { STATUS_CODES } from 'node:http';
+import { textOf, type Headers } from '../http/fields';
 import type { Answer } from '../http/storable';
+import { copyHeaders } from '../node/response';
+import { watchHead, watchHeaders } from '../node/watch-head';
 import type { Exchange } from './exchange';
-import { watchHead, watchHeaders } from './watch-head';
 
 /** A response's head as the handler left it, without what upstream middleware did afterwards. */
 export interface Head extends Answer {
@@ -19,7 +20,8 @@ export interface Head extends Answer {
 
 /** Tells the handler's part of a head from upstream's. Make it before the handler runs. */
 export class HeadCopy {
-  readonly #upstream: Headers;
+  /** The headers that were there before the handler ran. */
+  readonly upstream: Headers;
   readonly #routes: () => string[];
   /** How things stood when a header that states freshness was last set. */
   #freshness: { stage: unknown; status: number } | undefined;
@@ -27,11 +29,12 @@ export class HeadCopy {
   #overwritten: Headers | undefined;
 
   constructor(readonly exchange: Exchange) {
-    this.#upstream = copyHeaders(exchange.res);
+    this.upstream = copyHeaders(exchange.res);
     this.#routes = exchange.followRoutes();
     watchHeaders(exchange.res, (name) => {
       if (!/^(?:cache-control|expires)$/i.test(name)) return;
-      this.#freshness = { stage: exchange.stage(), status: exchange.res.statusCode | 0 };
+      const status = exchange.draft?.status() ?? exchange.res.statusCode | 0;
+      this.#freshness = { stage: exchange.stage(), status };
     });
   }
 
@@ -56,20 +59,26 @@ export class HeadCopy {
     });
   }
 
+  /** Call it where the body that had begun has been dropped, and the headers are set anew. */
+  forgetBody(): void {
+    this.#overwritten = undefined;
+  }
+
   /** Call it after the hooks downstream, and before those upstream. */
   take(): Head {
-    const { req, res } = this.exchange;
+    const { res } = this.exchange;
     // Express 4 takes a status as a string too.
     const status = res.statusCode | 0;
     // HTTP/2 has no reason phrase, and Node warns whoever asks for it.
-    const statusMessage = req.httpVersionMajor === 1 ? res.statusMessage : undefined;
+    const statusMessage = 'stream' in res ? '' : res.statusMessage;
     const stage = this.exchange.stage();
     return {
       status,
-      statusMessage: statusMessage === STATUS_CODES[status] ? undefined : statusMessage,
+      statusMessage:
+        statusMessage && statusMessage !== STATUS_CODES[status] ? statusMessage : undefined,
       headers: { ...copyHeaders(res), ...this.#overwritten },
       ownsFreshness: this.#ownsFreshness(stage, status),
-      upstream: this.#upstream,
+      upstream: this.upstream,
       // Every outgoing message of HTTP/1 has this method, though its type is on requests alone.
       spellings: (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? [],
       routes: this.#routes(),
@@ -82,13 +91,4 @@ export class HeadCopy {
     const set = this.#freshness;
     return set !== undefined && set.stage === stage && (status < 400 || set.status === status);
   }
-}
-
-/** `getHeaders` shares its lists with the response, where `appendHeader` changes them. */
-function copyHeaders(res: ServerResponse): Headers {
-  const headers = res.getHeaders();
-  for (const name in headers) {
-    if (Array.isArray(headers[name])) headers[name] = linesOf(headers[name]);
-  }
-  return headers;
 }

@@ -1,6 +1,7 @@
 import type { TLSSocket } from 'node:tls';
 import type { Headers } from '../http/fields';
 import { splitUrl } from '../http/request';
+import { selector } from '../http/vary';
 import type { Key } from '../stores/store';
 import type { Rules } from '../strategies/rules';
 import type { Visit } from './visit';
@@ -40,5 +41,5 @@ function filtered(url: string, filter: Rules['query']): string {
 }
 
 function select(headers: Headers, names: readonly string[]): unknown[] {
-  return names.map((name) => [name, headers[name]]);
+  return names.map((name) => [name, selector(headers, name)]);
 }

@@ -1,6 +1,8 @@
 import type { Checksum } from '../stores/checksum';
 import type { Store } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
+import type { Finding } from './finding';
+import type { Purge } from './purge';
 
 const notesByResponse = new WeakMap<object, Notes>();
 
@@ -24,7 +26,23 @@ export class Notes {
   depth = 0;
   /** Set once the response is stored: takes it back, where the application speaks too late. */
   retract: (() => void) | undefined;
+  /** Set while a cache middleware renders: tells it that the request has entered another. */
+  superseded: (() => void) | undefined;
+  /** Set where the request is a background refresh, which wants to know of its lookups. */
+  refresh: { reached(found: Finding): void } | undefined;
   #checksums: Map<Store, Checksum> | undefined;
+  #purges: Map<Store, Purge> | undefined;
+
+  get purges(): Map<Store, Purge> {
+    return (this.#purges ??= new Map());
+  }
+
+  /** Returns the depth of the cache middleware that the request enters. */
+  enter(): number {
+    this.superseded?.();
+    this.superseded = undefined;
+    return ++this.depth;
+  }
 
   /** The first checksum that this request got from a store: from then on it may have read data. */
   earliest(store: Store, checksum: Checksum): Checksum {

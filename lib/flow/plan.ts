@@ -3,6 +3,7 @@ import { credentialOf } from '../http/request';
 import type { Awaitable, Key } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
 import { keyOf } from './key';
+import { lendCacheControl } from './lend-cache-control';
 import type { Visit } from './visit';
 
 /** How one request is to be cached. */
@@ -12,6 +13,8 @@ export interface Plan {
   key: Key;
   /** What makes the request personal, unless a partition accounts for it. */
   credential: Reason | undefined;
+  /** Whether the policy's `refresh` asks for a new rendering. */
+  isForced: boolean;
 }
 
 /** Applies a policy to a request. Throws or rejects where one of its callbacks does. */
@@ -22,13 +25,15 @@ export function planOf(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
   visit.strategy = choice.strategy;
   notes.choices.push(choice);
   notes.paths.push(...visit.paths);
+  if (rules.cacheControl) lendCacheControl(visit, rules, rules.cacheControl);
   if (rules.bypass(scope)) return 'bypass';
   if (rules.ttl === 0) return 'ttl-zero';
 
   function within(partition: string | undefined): Plan {
     notes.partition = partition ?? notes.partition;
     const credential = partition ? undefined : credentialOf(exchange.req, rules.cookies);
-    return { choice, partition, key: keyOf(visit, rules, partition), credential };
+    const key = keyOf(visit, rules, partition);
+    return { choice, partition, key, credential, isForced: Boolean(rules.refresh(scope)) };
   }
   const partition = rules.partition(scope);
   return partition instanceof Promise ? partition.then(within) : within(partition);

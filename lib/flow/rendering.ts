@@ -1,44 +1,72 @@
-import { forwardStatus } from '../http/cache-status';
-import { textOf } from '../http/fields';
+import vary from 'vary';
+import { failure } from '../errors';
+import { forwardStatus, revalidatedStatus, staleIfErrorStatus } from '../http/cache-status';
+import { isCompressible } from '../http/codings';
+import { isError } from '../http/freshness';
 import type { Reason } from '../http/reason';
 import { storable, type Terms } from '../http/storable';
-import type { Lookup } from '../stores/store';
-import { BodyCopy } from './body-copy';
-import { HeadCopy, type Head } from './head';
-import { keep } from './keep';
-import type { Plan } from './plan';
+import { hasClientLeft } from '../node/response';
+import { watchHead, type HeadWatcher } from '../node/watch-head';
+import type { Checksum } from '../stores/checksum';
+import type { Awaitable } from '../stores/store';
+import { attempt } from './attempt';
+import { Capture } from './capture';
+import { entryOf, knownTags } from './entry';
+import type { Finding } from './finding';
+import type { Flight } from './flights';
+import type { Head } from './head';
+import { discard, keep } from './keep';
+import { StandIn } from './stand-in';
 import type { Visit } from './visit';
-import { watchBody, type BodyWatcher } from './watch-body';
-import { watchHead, type HeadWatcher } from './watch-head';
 
-/** Follows the handler's response to a miss, and has it kept if it is storable and whole. */
-export class Rendering implements HeadWatcher, BodyWatcher {
-  readonly #beganAt = performance.now();
-  readonly #headCopy: HeadCopy;
-  readonly #body: BodyCopy;
-  #head: Head | undefined;
+/** These are about one request's own conditions or range, and tell nothing of the page. */
+const PARTIAL = [206, 304, 416];
+
+/** Runs the handler, judges its response as it leaves, and has it kept if storable and whole. */
+export class Rendering implements HeadWatcher {
+  readonly #checksum: Checksum;
+  readonly #capture: Capture;
+  readonly #standIn: StandIn;
+  #flight: Flight | undefined;
   /** Set when the head has left and allows storing. */
-  #accepted: { head: Head; terms: Terms; status: number; at: number } | undefined;
-  /** A reason against storing that the head does not show. */
-  #refusal: Reason | undefined;
-  #hasEnded = false;
+  #accepted: { terms: Terms; at: number } | undefined;
   #isSettled = false;
 
   constructor(
     readonly visit: Visit,
-    readonly plan: Plan,
-    readonly lookup: Lookup,
+    readonly found: Finding,
   ) {
-    this.#headCopy = new HeadCopy(visit.exchange);
-    this.#body = new BodyCopy(visit.mount.maxBodyBytes);
-    if (visit.method === 'HEAD') this.#refusal = 'head';
+    this.#checksum = visit.notes.earliest(visit.mount.store, found.checksum);
+    this.#capture = new Capture(visit, () => this.#finish());
+    this.#standIn = new StandIn(visit, found, this.#capture);
   }
 
-  watch(): void {
-    const { res } = this.visit.exchange;
+  run(): Awaitable<void> {
+    const { visit, found } = this;
+    const { req, res, proceed } = visit.exchange;
+    if (visit.wantsWhole && !hasClientLeft(req)) {
+      this.#flight = visit.mount.flights.begin(found, this.#checksum, () =>
+        knownTags(visit, found),
+      );
+    }
+    visit.notes.superseded = () => {
+      this.#standIn.restoreConditions();
+      this.#endFlight('other-route');
+    };
+
+    // A response meets the newest hook first: it is copied, perhaps replaced, and then judged.
     watchHead(res, this);
-    watchBody(res, this);
-    res.once('close', () => this.#settle(this.#refusal ?? 'incomplete'));
+    this.#standIn.watch();
+    this.#capture.watch();
+    res.once('close', () => {
+      this.#finish();
+      if (!this.#awaitsClaim) this.#settle(this.#capture.refusal ?? 'incomplete');
+    });
+    return attempt(
+      proceed,
+      () => this.#returned(),
+      (error) => this.#threw(error),
+    );
   }
 
   isActive(): boolean {
@@ -46,113 +74,141 @@ export class Rendering implements HeadWatcher, BodyWatcher {
   }
 
   ready(): void {
-    const { exchange, method } = this.visit;
-    // A second head means that writing the first one threw.
-    if (this.#head) this.#refusal ??= 'incomplete';
-    // Middleware downstream has made the request into another, as `method-override` does.
-    if (exchange.req.method !== method) this.#refusal ??= 'method';
-    this.#head = this.#headCopy.take();
-    if (!exchange.covers(this.#head.status)) this.#refusal ??= 'other-route';
+    const { head } = this.#capture;
+    // This response is sent as it was written, but the next may be compressed.
+    if (this.found.plan.choice.rules.compress && head && isCompressible(head.headers)) {
+      if (typeof this.#judge() !== 'string') vary(this.visit.exchange.res, 'Accept-Encoding');
+    }
     this.changed();
   }
 
   changed(): void {
-    const verdict = this.#judge();
-    const refusal = typeof verdict === 'string' ? verdict : undefined;
-    const miss = this.lookup.hasVariants ? 'vary-miss' : 'uri-miss';
-    this.visit.showStatus(forwardStatus(this.#isBypass(refusal) ? 'bypass' : miss, refusal));
+    this.visit.showStatus(this.#status());
   }
 
   sent(): void {
     const terms = this.#judge();
     if (typeof terms === 'string') return this.#settle(terms);
-    const { statusCode: status } = this.visit.exchange.res;
-    const at = this.lookup.now + Math.floor(performance.now() - this.#beganAt);
-    this.#accepted = { head: this.#head as Head, terms, status, at };
+    this.#accepted = { terms, at: this.found.now() };
     this.#finish();
   }
 
-  writing(chunk: string | Uint8Array | undefined, encoding: BufferEncoding | undefined): void {
-    if (this.#isSettled || this.#refusal || !this.isActive()) return;
-    const { req } = this.visit.exchange;
-    // A handler whose client has left may stop short, and still end the response.
-    if (req.socket.destroyed || req.socket.writableEnded) return this.#refuse('incomplete');
-    if (!this.#head) this.#headCopy.bodyBegins();
-    if (chunk !== undefined && !this.#body.add(chunk, encoding)) this.#refuse('too-large');
+  #returned(): void {
+    const { draft, res } = this.visit.exchange;
+    if (!draft || !this.isActive()) return;
+    if (draft.isDeclined()) return this.#finish();
+    if (!draft.isOpen()) return this.#capture.refuse('incomplete');
+    if (this.#standIn.covers(res.statusCode)) return this.#standIn.replace(res.statusCode, draft);
+    this.#standIn.withdraw();
+    this.#capture.takeDraft(draft);
   }
 
-  failed(): void {
-    this.#refuse('incomplete');
-  }
+  #threw(error: unknown): void {
+    const { exchange, mount } = this.visit;
+    const { draft, res } = exchange;
+    const status = draft?.statusOf(error) ?? 500;
+    const isCovered = isError(status) && this.#standIn.covers(status);
+    if (!isCovered || res.headersSent || !this.isActive()) {
+      // What upstream middleware makes of an error is neither to be stored nor replaced.
+      this.#standIn.withdraw();
+      this.#capture.refuse('incomplete');
+      throw error;
+    }
 
-  trailers(): void {
-    this.#refuse('trailers');
-  }
-
-  ended(): void {
-    this.#hasEnded = true;
-    this.#finish();
+    if (draft) {
+      draft.report(error);
+      return this.#standIn.replace(status, draft);
+    }
+    mount.events.error(failure('TAGSTAMP_HANDLER_FAILED', 'The listener threw', error));
+    res.writeHead(status).end();
   }
 
   /** Judges the head as it would leave now, whoever has set its headers. */
   #judge(): Terms | Reason {
+    if (this.#failedWith) return 'status';
+    const { head, refusal } = this.#capture;
+    if (!head) return 'incomplete';
     const { exchange, notes } = this.visit;
-    const { choice, credential, partition } = this.plan;
-    const { ttl, statuses, cookies } = choice.rules;
-    const headers = exchange.res.getHeaders();
-    const verdict = storable(
-      this.#head as Head,
-      headers,
-      { credential, isPartitioned: !!partition, isIgnoredCookie: cookies, ttl, statuses },
-      Date.now(),
-    );
+    const { choice, credential, partition } = this.found.plan;
+    const given = { ...choice.rules, credential, isPartitioned: !!partition };
+    const verdict = storable(head, this.visit.ownHeaders(), given, Date.now());
     // Of several reasons, the credential is shown first: it makes the request a bypass.
     if (verdict === credential) return verdict;
     if (notes.isSkipped) return 'skip';
+    if (head.status === 206 || head.status === 416) return 'range';
     if (typeof verdict === 'string') return verdict;
-    if (Number(textOf(headers['content-length'])) > this.#body.limit) return 'too-large';
-    return this.#refusal ?? verdict;
+    // Upstream middleware has put another response in the handler's place.
+    if (![head.status, 304].includes(exchange.res.statusCode | 0)) return 'status';
+    return refusal ?? verdict;
   }
 
-  #refuse(reason: Reason): void {
-    this.#refusal ??= reason;
-    this.#body.release();
-    if (this.#accepted) this.#settle(this.#refusal);
+  #status(): string {
+    if (this.#failedWith) return staleIfErrorStatus(this.#failedWith, this.found.ttlNow());
+    const verdict = this.#judge();
+    const refusal = typeof verdict === 'string' ? verdict : undefined;
+    if (this.#standIn.replaced) return revalidatedStatus(refusal);
+    return forwardStatus(this.#isBypass(refusal) ? 'bypass' : this.found.forward, refusal);
+  }
+
+  /** The status of the failure that the stale entry has replaced, if it has. */
+  get #failedWith(): number | undefined {
+    return this.#standIn.replaced === 304 ? undefined : this.#standIn.replaced;
+  }
+
+  /** In Koa, bytes on `res` may be upstream's work, until the handler says that they are its own. */
+  get #awaitsClaim(): boolean {
+    const { content } = this.#capture;
+    const isWritten = this.#accepted !== undefined && content !== undefined && !content.form;
+    return isWritten && this.visit.exchange.draft?.isDeclined() === false;
   }
 
   /** Runs after the head and after the end. Upstream middleware decides which comes last. */
   #finish(): void {
-    if (!this.#accepted || !this.#hasEnded || this.#isSettled) return;
-    const { head, terms, status, at } = this.#accepted;
-    if (this.visit.notes.isSkipped) return this.#settle('skip');
-    if (!this.#isWhole(head, status)) return this.#settle('incomplete');
+    if (!this.#accepted || this.#isSettled) return;
+    const { visit, found } = this;
+    const { head, content, refusal, isWhole } = this.#capture;
+    if (refusal) return this.#settle(refusal);
+    if (!content || this.#awaitsClaim) return;
+    if (visit.notes.isSkipped) return this.#settle('skip');
+    if (!isWhole) return this.#settle('incomplete');
 
-    const body = this.#body.join();
     this.#settle(undefined);
-    const { checksum } = this.lookup;
-    keep(this.visit, this.plan, { head, body, terms, checksum, at });
-  }
-
-  #isWhole(head: Head, sentStatus: number): boolean {
-    const { res, stage } = this.visit.exchange;
-    const declared = head.headers['content-length'];
-    if (declared !== undefined) return Number(textOf(declared)) === this.#body.length;
-    // An error handler that finds a response under way may end it as if all were well.
-    return res.statusCode === sentStatus && stage() === head.stage;
+    const rendered = { ...this.#accepted, head: head as Head, content, checksum: this.#checksum };
+    keep(visit, found, entryOf(visit, found, rendered), rendered.at, this.#flight);
   }
 
   /** Reports the request, once, as soon as it is known whether its response is stored. */
   #settle(reason: Reason | undefined): void {
     if (this.#isSettled || !this.isActive()) return;
     this.#isSettled = true;
-    this.#body.release();
-    const { mount, event } = this.visit;
-    if (this.#isBypass(reason)) mount.events.emit('bypass', { ...event, reason });
-    else mount.events.emit('miss', { ...event, reason });
+    this.#capture.release();
+    if (reason) this.#giveUp(reason);
+    if (this.#failedWith) this.visit.report('hit', { kind: 'stale-if-error' });
+    else if (this.#isBypass(reason)) this.visit.report('bypass', { reason });
+    else this.visit.report('miss', { reason });
+  }
+
+  #giveUp(reason: Reason): void {
+    const { req, res } = this.visit.exchange;
+    const status = this.#failedWith ?? this.#capture.head?.status ?? res.statusCode;
+    const wasCutOff = reason === 'incomplete' && (hasClientLeft(req) || !res.headersSent);
+    const isTelling = this.visit.wantsWhole && !wasCutOff && !PARTIAL.includes(status);
+    this.#endFlight(isTelling ? reason : undefined);
+    // The page is gone, or may no longer be stored, so its old form must not stand in any more.
+    if (isTelling && status < 500 && reason !== 'incomplete') discard(this.visit, this.found);
+  }
+
+  /** Sends those who wait on their way. Without a refusal, one of them takes the lead. */
+  #endFlight(refusal: Reason | undefined): void {
+    const { flights } = this.visit.mount;
+    if (!this.#flight) return;
+    if (refusal) flights.remember(this.#flight, refusal);
+    flights.close(this.#flight);
+    this.#flight.share(undefined);
   }
 
   /** A personal request whose response is not public had nothing to do with the cache after all. */
   #isBypass(reason: Reason | undefined): reason is Reason {
-    return reason !== undefined && reason === this.plan.credential;
+    return reason !== undefined && reason === this.found.plan.credential;
   }
 }

@@ -1,9 +1,12 @@
-import type { Events, RequestEvent } from '../events';
-import { linesOf } from '../http/fields';
-import { splitUrl } from '../http/request';
+import type { CacheEvents, Events, RequestEvent } from '../events';
+import { linesOf, type Headers } from '../http/fields';
+import { pathOf } from '../http/request';
 import type { Store } from '../stores/store';
 import type { Exchange } from './exchange';
+import type { Flights } from './flights';
 import { notesOf, type Notes } from './notes';
+import type { Refreshes } from './refreshes';
+import type { Patience } from './wait';
 
 /** What all the requests through one cache middleware share. */
 export interface Mount {
@@ -11,6 +14,8 @@ export interface Mount {
   number: number;
   store: Store;
   events: Events;
+  flights: Flights;
+  refreshes: Refreshes;
   maxBodyBytes: number;
   statusHeader: boolean;
 }
@@ -25,6 +30,9 @@ export class Visit {
   readonly urls: string[];
   readonly paths: string[];
   strategy: string | undefined;
+  patience: Patience | undefined;
+  /** The policy's `cacheControl`, once the response has been given it. */
+  lentCacheControl: string | undefined;
   #otherCaches: string[] | undefined;
   #shown: string | undefined;
 
@@ -33,11 +41,11 @@ export class Visit {
     readonly exchange: Exchange,
   ) {
     this.notes = notesOf(exchange.res);
-    this.depth = ++this.notes.depth;
+    this.depth = this.notes.enter();
     const { req, url, rewrittenUrl } = exchange;
     this.method = req.method ?? '';
     this.urls = rewrittenUrl === undefined ? [url] : [rewrittenUrl, url];
-    this.paths = this.urls.map((each) => splitUrl(each)[0]);
+    this.paths = this.urls.map(pathOf);
   }
 
   /** Where a request passes two cache middlewares, the outer one stores and says nothing. */
@@ -47,6 +55,27 @@ export class Visit {
 
   get event(): RequestEvent {
     return { method: this.method, url: this.exchange.url, strategy: this.strategy };
+  }
+
+  /** Whether the handler's response to this request should be all of the page. */
+  get wantsWhole(): boolean {
+    return this.method === 'GET' && this.exchange.req.headers.range === undefined;
+  }
+
+  /** A background refresh has no client, and so is no hit or miss. */
+  report<Name extends 'hit' | 'miss' | 'bypass'>(
+    name: Name,
+    fields: Omit<CacheEvents[Name], keyof RequestEvent>,
+  ): void {
+    if (this.notes.refresh) return;
+    this.mount.events.emit(name, { ...this.event, ...fields } as CacheEvents[Name]);
+  }
+
+  /** The response's headers as the application has set them. */
+  ownHeaders(): Headers {
+    const headers = this.exchange.res.getHeaders();
+    if (headers['cache-control'] === this.lentCacheControl) headers['cache-control'] = undefined;
+    return headers;
   }
 
   /** Sets this cache's member of `Cache-Status`, after those nearer to the origin (RFC 9211 §2). */

@@ -3,6 +3,14 @@ import { textOf, type Headers } from './fields';
 
 // All times here are milliseconds. Whatever cannot be read makes the response stale (§4.2.1).
 
+/** RFC 5861: how long a response may be served after it has become stale. */
+export interface StaleWindows {
+  staleWhileRevalidate: number;
+  staleIfError: number;
+}
+
+const NO_WINDOWS: StaleWindows = { staleWhileRevalidate: 0, staleIfError: 0 };
+
 /** RFC 9111 §4.2.1: the freshness lifetime that a response states for a shared cache, if any. */
 export function statedLifetime(
   headers: Headers,
@@ -15,11 +23,39 @@ export function statedLifetime(
   return (httpDate(textOf(headers.expires)) ?? 0) - (httpDate(textOf(headers.date)) ?? now);
 }
 
-/** RFC 9111 §5.1: the age that a response already has when the handler sends it. */
-export function initialAge(headers: Headers): number {
-  if (headers.age === undefined) return 0;
+/** RFC 9111 §4.2.3: the age that a response already has when the handler sends it. */
+export function initialAge(headers: Headers, now: number): number {
+  // A date has whole seconds, so the current second makes nothing older.
+  const second = now - (now % 1000);
+  const apparent = Math.max(0, second - (httpDate(textOf(headers.date)) ?? second));
+  if (headers.age === undefined) return apparent;
   const [first = ''] = textOf(headers.age).split(',');
-  return deltaSeconds(first.trim()) ?? Infinity;
+  return Math.max(apparent, deltaSeconds(first.trim()) ?? Infinity);
+}
+
+/** The windows that a response states, or else the policy's, as far as RFC 9111 §4.2.4 allows. */
+export function staleWindows(directives: Directives, policy: StaleWindows): StaleWindows {
+  const forbidding = ['no-cache', 'must-revalidate', 'proxy-revalidate'];
+  if (forbidding.some((name) => directives.has(name))) return NO_WINDOWS;
+  // §5.2.2.10: `s-maxage` forbids it too. A window in the same header is the origin's own exception.
+  const unstated = directives.has('s-maxage') ? NO_WINDOWS : policy;
+  const window = (name: string, otherwise: number): number => {
+    const seconds = directives.get(name);
+    return seconds === undefined ? otherwise : (deltaSeconds(seconds) ?? 0);
+  };
+  return {
+    staleWhileRevalidate: window('stale-while-revalidate', unstated.staleWhileRevalidate),
+    staleIfError: window('stale-if-error', unstated.staleIfError),
+  };
+}
+
+export function longestWindow({ staleWhileRevalidate, staleIfError }: StaleWindows): number {
+  return Math.max(staleWhileRevalidate, staleIfError);
+}
+
+/** RFC 5861 §4: the statuses that `stale-if-error` covers. */
+export function isError(status: number): boolean {
+  return [500, 502, 503, 504].includes(status);
 }
 
 /** RFC 9111 §1.2.2 */

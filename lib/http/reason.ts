@@ -28,6 +28,7 @@ export type Reason =
   | 'csp-nonce'
   | 'expired'
   | 'event-stream'
+  | 'cache-groups'
   // Its body
   | 'too-large'
   | 'trailers'

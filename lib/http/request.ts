@@ -2,19 +2,28 @@ import { sendsCookie, type IsIgnored } from './cookies';
 import type { Headers } from './fields';
 import type { Reason } from './reason';
 
+interface Request {
+  method?: string;
+  headers: Headers;
+  /** In HTTP/2, no header need announce a body. */
+  stream?: { endAfterHeaders?: boolean };
+}
+
 /** Why only the application can answer this request, if that is so. */
-export function whyUnanswerable(method: string, url: string, headers: Headers): Reason | undefined {
+export function whyUnanswerable(
+  { method, headers, stream }: Request,
+  url: string,
+): Reason | undefined {
   if (method !== 'GET' && method !== 'HEAD') return 'method';
   // Routers find a path within `http://host/path` or `/path#part` that no strategy would see.
   if (!url.startsWith('/') || /[#\s]/.test(url)) return 'url';
-  if (headers.range !== undefined) return 'range';
   // RFC 9111 §4.3.2: these two preconditions are the origin's to evaluate.
   if ((headers['if-match'] ?? headers['if-unmodified-since']) !== undefined) return 'precondition';
   // Some clients offer HTTP/2 with every request. Node ignores that offer.
   if (headers.upgrade !== undefined && headers.upgrade !== 'h2c') return 'upgrade';
   // A body may change the answer, and is not in the key.
   const hasBody = headers['transfer-encoding'] ?? Number(headers['content-length'] ?? 0);
-  return hasBody ? 'request-body' : undefined;
+  return hasBody || stream?.endAfterHeaders === false ? 'request-body' : undefined;
 }
 
 /** The credential that makes this request personal, if it has one. */
@@ -36,6 +45,13 @@ function credentialIn(headers: Headers, isIgnored: IsIgnored): Reason | undefine
   if (headers.authorization !== undefined) return 'authorization';
   if (headers['x-api-key'] !== undefined) return 'api-key';
   return sendsCookie(headers, isIgnored) ? 'cookie' : undefined;
+}
+
+/** The path by which routers go, also within `http://host/path` or `/path#part`. */
+export function pathOf(url: string): string {
+  const [path] = splitUrl(url);
+  if (path.startsWith('/') && !path.includes('#')) return path;
+  return path.replace(/^[a-z]+:\/\/[^/]*|#.*/gi, '') || '/';
 }
 
 /** Splits a request's target at the question mark, which neither part keeps. */

@@ -1,15 +1,20 @@
+import { STATUS_CODES } from 'node:http';
 import { directivesOf, type Directives } from './cache-control';
 import { setsCookie, type IsIgnored } from './cookies';
 import { namesIn, textOf, type Headers } from './fields';
-import { initialAge, statedLifetime } from './freshness';
+import { initialAge, longestWindow, staleWindows, statedLifetime } from './freshness';
+import type { StaleWindows } from './freshness';
 import type { Reason } from './reason';
+import { groupsIn } from './tag-fields';
+import { conditionsFor, type Conditions } from './validation';
 
 /** What is known before the response exists. Times are milliseconds. */
-export interface Circumstances {
+export interface Circumstances extends StaleWindows {
   /** The request's credential, unless a partition accounts for it. */
   credential: Reason | undefined;
   isPartitioned: boolean;
-  isIgnoredCookie: IsIgnored;
+  /** Whether a cookie is ignored. */
+  cookies: IsIgnored;
   ttl: number | undefined;
   statuses: readonly number[];
 }
@@ -23,10 +28,11 @@ export interface Answer {
 }
 
 /** The terms on which a response may be stored. */
-export interface Terms {
+export interface Terms extends StaleWindows {
   lifetime: number;
   age: number;
   isPublic: boolean;
+  conditions: Conditions | undefined;
 }
 
 /**
@@ -46,23 +52,32 @@ export function storable(
   now: number,
 ): Terms | Reason {
   const { status } = answer;
-  const directives = directivesOf(headers);
+  const [own, directives] = [directivesOf(answer.headers), directivesOf(headers)];
   // An upstream hook that says `public` speaks of this visitor's response alone.
-  const isPublic = saysPublic(directives) && saysPublic(directivesOf(answer.headers));
+  const isPublic = saysPublic(directives) && saysPublic(own);
   if (given.credential && !isPublic) return given.credential;
 
-  const refusal = whyUnshareable(headers, directives, given);
+  // What the handler has said stands, also where upstream takes it out again.
+  const refusal =
+    whyUnshareable(headers, directives, given) ?? whyUnshareable(answer.headers, own, given);
   if (refusal) return refusal;
   if (status < 200 || NEVER_STORED.includes(status)) return 'status';
+  if (directives.has('must-understand') && !STATUS_CODES[status]) return 'status'; // §5.2.2.3
 
   const stated = statedLifetime(headers, directives, now);
   // A `max-age` that was set before a failure or a refusal was meant for the page.
   const isMeant = stated !== undefined && answer.ownsFreshness;
   if (!isMeant && !given.statuses.includes(status)) return 'status';
-  const lifetime = stated ?? given.ttl;
+  const mustAsk = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
+  const lifetime = mustAsk ? 0 : (stated ?? given.ttl);
   if (lifetime === undefined) return 'no-ttl';
-  const age = initialAge(headers);
-  return age < lifetime ? { lifetime, age, isPublic } : 'expired';
+
+  const age = initialAge(headers, now);
+  const windows = staleWindows(own.has('no-cache') ? own : directives, given);
+  const conditions = conditionsFor(status, answer.headers);
+  const isOfUse = conditions ? age < Infinity : age < lifetime + longestWindow(windows);
+  if (!isOfUse) return mustAsk ? 'no-cache' : 'expired';
+  return { lifetime, age, isPublic, conditions, ...windows };
 }
 
 /** §3.5, which is about `Authorization`, applied to every credential. */
@@ -75,17 +90,17 @@ function whyUnshareable(
   directives: Directives,
   given: Circumstances,
 ): Reason | undefined {
-  if (setsCookie(headers, given.isIgnoredCookie)) return 'set-cookie';
+  if (setsCookie(headers, given.cookies)) return 'set-cookie';
   if (directives.has('no-store')) return 'no-store'; // §5.2.2.5
   if (directives.has('private') && !given.isPartitioned) return 'private'; // §5.2.2.7
-  if (directives.has('no-cache')) return 'no-cache'; // §5.2.2.4
   if (namesIn(headers.vary).includes('*')) return 'vary-star'; // §4.1
   if (hasNonce(headers)) return 'csp-nonce';
   if (/^\s*text\/event-stream/i.test(textOf(headers['content-type']))) return 'event-stream';
+  if (!groupsIn(headers['cache-groups'])) return 'cache-groups';
   return headers.trailer === undefined ? undefined : 'trailers';
 }
 
-function hasNonce(headers: Headers): boolean {
+export function hasNonce(headers: Headers): boolean {
   const policies = ['content-security-policy', 'content-security-policy-report-only'];
   return policies.some((name) => /'nonce-/i.test(textOf(headers[name])));
 }

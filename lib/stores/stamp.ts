@@ -23,6 +23,11 @@ export function advance(previous: Stamp, nowSeconds: number): Stamp {
   return Math.max(previous + 1, Math.floor(nowSeconds) * SERIALS);
 }
 
+/** When a stamp's second ends, in milliseconds since 1970. */
+export function endOfSecond(stamp: Stamp): number {
+  return (Math.floor(stamp / SERIALS) + 1) * 1000;
+}
+
 function parse(stamp: string): Stamp {
   const [, seconds, serial] = /^(\d{1,12})(?:\.(\d{3}))?$/.exec(stamp) ?? [];
   if (seconds === undefined) {

@@ -1,4 +1,7 @@
+import type { Codings } from '../http/codings';
+import type { StaleWindows } from '../http/freshness';
 import type { HeaderEdit } from '../http/header-edits';
+import type { Conditions } from '../http/validation';
 import type { Checksum } from './checksum';
 
 /** A store answers at once where it can, so that a hit from memory waits for no promise. */
@@ -8,12 +11,20 @@ export type Awaitable<T> = T | Promise<T>;
 export const DEFAULT_MAX_TAGS = 100_000;
 
 /** A stored response. Its times are milliseconds on the store's clock. */
-export interface Entry {
+export interface Entry extends StaleWindows {
   status: number;
   /** Present where the handler chose a reason phrase. */
   statusMessage?: string;
   headers: HeaderEdit[];
   body: Buffer;
+  /** Present where the handler left the body as a value, as in Koa: what kind of value it was. */
+  form?: string;
+  /** Present where the policy compresses responses of this type. */
+  codings?: Codings;
+  /** Made from the body, where the response had no tag. */
+  etag?: string;
+  /** Present where the handler can confirm the entry with a 304. */
+  conditions?: Conditions;
   /** The request headers that select this entry among the variants of its key. */
   vary: string[];
   /** Whether the response said that requests with credentials may have it. */
@@ -22,7 +33,10 @@ export interface Entry {
   checksum: Checksum;
   /** When its age was 0. */
   bornAt: number;
+  /** When it becomes stale. */
   expiresAt: number;
+  /** When it is of no more use, even stale. */
+  keptUntil: number;
 }
 
 /** What the key itself holds where responses vary: the request headers that tell them apart. */
@@ -38,10 +52,12 @@ export interface Key {
 }
 
 export interface Lookup {
-  /** Present only if it is valid and has not expired. */
+  /** Present only if it is valid and still kept. It may be stale. */
   entry: Entry | undefined;
-  /** Whether the key has variants, though perhaps not this request's. */
-  hasVariants: boolean;
+  /** When a soft invalidation made it stale, if one did. */
+  softenedAt: number | undefined;
+  /** The request headers that tell the key's variants apart, if it has any. */
+  vary: readonly string[];
   /** The checksum for a rendering that begins now. */
   checksum: Checksum;
   /** The store's time, in milliseconds since 1970. */
@@ -60,12 +76,21 @@ export interface Store {
   lookup(key: Key): Awaitable<Lookup>;
   /** Keeps an entry for at most `ttl` milliseconds. It may arrive late: `lookup` does the checks. */
   save(key: Key, entry: Entry, ttl: number): Awaitable<void>;
+  /** Whether none of the tags has been invalidated since the checksum, not even softly. */
+  isCurrent(checksum: Checksum, tags: readonly string[]): Awaitable<boolean>;
+  /** Removes the entry that `lookup` would find under these `Vary` names. */
+  remove(key: Key, vary: readonly string[]): Awaitable<void>;
   /** Gives the tags a stamp that is later than every checksum handed out so far. */
-  invalidate(tags: readonly string[]): Awaitable<void>;
-  /** Does the same for all tags, in constant time. */
+  invalidate(tags: readonly string[], isSoft?: boolean): Awaitable<void>;
+  /** Invalidates all tags, in constant time. */
   clear(): Awaitable<void>;
   /** Releases what the store itself opened. */
   close(): Awaitable<void>;
+}
+
+/** The name under which a request's entry is held. */
+export function nameOf(key: Key, vary: readonly string[]): string {
+  return vary.length === 0 ? key.primary : key.variant(vary);
 }
 
 export function isEntry(held: Entry | Variants | undefined): held is Entry {

@@ -1,7 +1,7 @@
 import type { Duration } from '../config/duration';
 
 /**
- * The framework's own request. Its type is open, so that no framework's types are needed here:
+ * The framework's own request, or Koa's context. Its type is open, so that no framework's types are needed here:
  * name it, as in `createCache<express.Request>()`, to have callbacks checked.
  */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -10,14 +10,18 @@ export type AnyRequest = any;
 /** Decoded route parameters. Typed as Express types them, though a wildcard gives a list. */
 type RouteParams = Record<string, string>;
 
+type Tags<Req> = readonly string[] | ((req: Req, params: RouteParams) => readonly string[]);
+
 type PartitionName = string | number | bigint | null | undefined;
 
-/** How to cache. A field set nearer to the route wins, but `tags` add up. */
+/** How to cache. A field set nearer to the route wins, but `tags` and `invalidates` add up. */
 export interface Policy<Req = AnyRequest> {
   /** How long a response stays fresh where it states no freshness itself. 0 stores nothing. */
   ttl?: Duration;
   /** Tags, in which `{id}` stands for a route parameter, or a function that returns tags. */
-  tags?: readonly string[] | ((req: Req, params: RouteParams) => readonly string[]);
+  tags?: Tags<Req>;
+  /** Tags to invalidate when an unsafe method succeeds, before the client sees the response. */
+  invalidates?: Tags<Req>;
   /** The statuses to which `ttl` applies. Default 200, 203 and 204. */
   statuses?: readonly number[];
   /** Neither read nor write the cache. */
@@ -30,6 +34,16 @@ export interface Policy<Req = AnyRequest> {
   vary?: readonly string[];
   /** The query parameters that go into the key, in any order. Default: the query as sent. */
   query?: { only: readonly string[] } | { ignore: readonly string[] };
+  /** How long a stale response is served while it is refreshed, where it states no such window. */
+  staleWhileRevalidate?: Duration;
+  /** How long a stale response stands in for a failure, where it states no such window. */
+  staleIfError?: Duration;
+  /** Render anew and replace the entry. A client's own `no-cache` does not do that. */
+  refresh?: boolean | ((req: Req, params: RouteParams) => unknown);
+  /** Sent to clients where the response has no `Cache-Control`. It does not steer this cache. */
+  cacheControl?: string;
+  /** Keep brotli and gzip forms of compressible bodies, each made once. */
+  compress?: boolean;
 }
 
 /** A policy, and the requests that it applies to. It needs a `route`, a `match` or both. */

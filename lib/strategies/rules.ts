@@ -1,6 +1,8 @@
-import { checkNames, checkObject, checkStrings, invalid, type Fields } from '../config/check';
+import { checkFlag, checkNames, checkObject, checkStrings, invalid } from '../config/check';
+import type { Fields } from '../config/check';
 import { parseDuration } from '../config/duration';
 import type { IsIgnored } from '../http/cookies';
+import type { StaleWindows } from '../http/freshness';
 import { NEVER_STORED } from '../http/storable';
 import { checkTags } from '../tags';
 import { badResult, compileCallback, compileSyncCallback } from './callback';
@@ -14,27 +16,37 @@ import { checkTemplates, fillTemplates } from './tag-templates';
 type Partition = string | undefined;
 
 /** A policy that has been checked, in the form in which requests use it. */
-export interface Rules {
+export interface Rules extends StaleWindows {
   /** In milliseconds. */
   ttl: number | undefined;
   tags: Callback<string[]>[];
+  invalidates: Callback<string[]>[];
   statuses: readonly number[];
   bypass: Callback<unknown>;
   partition: Callback<Partition | Promise<Partition>>;
   cookies: IsIgnored;
   vary: readonly string[];
   query: QueryFilter | undefined;
+  refresh: Callback<unknown>;
+  cacheControl: string | undefined;
+  compress: boolean;
 }
 
 const BUILT_IN: Rules = {
   ttl: undefined,
   tags: [],
+  invalidates: [],
   statuses: [200, 203, 204],
   bypass: () => false,
   partition: () => undefined,
   cookies: () => false,
   vary: [],
   query: undefined,
+  staleWhileRevalidate: 0,
+  staleIfError: 0,
+  refresh: () => false,
+  cacheControl: undefined,
+  compress: false,
 };
 
 interface Source extends Origin {
@@ -46,20 +58,24 @@ type Compiler<Field extends keyof Policy> = (
   option: string,
   value: unknown,
   source: Source,
+  field: string,
 ) => Rules[Field];
 
 const COMPILERS: { [Field in keyof Required<Policy>]: Compiler<Field> } = {
   ttl: parseDuration,
   tags: compileTags,
+  invalidates: compileTags,
   statuses: checkStatuses,
-  bypass: (_option, value, source) =>
-    typeof value === 'boolean'
-      ? () => value
-      : compileSyncCallback(source, 'bypass', value, 'true, false or a function of the request'),
+  bypass: compilePredicate,
   partition: compilePartition,
   cookies: compileCookies,
   vary: checkVary,
   query: compileQuery,
+  staleWhileRevalidate: parseDuration,
+  staleIfError: parseDuration,
+  refresh: compilePredicate,
+  cacheControl: checkCacheControl,
+  compress: checkFlag,
 };
 
 export const POLICY_FIELDS = Object.keys(COMPILERS) as (keyof Policy)[];
@@ -69,28 +85,51 @@ export function compilePolicy(source: Source): Partial<Rules> {
   const policy = source.owner as Fields;
   const given = POLICY_FIELDS.filter((field) => policy[field] !== undefined);
   return Object.fromEntries(
-    given.map((field) => [field, COMPILERS[field](source.prefix + field, policy[field], source)]),
+    given.map((field) => [
+      field,
+      COMPILERS[field](source.prefix + field, policy[field], source, field),
+    ]),
   );
 }
 
 /** Lays policies over each other, the one nearest to the route last. */
 export function mergeRules(...layers: Partial<Rules>[]): Rules {
   return layers.reduce<Rules>(
-    (under, over) => ({ ...under, ...over, tags: [...under.tags, ...(over.tags ?? [])] }),
+    (under, over) => ({
+      ...under,
+      ...over,
+      tags: [...under.tags, ...(over.tags ?? [])],
+      invalidates: [...under.invalidates, ...(over.invalidates ?? [])],
+    }),
     BUILT_IN,
   );
 }
 
-function compileTags(option: string, value: unknown, source: Source): Rules['tags'] {
+function compileTags(option: string, value: unknown, source: Source, field: string): Rules['tags'] {
   const example = "['product:{id}']";
   if (!Array.isArray(value)) {
     const expected = `a list, such as ${example}, or a function that returns one`;
-    const callback = compileSyncCallback(source, 'tags', value, expected);
+    const callback = compileSyncCallback(source, field, value, expected);
     return [(scope) => checkTags(option, callback(scope))];
   }
   const templates = checkStrings(option, value, example);
   if (source.routes) checkTemplates(option, templates, source.routes);
   return [(scope) => fillTemplates(option, templates, source.params(scope))];
+}
+
+function compilePredicate(
+  _option: string,
+  value: unknown,
+  source: Source,
+  field: string,
+): Callback<unknown> {
+  if (typeof value === 'boolean') return () => value;
+  return compileSyncCallback(source, field, value, 'true, false or a function of the request');
+}
+
+function checkCacheControl(option: string, value: unknown): string {
+  if (typeof value === 'string' && /^[ -~]+$/.test(value) && value.trim()) return value.trim();
+  throw invalid(option, value, "a Cache-Control header's value, such as 'public, max-age=60'");
 }
 
 function checkStatuses(option: string, value: unknown): number[] {

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { checkCount, checkNames, checkObject } from '../../config/check';
 import { TagstampError } from '../../errors';
-import { isValid } from '../checksum';
-import { DEFAULT_MAX_TAGS, isEntry } from '../store';
+import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
+import { DEFAULT_MAX_TAGS, isEntry, nameOf } from '../store';
 import type { Entry, Key, Lookup, Store, Variants } from '../store';
 import { sizeOf } from './size';
 import { TagLog } from './tag-log';
@@ -22,6 +22,10 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   return new MemoryStore(checkCount('maxBytes', maxBytes, 1), checkCount('maxTags', maxTags, 1));
 }
 
+type Found = Pick<Lookup, 'entry' | 'softenedAt'>;
+
+const NOTHING: Found = { entry: undefined, softenedAt: undefined };
+
 class MemoryStore implements Store {
   readonly #held: LRUCache<string, Entry | Variants>;
   readonly #log: TagLog;
@@ -35,20 +39,20 @@ class MemoryStore implements Store {
   }
 
   lookup(key: Key): Lookup {
-    const now = Date.now();
     const first = this.#held.get(key.primary);
-    const hasVariants = first !== undefined && !isEntry(first);
-    const name = hasVariants ? key.variant(first.vary) : key.primary;
-    const held = hasVariants ? this.#held.get(name) : first;
+    const vary = first && !isEntry(first) ? first.vary : [];
+    const name = nameOf(key, vary);
+    const held = vary.length > 0 ? this.#held.get(name) : first;
 
-    const entry = isEntry(held) && now < held.expiresAt && this.#check(held) ? held : undefined;
-    if (held && !entry) this.#held.delete(name);
-    return { entry, hasVariants, checksum: this.#log.position, now };
+    const lookup = { vary, checksum: this.#log.position, now: Date.now() };
+    const found = isEntry(held) ? this.#check(held, lookup.now) : NOTHING;
+    if (held && !found.entry) this.#held.delete(name);
+    return { ...lookup, ...found };
   }
 
   save(key: Key, entry: Entry): void {
     const { vary } = entry;
-    const name = vary.length === 0 ? key.primary : key.variant(vary);
+    const name = nameOf(key, vary);
     if (!this.#held.set(name, entry).has(name)) {
       const message = `An entry of ${sizeOf(entry, name)} bytes does not fit in the memory store. Raise maxBytes, which is ${this.maxBytes}.`;
       throw new TagstampError('TAGSTAMP_STORE_FAILED', message);
@@ -56,8 +60,16 @@ class MemoryStore implements Store {
     if (vary.length > 0) this.#held.set(key.primary, { vary });
   }
 
-  invalidate(tags: readonly string[]): void {
-    this.#log.invalidate(tags);
+  isCurrent(checksum: Checksum, tags: readonly string[]): boolean {
+    return isCurrent(checksum, this.#log.position.epoch, this.#log.latest(tags));
+  }
+
+  remove(key: Key, vary: readonly string[]): void {
+    this.#held.delete(nameOf(key, vary));
+  }
+
+  invalidate(tags: readonly string[], isSoft = false): void {
+    this.#log.invalidate(tags, isSoft);
   }
 
   clear(): void {
@@ -68,12 +80,16 @@ class MemoryStore implements Store {
     this.#held.clear();
   }
 
-  #check(entry: Entry): boolean {
+  #check(entry: Entry, now: number): Found {
     const { position } = this.#log;
-    if (entry.checksum === position) return true;
-    if (!isValid(entry.checksum, position.epoch, this.#log.latest(entry.tags))) return false;
-    // Valid now is as good as rendered now, so a rising floor retires only idle entries.
-    entry.checksum = position;
-    return true;
+    if (now >= entry.keptUntil) return NOTHING;
+    if (entry.checksum === position) return { entry, softenedAt: undefined };
+
+    const latest = this.#log.latest(entry.tags);
+    if (!isValid(entry.checksum, position.epoch, latest.hard)) return NOTHING;
+    const found = { entry, softenedAt: softenedAt(entry.checksum, latest, now) };
+    // Current now is as good as rendered now, so a rising floor retires only idle entries.
+    if (found.softenedAt === undefined) entry.checksum = position;
+    return found;
   }
 }

@@ -10,7 +10,8 @@ export function sizeOf(held: Entry | Variants, key: string): number {
   const record = RECORD_OVERHEAD + sizeOfStrings([key, ...held.vary]);
   if (!isEntry(held)) return record;
   const strings = sizeOfStrings(held.tags) + sizeOfStrings(held.headers.flat(2));
-  return record + ENTRY_OVERHEAD + strings + held.body.length;
+  const bodies = [held.body, ...Object.values(held.codings ?? {})];
+  return bodies.reduce((size, body) => size + body.length, record + ENTRY_OVERHEAD + strings);
 }
 
 function sizeOfStrings(strings: readonly string[]): number {

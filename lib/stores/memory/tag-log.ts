@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { randomEpoch, type Checksum } from '../checksum';
+import { randomEpoch, type Checksum, type Latest } from '../checksum';
 import { advance, type Stamp } from '../stamp';
 
 /** When each tag was last invalidated. A tag that is absent counts as invalidated at the floor. */
 export class TagLog {
-  readonly #stamps: LRUCache<string, Stamp>;
+  readonly #stamps: LRUCache<string, Latest>;
   #position: Checksum = { epoch: randomEpoch(), stamp: advance(0, Date.now() / 1000) };
   #floor = this.#position.stamp;
 
@@ -13,8 +13,8 @@ export class TagLog {
       // Unlike `max`, a size allocates nothing in advance.
       maxSize: maxTags,
       sizeCalculation: () => 1,
-      dispose: (stamp, _tag, reason) => {
-        if (reason === 'evict') this.#floor = Math.max(this.#floor, stamp);
+      dispose: ({ hard, soft }, _tag, reason) => {
+        if (reason === 'evict') this.#floor = Math.max(this.#floor, hard, soft);
       },
     });
   }
@@ -24,16 +24,23 @@ export class TagLog {
     return this.#position;
   }
 
-  /** The stamp of the latest invalidation of any of the tags. */
-  latest(tags: readonly string[]): Stamp {
-    let latest = this.#floor;
-    for (const tag of tags) latest = Math.max(latest, this.#stamps.peek(tag) ?? latest);
+  latest(tags: readonly string[]): Latest {
+    const latest = { hard: this.#floor, soft: 0 };
+    for (const tag of tags) {
+      const stamps = this.#stamps.peek(tag);
+      if (!stamps) continue;
+      latest.hard = Math.max(latest.hard, stamps.hard);
+      latest.soft = Math.max(latest.soft, stamps.soft);
+    }
     return latest;
   }
 
-  invalidate(tags: readonly string[]): void {
+  invalidate(tags: readonly string[], isSoft: boolean): void {
     const stamp = this.#tick();
-    for (const tag of tags) this.#stamps.set(tag, stamp);
+    for (const tag of tags) {
+      const hard = isSoft ? (this.#stamps.peek(tag)?.hard ?? 0) : stamp;
+      this.#stamps.set(tag, { hard, soft: isSoft ? stamp : 0 });
+    }
   }
 
   clear(): void {

@@ -1,11 +1,9 @@
 import { Redis, type Cluster } from 'ioredis';
 import { invalid } from '../../config/check';
+import { LONGEST_TIMER } from '../../config/duration';
 import { messageOf, TagstampError } from '../../errors';
 
 export type Client = Redis | Cluster;
-
-/** Node's timers overflow beyond this many milliseconds. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** An ioredis client, with a deadline on all that is asked of it. */
 export class Connection {

@@ -1,18 +1,26 @@
+import { CODINGS, type Coding } from '../../http/codings';
 import { isHeaderEdit } from '../../http/header-edits';
 import { isEntry, type Entry, type Variants } from '../store';
 
 const VERSION = 1;
 
-/** One byte for the version, then four each for the lengths of the JSON and of the body. */
+/** One byte for the version, then four each for the lengths of the JSON and of all that follows. */
 const PREAMBLE = 9;
 
+/** An entry as the JSON has it. The compressed forms follow the body, with these lengths. */
+type Fields = Omit<Entry, 'body' | 'codings'> & { codings?: [Coding, number][] };
+
 export function encode(held: Entry | Variants): Buffer {
-  const body = isEntry(held) ? held.body : Buffer.alloc(0);
-  const json = Buffer.from(JSON.stringify({ ...held, body: undefined }));
-  const preamble = Buffer.alloc(PREAMBLE, VERSION);
-  preamble.writeUInt32BE(json.length, 1);
-  preamble.writeUInt32BE(body.length, 5);
-  return Buffer.concat([preamble, json, body]);
+  const { body, codings } = isEntry(held) ? held : { body: Buffer.alloc(0), codings: undefined };
+  const forms = Object.entries(codings ?? {});
+  const lengths = codings && forms.map(([coding, form]) => [coding, form.length]);
+  const json = Buffer.from(JSON.stringify({ ...held, body: undefined, codings: lengths }));
+
+  const bytes = Buffer.concat([Buffer.alloc(PREAMBLE), json, body, ...forms.map(([, it]) => it)]);
+  bytes.writeUInt8(VERSION, 0);
+  bytes.writeUInt32BE(json.length, 1);
+  bytes.writeUInt32BE(bytes.length - PREAMBLE - json.length, 5);
+  return bytes;
 }
 
 /** Returns nothing for bytes that are damaged or of another version, which makes them a miss. */
@@ -24,28 +32,47 @@ export function decode(bytes: Buffer): Entry | Variants | undefined {
   const fields = parse(bytes.toString('utf8', PREAMBLE, bodyStart));
   if (!fields || !isStrings(fields.vary)) return undefined;
   if (fields.status === undefined) return { vary: fields.vary };
-  return isWhole(fields) ? ({ ...fields, body: bytes.subarray(bodyStart) } as Entry) : undefined;
+  return isWhole(fields) ? withBodies(fields, bytes.subarray(bodyStart)) : undefined;
 }
 
-function parse(json: string): Partial<Entry> | null {
+function withBodies({ codings, ...fields }: Fields, bytes: Buffer): Entry | undefined {
+  if (!codings) return { ...fields, body: bytes };
+  let offset = codings.reduce((rest, [, length]) => rest - length, bytes.length);
+  if (offset < 0) return undefined;
+  const body = bytes.subarray(0, offset);
+  const forms = codings.map(([name, size]) => [name, bytes.subarray(offset, (offset += size))]);
+  return { ...fields, body, codings: Object.fromEntries(forms) as Entry['codings'] };
+}
+
+function parse(json: string): Partial<Fields> | null {
   try {
-    return JSON.parse(json) as Partial<Entry> | null;
+    return JSON.parse(json) as Partial<Fields> | null;
   } catch {
     return null;
   }
 }
 
-function isWhole(entry: Partial<Entry>): boolean {
-  const { status, checksum, bornAt, expiresAt, headers } = entry;
+function isWhole(entry: Partial<Fields>): entry is Fields {
+  const { status, checksum, bornAt, expiresAt, keptUntil, headers, codings = [] } = entry;
+  const times = [bornAt, expiresAt, keptUntil, entry.staleWhileRevalidate, entry.staleIfError];
   return (
-    [status, checksum?.epoch, checksum?.stamp, bornAt, expiresAt].every(Number.isFinite) &&
+    [status, checksum?.epoch, checksum?.stamp, ...times].every(Number.isFinite) &&
     typeof entry.isPublic === 'boolean' &&
     isStrings(entry.tags) &&
-    Array.isArray(headers) &&
-    headers.every(isHeaderEdit)
+    isListOf(headers, isHeaderEdit) &&
+    isListOf(codings, isCodingLength)
   );
 }
 
+function isCodingLength(value: unknown): boolean {
+  const [coding, length] = (Array.isArray(value) ? value : []) as [Coding, number];
+  return CODINGS.includes(coding) && Number.isInteger(length) && length >= 0;
+}
+
 function isStrings(value: unknown): value is string[] {
-  return Array.isArray(value) && value.every((item) => typeof item === 'string');
+  return isListOf(value, (item) => typeof item === 'string');
+}
+
+function isListOf(value: unknown, isItem: (item: unknown) => boolean): boolean {
+  return Array.isArray(value) && value.every(isItem);
 }

@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { checkCount, checkNames, checkObject, invalid } from '../../config/check';
 import { parseDuration, type Duration } from '../../config/duration';
 import { messageOf } from '../../errors';
-import { isValid, randomEpoch } from '../checksum';
-import { DEFAULT_MAX_TAGS, isEntry } from '../store';
+import { isCurrent, isValid, randomEpoch, softenedAt } from '../checksum';
+import type { Checksum, Latest } from '../checksum';
+import { DEFAULT_MAX_TAGS, isEntry, nameOf } from '../store';
 import type { Entry, Key, Lookup, Store, Variants } from '../store';
 import { Connection, type Client } from './connection';
 import { decode, encode } from './format';
@@ -44,6 +45,13 @@ export function redisStore(
   return new RedisStore(new Connection(urlOrClient, deadline), prefix, tagLimit);
 }
 
+/** What the log says at one moment. */
+interface Reading {
+  checksum: Checksum;
+  now: number;
+  latest: Latest;
+}
+
 /** No command touches two keys, so that the entries can spread over a cluster. */
 class RedisStore implements Store {
   readonly #connection: Connection;
@@ -59,35 +67,46 @@ class RedisStore implements Store {
   lookup(key: Key): Promise<Lookup> {
     return this.#connection.run(async (client) => {
       const first = await this.#read(client, key.primary);
-      const hasVariants = first !== undefined && !isEntry(first);
-      const held = hasVariants ? await this.#read(client, key.variant(first.vary)) : first;
+      const vary = first && !isEntry(first) ? first.vary : [];
+      const held = vary.length > 0 ? await this.#read(client, key.variant(vary)) : first;
       const found = isEntry(held) ? held : undefined;
 
-      const reply = (await this.#onLog(client, CHECK, found?.tags ?? [])) as unknown[];
-      // A client with `stringNumbers` answers in strings.
-      const [epoch, stamp, latest, now] = reply.map(Number) as [number, number, number, number];
-      const stands = found && now < found.expiresAt && isValid(found.checksum, epoch, latest);
-      return { entry: stands ? found : undefined, hasVariants, checksum: { epoch, stamp }, now };
+      const { checksum, now, latest } = await this.#check(client, found?.tags ?? []);
+      const stands =
+        found && now < found.keptUntil && isValid(found.checksum, checksum.epoch, latest.hard);
+      const entry = stands ? found : undefined;
+      const softened = entry && softenedAt(entry.checksum, latest, now);
+      return { entry, softenedAt: softened, vary, checksum, now };
     });
   }
 
   save(key: Key, entry: Entry, ttl: number): Promise<void> {
     const { vary } = entry;
-    const primary = this.#nameOf(key.primary);
+    const primary = this.#redisKey(key.primary);
     return this.#connection.run(async (client) => {
       if (vary.length === 0) {
         await client.set(primary, encode(entry), 'PX', ttl);
         return;
       }
       await Promise.all([
-        client.set(this.#nameOf(key.variant(vary)), encode(entry), 'PX', ttl),
+        client.set(this.#redisKey(key.variant(vary)), encode(entry), 'PX', ttl),
         client.eval(SET_AND_EXTEND, 1, primary, encode({ vary }), ttl),
       ]);
     });
   }
 
-  async invalidate(tags: readonly string[]): Promise<void> {
-    const args = [String(this.#maxTags), ...tags];
+  async isCurrent(checksum: Checksum, tags: readonly string[]): Promise<boolean> {
+    const reading = await this.#connection.run((client) => this.#check(client, tags));
+    return isCurrent(checksum, reading.checksum.epoch, reading.latest);
+  }
+
+  async remove(key: Key, vary: readonly string[]): Promise<void> {
+    await this.#connection.run((client) => client.unlink(this.#redisKey(nameOf(key, vary))));
+  }
+
+  async invalidate(tags: readonly string[], isSoft = false): Promise<void> {
+    const members = tags.map((tag) => `${isSoft ? 'soft' : 'tag'}:${tag}`);
+    const args = [String(this.#maxTags), ...members];
     await this.#connection.run((client) => this.#onLog(client, INVALIDATE, args));
   }
 
@@ -100,18 +119,25 @@ class RedisStore implements Store {
   }
 
   /** Hashed, because a key is as long as its URL and may hold a credential that a page varies on. */
-  #nameOf(key: string): string {
+  #redisKey(key: string): string {
     return `${this.#prefix}entry:${createHash('sha256').update(key).digest('base64url')}`;
   }
 
   async #read(client: Client, key: string): Promise<Entry | Variants | undefined> {
     try {
-      const bytes = await client.getBuffer(this.#nameOf(key));
+      const bytes = await client.getBuffer(this.#redisKey(key));
       return bytes ? decode(bytes) : undefined;
     } catch (error) {
       if (messageOf(error).startsWith('WRONGTYPE')) return undefined;
       throw error;
     }
+  }
+
+  async #check(client: Client, tags: readonly string[]): Promise<Reading> {
+    const reply = (await this.#onLog(client, CHECK, tags)) as unknown[];
+    // A client with `stringNumbers` answers in strings.
+    const [epoch = 0, stamp = 0, now = 0, hard = 0, soft = 0] = reply.map(Number);
+    return { checksum: { epoch, stamp }, now, latest: { hard, soft } };
   }
 
   async #onLog(client: Client, script: Script, args: readonly string[]): Promise<unknown> {

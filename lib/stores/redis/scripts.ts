@@ -42,20 +42,21 @@ local function tick()
 end
 `;
 
-/** Returns the epoch, the clock, the latest stamp of the tags in ARGV[2...], and the time. */
+/** Returns the epoch, the clock, the time, and the latest hard and soft stamps of ARGV[2...]. */
 export const CHECK = script(`
-local latest = read('floor')
+local hard, soft = read('floor'), 0
 for i = 2, #ARGV do
-  latest = math.max(latest, redis.call('ZSCORE', log, 'tag:' .. ARGV[i]) or 0)
+  hard = math.max(hard, redis.call('ZSCORE', log, 'tag:' .. ARGV[i]) or 0)
+  soft = math.max(soft, redis.call('ZSCORE', log, 'soft:' .. ARGV[i]) or 0)
 end
-return { read(life), read('clock'), latest, second + math.floor(time[2] / 1000) }
+return { read(life), read('clock'), second + math.floor(time[2] / 1000), hard, soft }
 `);
 
-/** Stamps the tags in ARGV[3...], then folds the oldest beyond ARGV[2] tags into the floor. */
+/** Stamps the members in ARGV[3...], then folds the oldest beyond ARGV[2] of them into the floor. */
 export const INVALIDATE = script(`
 local stamp = tick()
 for i = 3, #ARGV do
-  redis.call('ZADD', log, stamp, 'tag:' .. ARGV[i])
+  redis.call('ZADD', log, stamp, ARGV[i])
 end
 local last = redis.call('ZCARD', log) - 1 - ARGV[2]
 if last >= 3 then

@@ -1,16 +1,15 @@
 import type { ServerResponse } from 'node:http';
+import { isChunk, type Chunk, type Method } from './response';
 
 export interface BodyWatcher {
   /** Called before each `write` or `end` goes on, with its chunk if it has one. */
-  writing(chunk: string | Uint8Array | undefined, encoding: BufferEncoding | undefined): void;
+  writing(chunk: Chunk | undefined, encoding?: BufferEncoding, isLast?: boolean): void;
   /** A `write` or `end` threw, or later writes will go unseen. */
-  failed(): void;
+  failed?(): void;
   /** The handler has ended the response. Upstream middleware may still hold it back. */
-  ended(): void;
-  trailers(): void;
+  ended?(): void;
+  trailers?(): void;
 }
-
-type Method = (...args: unknown[]) => unknown;
 
 /** Shows a watcher what the handler writes, as it passes. Nothing is delayed or changed. */
 export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
@@ -27,28 +26,30 @@ export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
       try {
         const [chunk, encoding] = args;
         watcher.writing(
-          typeof chunk === 'string' || ArrayBuffer.isView(chunk)
-            ? (chunk as Uint8Array)
-            : undefined,
+          isChunk(chunk) ? chunk : undefined,
           typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined,
+          name === 'end',
         );
         result = method(...args);
       } catch (error) {
-        watcher.failed();
+        watcher.failed?.();
         throw error;
       }
-      if (name === 'end') watcher.ended();
+      if (name === 'end') watcher.ended?.();
       // Upstream middleware has put back the `write` from before its own, and so removed this one.
-      else if (res.write !== outermost) watcher.failed();
+      else if (res.write !== outermost) watcher.failed?.();
       else isListening = true;
       return result;
     };
   }
 
-  const addTrailers = res.addTrailers.bind(res);
   Object.assign(res, { write: watched('write'), end: watched('end') });
-  res.addTrailers = (trailers) => {
-    watcher.trailers();
-    addTrailers(trailers);
-  };
+
+  // In HTTP/2, `addTrailers` goes through `setTrailer`.
+  const name = 'setTrailer' in res ? 'setTrailer' : 'addTrailers';
+  const addTrailers = Reflect.get(res, name) as Method;
+  Reflect.set(res, name, (...args: unknown[]) => {
+    watcher.trailers?.();
+    return addTrailers.apply(res, args);
+  });
 }

@@ -12,23 +12,21 @@ export interface HeadWatcher {
 
 type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | null | undefined;
 
+export type HeadArguments = [number, (string | GivenHeaders)?, GivenHeaders?];
+
 /** Follows a response's head as it is written. `on-headers` can tell only the first of the steps. */
 export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
   const isHookedUpstream = Object.hasOwn(res, 'writeHead');
   const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
 
-  res.writeHead = (...args: [number, (string | GivenHeaders)?, GivenHeaders?]) => {
+  res.writeHead = (...args: HeadArguments) => {
     if (res.headersSent || watcher.isActive?.() === false) return writeHead(...args);
-    const [status, second, third] = args;
-    const hasMessage = typeof second === 'string';
-    res.statusCode = status;
-    if (hasMessage) res.statusMessage = second;
-    setHeaders(res, hasMessage ? third : (third ?? second));
-
+    const rest = applyHead(res, args);
     watcher.ready();
-    const stop = isHookedUpstream ? watchHeaders(res, () => watcher.changed?.()) : undefined;
+    const isCurious = isHookedUpstream && watcher.changed !== undefined;
+    const stop = isCurious ? watchHeaders(res, () => watcher.changed?.()) : undefined;
     try {
-      writeHead(...args.slice(0, hasMessage ? 2 : 1));
+      writeHead(...rest);
     } finally {
       stop?.();
     }
@@ -37,7 +35,18 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
   };
 }
 
-/** Sets the headers that were passed to `writeHead`, which `getHeaders` might otherwise not show. */
+/**
+ * Puts the arguments of `writeHead` on the response, where `getHeaders` might otherwise not show
+ * them. Returns those that are left to pass on.
+ */
+export function applyHead(res: ServerResponse, [status, second, third]: HeadArguments): unknown[] {
+  const hasMessage = typeof second === 'string';
+  res.statusCode = status;
+  if (hasMessage) res.statusMessage = second;
+  setHeaders(res, hasMessage ? third : (third ?? second));
+  return hasMessage ? [status, second] : [status];
+}
+
 function setHeaders(res: ServerResponse, given: GivenHeaders): void {
   if (!Array.isArray(given)) {
     for (const [name, value] of Object.entries(given ?? {})) {

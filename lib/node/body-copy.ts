@@ -1,3 +1,5 @@
+import type { Chunk } from './response';
+
 /** A copy of a body as it is written, up to a limit. */
 export class BodyCopy {
   #chunks: Buffer[] = [];
@@ -10,7 +12,7 @@ export class BodyCopy {
   }
 
   /** Returns false, and copies nothing, where the chunk would pass the limit. */
-  add(chunk: string | Uint8Array, encoding: BufferEncoding | undefined): boolean {
+  add(chunk: Chunk, encoding: BufferEncoding | undefined): boolean {
     if (this.#length + Buffer.byteLength(chunk, encoding) > this.limit) return false;
     // A copy also of bytes: the handler may fill its buffer anew once it is written.
     const bytes = typeof chunk === 'string' ? Buffer.from(chunk, encoding) : Buffer.from(chunk);
@@ -19,15 +21,19 @@ export class BodyCopy {
     return true;
   }
 
-  /** The whole body, in memory of its own: a slice of Node's pool would keep all 8 KB alive. */
   join(): Buffer {
-    const body = Buffer.allocUnsafeSlow(this.#length);
-    let offset = 0;
-    for (const chunk of this.#chunks) offset += chunk.copy(body, offset);
-    return body;
+    return joined(this.#chunks);
   }
 
   release(): void {
     this.#chunks = [];
   }
+}
+
+/** The chunks in memory of their own: a slice of Node's pool would keep all 8 KB alive. */
+export function joined(chunks: readonly Buffer[]): Buffer {
+  const whole = Buffer.allocUnsafeSlow(chunks.reduce((sum, { length }) => sum + length, 0));
+  let offset = 0;
+  for (const chunk of chunks) offset += chunk.copy(whole, offset);
+  return whole;
 }

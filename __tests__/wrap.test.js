@@ -1,0 +1,108 @@
+// What is particular to cache.wrap(). The suite in adapters/ has the rest.
+const http = require('node:http');
+const express = require('express');
+const fastify = require('fastify');
+const Koa = require('koa');
+const { createCache } = require('tagstamp');
+const { listen, outcome, outcomes, serve } = require('./support/http');
+const { next, record } = require('./support/sync');
+
+const AGED = { 'Cache-Control': 'max-age=60, stale-if-error=600', Age: '100' };
+
+test('a hit is answered before an Express application runs, and has its route as a tag', async () => {
+  const cache = createCache({ ttl: 60 });
+  const entered = jest.fn((_req, _res, next) => next());
+  const users = express.Router().get('/:id', (_req, res) => res.send('page'));
+  const client = await serve(cache.wrap(express().use(entered).use('/users', users)));
+  expect(await outcomes(client, '/users/1')).toEqual(['stored', 'hit']);
+  expect(entered).toHaveBeenCalledTimes(1);
+  await cache.invalidate('route:/users/:id');
+  expect(outcome(await client.raw('/users/1'))).toBe('stored');
+});
+
+test('it takes a policy, and a Koa application whose handlers tag by ctx', async () => {
+  const cache = createCache();
+  const app = new Koa().use((ctx) => void [cache.tag(ctx, 'own'), (ctx.body = { page: 1 })]);
+  const client = await serve(cache.wrap(app.callback(), { ttl: 60, tags: (req) => [req.method] }));
+  const stored = next(cache, 'store');
+  expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
+  expect((await stored).tags).toEqual(['path:/', 'GET', 'own']);
+});
+
+test("tag() takes Fastify's reply", async () => {
+  const cache = createCache({ ttl: 60 });
+  const app = fastify({ serverFactory: (listener) => http.createServer(cache.wrap(listener)) });
+  await app
+    .get('/', async (_request, reply) => void [cache.tag(reply, 'own'), reply.send('page')])
+    .ready();
+  const stored = next(cache, 'store');
+  await (await listen(app.server)).raw('/');
+  expect((await stored).tags).toContain('own');
+});
+
+const boom = () => {
+  throw new Error('boom');
+};
+
+describe.each([
+  ['throws', boom],
+  ['rejects', async () => boom()],
+])('where the listener %s', (_name, fail) => {
+  async function failingLater(headers) {
+    const cache = createCache();
+    let runs = 0;
+    const cached = cache.wrap((_req, res) =>
+      ++runs > 1 ? fail() : res.writeHead(200, headers).end('page'),
+    );
+    const client = await serve(async (req, res) => {
+      try {
+        await cached(req, res);
+      } catch (error) {
+        res.writeHead(500).end(error.message);
+      }
+    });
+    await client.raw('/');
+    return { errors: record(cache, 'error'), res: await client.raw('/') };
+  }
+
+  test('its caller gets the error', async () => {
+    const { res, errors } = await failingLater({});
+    expect([res.text, errors]).toEqual(['boom', []]);
+  });
+
+  test('a stale entry stands in, and the error is reported', async () => {
+    const { res, errors } = await failingLater(AGED);
+    expect([res.status, res.text]).toEqual([200, 'page']);
+    expect(errors).toMatchObject([{ code: 'TAGSTAMP_HANDLER_FAILED', cause: { message: 'boom' } }]);
+  });
+});
+
+test('without a server to send a refresh through, a stale page is rendered at once', async () => {
+  let runs = 0;
+  const cached = createCache({ staleWhileRevalidate: 600 }).wrap((_req, res) =>
+    res.writeHead(200, AGED).end(String(++runs)),
+  );
+  const client = await serve((req, res) => {
+    // As on a serverless platform, which makes up its requests.
+    const { server } = req.socket;
+    req.socket.server = undefined;
+    cached(req, res);
+    req.socket.server = server;
+  });
+  await client.raw('/');
+  expect((await client.raw('/')).text).toBe('2');
+});
+
+test('close() ends a refresh that is under way', async () => {
+  const cache = createCache({ staleWhileRevalidate: 600 });
+  let runs = 0;
+  let refreshing;
+  const hasBegun = new Promise((resolve) => (refreshing = resolve));
+  const client = await serve(
+    cache.wrap((_req, res) => (++runs > 1 ? refreshing(res) : res.writeHead(200, AGED).end())),
+  );
+  await outcomes(client, '/');
+  const { socket } = await hasBegun;
+  await cache.close();
+  expect(socket.destroyed).toBe(true);
+});

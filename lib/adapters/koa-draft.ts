@@ -1,0 +1,91 @@
+import { types } from 'node:util';
+import { failure } from '../errors';
+import type { Draft } from '../flow/exchange';
+import { textOf } from '../http/fields';
+import { copyHeaders, resetHeaders, setStatus, type Chunk } from '../node/response';
+import type { BodyWatcher } from '../node/watch-body';
+import type { Entry } from '../stores/store';
+import { chunkOf, formOf, makeBody, watchValue } from './koa-body';
+import type { KoaContext } from './koa-context';
+
+/** A stream's form says whether its length was known, since `koa-compress` goes by that. */
+const SIZED = 'sized ';
+
+/** Koa's `ctx.body` and `ctx.status`, as the flow reads and fills them. */
+export class KoaDraft implements Draft {
+  constructor(readonly ctx: KoaContext) {}
+
+  isOpen(): boolean {
+    return !this.isDeclined() && !this.ctx.res.headersSent;
+  }
+
+  isDeclined(): boolean {
+    return this.ctx.respond === false;
+  }
+
+  /** Until someone sets one, Koa's status is 404. */
+  status(): number {
+    return this.ctx.response._explicitStatus ? this.ctx.status : 200;
+  }
+
+  form(): string {
+    return (this.ctx.res.hasHeader('content-length') ? SIZED : '') + formOf(this.ctx.body);
+  }
+
+  copy(watcher: BodyWatcher, limit: number): void {
+    const body = watchValue(this.ctx.body, watcher, limit);
+    if (body !== this.ctx.body) this.#setBody(body);
+  }
+
+  fill(entry: Entry): ReturnType<Draft['fill']> {
+    const { ctx } = this;
+    // The handler wrote to `res` itself, past upstream middleware. So does the hit.
+    if (entry.form === undefined || !this.isOpen()) return void (ctx.respond = false);
+
+    const form = entry.form.replace(SIZED, '');
+    if (form !== entry.form) ctx.res.setHeader('Content-Length', String(entry.body.length));
+    const body = makeBody(form, entry.body, textOf(ctx.res.getHeader('content-type')));
+    this.#setBody(body);
+    // For no body, Koa sends the reason phrase.
+    return (chunk) =>
+      form !== 'none' && ctx.status === entry.status && this.#has(body, entry, chunk);
+  }
+
+  statusOf(error: unknown): number {
+    const { status, statusCode } = (error ?? {}) as Record<string, unknown>;
+    const given = status ?? statusCode;
+    return typeof given === 'number' ? given : 500;
+  }
+
+  report(error: unknown): void {
+    const isError = types.isNativeError(error) || error instanceof Error;
+    const shown = isError ? error : failure('TAGSTAMP_HANDLER_FAILED', 'The handler threw', error);
+    this.ctx.app.emit('error', shown, this.ctx);
+  }
+
+  /** Koa's setter guesses at a status and headers, which here are known. */
+  #setBody(body: unknown): void {
+    const { ctx } = this;
+    const { res, status } = ctx;
+    const message = 'stream' in res ? undefined : res.statusMessage;
+    const headers = copyHeaders(res);
+    // Koa 3 makes a null into the text 'null' where it finds a JSON type.
+    if (body === null) res.removeHeader('content-type');
+    if (body !== undefined || ctx.body !== undefined) ctx.body = body;
+    ctx.status = status;
+    setStatus(res, status, message);
+    resetHeaders(res, headers, [...res.getHeaderNames(), ...Object.keys(headers)]);
+  }
+
+  /** Whether the bytes that are about to leave are the entry's. `chunk` is the first of them. */
+  #has(given: unknown, { body }: Entry, chunk: Chunk | undefined): boolean {
+    const current = this.ctx.body;
+    const form = formOf(current);
+    if (form === 'text' && current === given) return true;
+    // An object or a buffer can be changed in place, and Koa 2 takes a Blob for an object.
+    const isAtHand = ['json', 'bytes', 'text'].includes(form) || typeof chunk === 'string';
+    if (!isAtHand) return current === given;
+    const bytes = chunk ?? chunkOf(current);
+    return body.equals(typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
+  }
+}

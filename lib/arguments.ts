@@ -1,0 +1,48 @@
+// Checks on what the cache's methods are given.
+import type { ServerResponse } from 'node:http';
+import type { Http2ServerResponse } from 'node:http2';
+import { checkFlag, checkNames, checkObject } from './config/check';
+import { show, TagstampError } from './errors';
+import { refuseLooseTags } from './tags';
+
+type Response = ServerResponse | Http2ServerResponse;
+
+/** A response, or what holds one: Koa's `ctx`, or Fastify's `reply`. */
+export type Target = Response | { res: Response } | { raw: Response };
+
+export function responseOf(caller: string, target: unknown): object {
+  if (typeof target !== 'object' || target === null || Array.isArray(target)) {
+    throw wrong(
+      `${caller} was given ${show(target)}. Its first argument must be the response, res, or Koa's ctx.`,
+    );
+  }
+  const { res, raw } = target as { res?: object; raw?: unknown };
+  return res ?? (typeof raw === 'object' && raw !== null && 'writeHead' in raw ? raw : target);
+}
+
+/** Throws where a method that makes middleware is called as middleware, and so is given `next`. */
+export function refuseMounting(method: string, next: unknown): void {
+  if (typeof next !== 'function') return;
+  throw wrong(`cache.${method} was mounted itself. Call it: app.use(cache.${method}()).`);
+}
+
+export function checkListener<Listener>(listener: Listener): Listener {
+  if (typeof listener === 'function') return listener;
+  throw wrong(
+    `cache.wrap() was given ${show(listener)}. It needs a function of (req, res), such as an Express app or Koa's app.callback().`,
+  );
+}
+
+/** Reads the options of `invalidate`. */
+export function isSoft(options: unknown): boolean {
+  // `tags.map(invalidate)` passes an index.
+  if (options === undefined || typeof options === 'number') return false;
+  refuseLooseTags('cache.invalidate()', options);
+  const fields = checkObject("cache.invalidate()'s second argument", options, '{ soft: true }');
+  checkNames('cache.invalidate()', fields, ['soft']);
+  return checkFlag('soft', fields.soft ?? false);
+}
+
+function wrong(message: string): TagstampError {
+  return new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+}

@@ -1,0 +1,42 @@
+import type { ServerResponse } from 'node:http';
+import type { HitKind } from '../events';
+import { divert } from '../node/divert';
+import { applyEdit, send, setStatus } from '../node/response';
+import type { Entry } from '../stores/store';
+import type { Exchange } from './exchange';
+import { isUnchangedFor, notModified, tailor } from './tailor';
+import type { Visit } from './visit';
+
+/** Answers a request from an entry. `status` is for `Cache-Status`. */
+export function answer(
+  visit: Visit,
+  entry: Entry,
+  now: number,
+  kind: HitKind,
+  status: string,
+): void {
+  restoreHead(visit.exchange.res, entry, now);
+  visit.showStatus(status);
+  deliver(visit.exchange, entry);
+  visit.report('hit', { kind });
+}
+
+export function restoreHead(res: ServerResponse, entry: Entry, now: number): void {
+  setStatus(res, entry.status, entry.statusMessage);
+  for (const edit of entry.headers) applyEdit(res, edit);
+  res.setHeader('Age', String(Math.max(0, Math.floor((now - entry.bornAt) / 1000))));
+}
+
+/** Gives an entry's body to a response that has its head. */
+export function deliver({ req, res, draft }: Exchange, entry: Entry): void {
+  const isUntouched = draft?.fill(entry);
+  if (!isUntouched) return send(res, tailor(req, res, entry));
+
+  // Upstream middleware gets the body as the handler left it. What was made from the stored bytes
+  // (a tag, a part, a compressed form) is right only if those are still the bytes that leave.
+  let isAsStored = false;
+  divert(res, {
+    wants: (chunk) => (isAsStored = isUntouched(chunk)) || isUnchangedFor(req.headers, res),
+    answer: () => send(res, isAsStored ? tailor(req, res, entry) : notModified(res)),
+  });
+}

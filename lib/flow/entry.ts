@@ -1,0 +1,77 @@
+import etag from 'etag';
+import { isCompressible } from '../http/codings';
+import { namesIn } from '../http/fields';
+import { longestWindow } from '../http/freshness';
+import { editsBetween } from '../http/header-edits';
+import type { Terms } from '../http/storable';
+import { tagsIn } from '../http/tag-fields';
+import { varyOf } from '../http/vary';
+import type { Checksum } from '../stores/checksum';
+import type { Entry } from '../stores/store';
+import { canonicalTags, pathTags } from '../tags';
+import type { Content } from './capture';
+import type { Finding } from './finding';
+import type { Head } from './head';
+import type { Visit } from './visit';
+
+/** How long a stale entry is kept for the handler to confirm. */
+const KEPT_FOR_REVALIDATION = 600_000;
+
+/** A response that is whole and may be stored. */
+interface Rendered {
+  head: Head;
+  content: Content;
+  terms: Terms;
+  /** The log's position before the handler ran. */
+  checksum: Checksum;
+  /** The store's time when the head left. */
+  at: number;
+}
+
+/** Where the body is to be compressed and has not been yet, `codings` is there but empty. */
+export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry {
+  const { head, content, terms, checksum, at } = rendered;
+  const { lifetime, age, ...allowances } = terms;
+  const sent = visit.exchange.res.getHeaders();
+  const vary = varyOf(head.upstream, head.headers, sent);
+  // RFC 9110 §8.8.3.3: a strong tag cannot stand for each of the codings that upstream makes.
+  const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
+  const compresses = found.plan.choice.rules.compress && isCompressible(head.headers);
+  const expiresAt = at - age + lifetime;
+  return {
+    ...content,
+    ...allowances,
+    status: head.status,
+    statusMessage: head.statusMessage,
+    headers: editsBetween(head.upstream, head.headers, head.spellings),
+    codings: compresses ? (content.codings ?? {}) : undefined,
+    etag: sent.etag === undefined ? etag(content.body, { weak }) : content.etag,
+    vary,
+    tags: canonicalTags([
+      ...knownTags(visit, found),
+      ...head.routes.map((pattern) => `route:${pattern}`),
+      ...tagsIn(head.headers),
+      ...tagsIn(sent),
+    ]),
+    checksum,
+    bornAt: at - age,
+    expiresAt,
+    keptUntil: Math.max(
+      expiresAt + longestWindow(terms),
+      terms.conditions ? Math.max(expiresAt, at) + KEPT_FOR_REVALIDATION : 0,
+    ),
+  };
+}
+
+/** The tags that a response has before its head is known. */
+export function knownTags({ notes }: Visit, { plan: { choice } }: Finding): string[] {
+  const named = (kind: string, name: string | undefined): string[] =>
+    name === undefined ? [] : [`${kind}:${name}`];
+  return canonicalTags([
+    ...pathTags(notes.paths),
+    ...named('route', choice.pattern),
+    ...named('strategy', choice.strategy),
+    ...named('partition', notes.partition),
+    ...notes.tags,
+  ]);
+}

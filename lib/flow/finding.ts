@@ -1,0 +1,69 @@
+import type { Forward } from '../http/cache-status';
+import type { Checksum } from '../stores/checksum';
+import { nameOf, type Entry, type Lookup } from '../stores/store';
+import type { Plan } from './plan';
+
+/** What a lookup means for one request. Times are milliseconds on the store's clock. */
+export class Finding {
+  /** The entry, fresh or stale, if this request may have it. */
+  readonly entry: Entry | undefined;
+  /** How long the entry is still fresh. Below 0, how long it has been stale. */
+  readonly ttl: number;
+  readonly checksum: Checksum;
+  readonly #answeredAt = performance.now();
+  readonly #lookup: Lookup;
+
+  constructor(
+    readonly plan: Plan,
+    lookup: Lookup,
+    /** When the store was asked, by `performance.now()`. */
+    readonly askedAt: number,
+  ) {
+    const { entry, softenedAt = Infinity, now } = lookup;
+    this.#lookup = lookup;
+    this.checksum = lookup.checksum;
+    this.entry = entry && this.mayHave(entry) ? entry : undefined;
+    this.ttl = this.entry ? Math.min(ttlOf(this.entry, now), softenedAt - now) : 0;
+  }
+
+  /** The request headers that tell the key's variants apart, as far as the store knows. */
+  get vary(): readonly string[] {
+    return this.#lookup.vary;
+  }
+
+  /** What the requests for this same entry have in common. */
+  get name(): string {
+    return nameOf(this.plan.key, this.vary);
+  }
+
+  get isSoftened(): boolean {
+    return this.#lookup.softenedAt !== undefined;
+  }
+
+  get forward(): Forward {
+    if (this.plan.isForced) return 'request';
+    if (this.entry) return 'stale';
+    return this.vary.length > 0 ? 'vary-miss' : 'uri-miss';
+  }
+
+  mayHave(entry: Entry): boolean {
+    return entry.isPublic || !this.plan.credential;
+  }
+
+  now(): number {
+    return this.#lookup.now + this.#elapsed();
+  }
+
+  ttlNow(): number {
+    return this.ttl - this.#elapsed();
+  }
+
+  #elapsed(): number {
+    return Math.floor(performance.now() - this.#answeredAt);
+  }
+}
+
+/** A clock that is set back must not make an entry fresh that never was. */
+function ttlOf({ bornAt, expiresAt }: Entry, now: number): number {
+  return expiresAt - Math.max(bornAt, now);
+}

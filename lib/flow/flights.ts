@@ -1,0 +1,93 @@
+import { LRUCache } from 'lru-cache';
+import type { Reason } from '../http/reason';
+import type { Checksum } from '../stores/checksum';
+import type { Entry, Key } from '../stores/store';
+import type { Finding } from './finding';
+
+/** How the latest rendering of a key went. */
+interface Outcome {
+  /** Why others could not have its result, if so. */
+  refusal: Reason | undefined;
+  /** By `performance.now()`. */
+  at: number;
+}
+
+/** How long a key counts as uncacheable after its latest such response. */
+const MEMORY = 120_000;
+
+const BOUNDED = {
+  maxSize: 2 ** 22,
+  sizeCalculation: (_value: unknown, name: string) => name.length + 128,
+};
+
+/** A rendering under way, for which other requests may wait. */
+export class Flight {
+  readonly beganAt = performance.now();
+  /** Whether its response is complete, though perhaps not yet in the store. */
+  hasEnded = false;
+  share!: (entry: Entry | undefined) => void;
+  readonly result = new Promise<Entry | undefined>((resolve) => (this.share = resolve));
+
+  constructor(
+    readonly name: string,
+    readonly key: Key,
+    readonly checksum: Checksum,
+    /** The tags that its response is known to get. */
+    readonly tags: () => string[],
+  ) {}
+}
+
+/** One cache's renderings in this process, and how the recent ones went. */
+export class Flights {
+  readonly #current = new LRUCache<string, Flight>(BOUNDED);
+  readonly #outcomes = new LRUCache<string, Outcome>(BOUNDED);
+
+  constructor(readonly waitTimeout: number) {}
+
+  begin(found: Finding, checksum: Checksum, tags: () => string[]): Flight {
+    const flight = new Flight(nameOf(found), found.plan.key, checksum, tags);
+    this.#current.set(flight.name, flight);
+    return flight;
+  }
+
+  /** A flight that is worth waiting for, or `'landed'` where one was stored during the lookup. */
+  find(found: Finding): Flight | 'landed' | undefined {
+    const name = nameOf(found);
+    const outcome = this.#outcomeOf(name);
+    if (outcome?.refusal) return undefined;
+    const flight = this.#current.peek(name);
+    if (flight && performance.now() - flight.beganAt < this.waitTimeout) return flight;
+    return outcome && outcome.at > found.askedAt ? 'landed' : undefined;
+  }
+
+  /** Why the key is known to be uncacheable, if it is. */
+  refusalOf(found: Finding): Reason | undefined {
+    return this.#outcomeOf(nameOf(found))?.refusal;
+  }
+
+  /** With a refusal, nobody waits for this key until one of its renderings can be shared. */
+  remember({ name }: Flight, refusal: Reason | undefined): void {
+    this.#outcomes.set(name, { refusal, at: performance.now() });
+  }
+
+  /** Its entry is in the store, or could not be saved. */
+  land(flight: Flight): void {
+    this.remember(flight, this.#outcomeOf(flight.name)?.refusal);
+    this.close(flight);
+  }
+
+  /** No more requests join the flight. */
+  close(flight: Flight): void {
+    if (this.#current.peek(flight.name) === flight) this.#current.delete(flight.name);
+  }
+
+  #outcomeOf(name: string): Outcome | undefined {
+    const outcome = this.#outcomes.peek(name);
+    return outcome && performance.now() - outcome.at < MEMORY ? outcome : undefined;
+  }
+}
+
+/** Personal requests go by themselves: their pages may be uncacheable where the anonymous one is not. */
+function nameOf({ name, plan }: Finding): string {
+  return plan.credential ? `personal ${name}` : name;
+}

@@ -1,0 +1,51 @@
+import compressible from 'compressible';
+import Negotiator from 'negotiator';
+import { directivesOf } from './cache-control';
+import { textOf, type Headers } from './fields';
+import { BOUND_TO_BODY } from './validation';
+
+/** The better one first. */
+export const CODINGS = ['br', 'gzip'] as const;
+
+export type Coding = (typeof CODINGS)[number];
+
+/** A body's compressed forms. */
+export type Codings = Partial<Record<Coding, Buffer>>;
+
+/** The types lack the second argument, which breaks a tie between the client's choices. */
+interface WithPreference {
+  encoding(offered: string[], options: { preferred: string[] }): string | undefined;
+}
+
+/** With one of these, a response is encoded already, or vouches for its bytes as they are. */
+const FIXING = BOUND_TO_BODY.filter((name) => name !== 'content-length' && name !== 'etag');
+
+export function isCompressible(response: Headers): boolean {
+  return (
+    compressible(textOf(response['content-type'])) === true &&
+    FIXING.every((name) => response[name] === undefined) &&
+    mayTransform(response)
+  );
+}
+
+/** RFC 9110 §12.5.3: the form that a request prefers, unless that is the body as it is. */
+export function negotiate(request: Headers, codings: Codings): Coding | undefined {
+  const accepted = textOf(request['accept-encoding']);
+  if (!accepted || !mayTransform(request)) return undefined;
+  const offered = CODINGS.filter((coding) => codings[coding]);
+  const negotiator = new Negotiator({ headers: { 'accept-encoding': accepted } });
+  const best = (negotiator as WithPreference).encoding([...offered, 'identity'], {
+    preferred: offered,
+  });
+  return offered.find((coding) => coding === best);
+}
+
+/** RFC 9110 §8.8.3.3: each form has a tag of its own. */
+export function etagOfCoding(etag: string, coding: Coding): string {
+  return etag.replace(/"?$/, (quote) => `-${coding}${quote}`);
+}
+
+/** RFC 9111 §5.2.1.6 and §5.2.2.6 */
+function mayTransform(headers: Headers): boolean {
+  return !directivesOf(headers).has('no-transform');
+}

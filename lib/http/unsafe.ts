@@ -1,0 +1,34 @@
+import { linesOf, namesIn, type Headers } from './fields';
+
+/** RFC 9110 §9.2.1, and the safe methods that other specifications add. */
+const SAFE = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PROPFIND', 'QUERY', 'REPORT', 'SEARCH'];
+
+export function isUnsafe(method: string): boolean {
+  return !SAFE.includes(method);
+}
+
+/** RFC 9111 §4.4 */
+export function isSuccess(status: number): boolean {
+  return status >= 200 && status < 400;
+}
+
+/**
+ * RFC 9111 §4.4: the paths in `Location` and `Content-Location` that are on the request's own host.
+ * The scheme is not compared, since a proxy that ends TLS hides it.
+ */
+export function pathsNamedBy(response: Headers, request: Headers, path: string): string[] {
+  const base = new URL('http://relative.invalid');
+  base.pathname = path;
+  const hosts = ['host', ':authority', 'x-forwarded-host'].flatMap((it) => namesIn(request[it]));
+  const isOurs = ({ protocol, host }: URL): boolean =>
+    [base.host, ...hosts].some((ours) => parse(`${protocol}//${ours}`)?.host === host);
+
+  return [...linesOf(response.location), ...linesOf(response['content-location'])]
+    .flatMap((reference) => parse(reference, base) ?? [])
+    .filter(isOurs)
+    .map(({ pathname }) => pathname);
+}
+
+function parse(reference: string, base?: URL): URL | undefined {
+  return URL.canParse(reference, base?.href) ? new URL(reference, base) : undefined;
+}

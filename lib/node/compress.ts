@@ -1,0 +1,37 @@
+import { promisify } from 'node:util';
+import zlib from 'node:zlib';
+import type { Codings } from '../http/codings';
+import { joined } from './body-copy';
+
+const brotli = promisify(zlib.brotliCompress);
+const gzip = promisify(zlib.gzip);
+
+/** Below this, a body fits in one packet as it is. */
+const LEAST_BYTES = 1024;
+
+/** Brotli's default of 11 is too slow for pages that requests are waiting for. */
+const BROTLI_QUALITY = 5;
+
+/** Where misses come faster than they can be compressed, the backlog must not fill the memory. */
+const MOST_PENDING_BYTES = 64 * 2 ** 20;
+
+let pendingBytes = 0;
+
+/** Makes a body's compressed forms on the thread pool, and returns those that are smaller. */
+export async function compress(body: Buffer): Promise<Codings> {
+  if (body.length < LEAST_BYTES || pendingBytes > MOST_PENDING_BYTES) return {};
+  const params = {
+    [zlib.constants.BROTLI_PARAM_QUALITY]: BROTLI_QUALITY,
+    [zlib.constants.BROTLI_PARAM_SIZE_HINT]: body.length,
+  };
+  pendingBytes += body.length;
+  try {
+    const [br, gz] = await Promise.all([brotli(body, { params }), gzip(body)]);
+    const smaller = Object.entries({ br, gzip: gz }).filter(
+      ([, form]) => form.length < body.length,
+    );
+    return Object.fromEntries(smaller.map(([coding, form]) => [coding, joined([form])]));
+  } finally {
+    pendingBytes -= body.length;
+  }
+}

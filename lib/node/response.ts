@@ -1,0 +1,59 @@
+// Small operations on a response, alike in HTTP/1 and in Node's HTTP/2 compatibility API.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { linesOf, textOf, type Headers } from '../http/fields';
+import type { HeaderEdit } from '../http/header-edits';
+
+export type Chunk = string | Uint8Array;
+export type Method = (...args: unknown[]) => unknown;
+
+export function isChunk(value: unknown): value is Chunk {
+  return typeof value === 'string' || ArrayBuffer.isView(value);
+}
+
+export function hasClientLeft({ socket }: IncomingMessage): boolean {
+  return socket.destroyed || socket.writableEnded;
+}
+
+/** Also takes back a reason phrase that was set for another status. */
+export function setStatus(res: ServerResponse, status: number, message = ''): void {
+  res.statusCode = status;
+  // HTTP/2 has no reason phrase, and Node warns whoever touches it.
+  if (!('stream' in res) && (message || res.statusMessage)) res.statusMessage = message;
+}
+
+/** `getHeaders` shares its lists with the response, where `appendHeader` changes them. */
+export function copyHeaders(res: ServerResponse): Headers {
+  const headers = res.getHeaders();
+  for (const name in headers) {
+    if (Array.isArray(headers[name])) headers[name] = linesOf(headers[name]);
+  }
+  return headers;
+}
+
+/** Gives the named headers the values that they have in a copy, or none. */
+export function resetHeaders(res: ServerResponse, copy: Headers, names: readonly string[]): void {
+  for (const name of names) {
+    const value = copy[name];
+    if (value === undefined) {
+      if (res.hasHeader(name)) res.removeHeader(name);
+    } else if (!res.hasHeader(name) || textOf(res.getHeader(name)) !== textOf(value)) {
+      res.setHeader(name, Array.isArray(value) ? [...value] : value);
+    }
+  }
+}
+
+export function applyEdit(res: ServerResponse, [action, name, lines]: HeaderEdit): void {
+  if (action === 'remove') return res.removeHeader(name);
+  if (action === 'add' && res.hasHeader(name)) return;
+  // Always a new list: `appendHeader` would push one visitor's value into the entry's own.
+  const all = action === 'append' ? [...linesOf(res.getHeader(name)), ...lines] : [...lines];
+  res.setHeader(name, all.length === 1 ? (all[0] as string) : all);
+}
+
+export function send(res: ServerResponse, body: Buffer | undefined): void {
+  // Node garbles a file name beyond ASCII if it knows the body's length when it writes the head.
+  if (/[\x80-\xff]/.test(textOf(res.getHeader('content-disposition')))) {
+    res.writeHead(res.statusCode);
+  }
+  res.end(body);
+}
