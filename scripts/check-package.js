@@ -20,7 +20,7 @@ function check(name, source) {
   cpSync(path.join(root, '__tests__/consumer'), cwd, { recursive: true });
   writeFileSync(path.join(cwd, 'package.json'), '{ "private": true }');
 
-  install(source, ...['express', '@types/express', '@types/node'].map(ours));
+  install(source, ...['express', '@types/express', '@types/koa', '@types/node'].map(ours));
   run(process.execPath, 'memory.mjs');
   install(ours('ioredis'));
   run(process.execPath, 'redis.mjs');

@@ -1,4 +1,7 @@
+import { createServer } from 'node:http';
+import { createServer as createHttp2Server } from 'node:http2';
 import express from 'express';
+import Koa from 'koa';
 import { Cluster, Redis } from 'ioredis';
 import { createCache, memoryStore, ObjectFactory } from 'tagstamp';
 import { redisStore } from 'tagstamp/redis';
@@ -18,6 +21,12 @@ express()
     cache.tag(res, `product:${req.params.id.toLowerCase()}`);
     res.send('page');
   });
+
+const forKoa = createCache<Koa.Context>({ bypass: (ctx) => ctx.query.preview });
+new Koa().use(forKoa.koa()).use((ctx) => forKoa.tag(ctx, 'page'));
+createServer(cache.wrap(express()));
+createServer(cache.wrap((req, res) => res.end(req.url)));
+createHttp2Server(cache.wrap((req, res) => res.end(req.authority)));
 
 redisStore(new Redis(), { timeout: '1s' });
 redisStore(new Cluster([]));

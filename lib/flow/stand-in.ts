@@ -128,7 +128,7 @@ export class StandIn {
       if (name === 'date') continue;
       if (textOf(res.getHeader(name)) === textOf(upstream[name])) applyEdit(res, edit);
       // The stored bytes still depend on all that they did.
-      else if (name === 'vary') vary(res, entry.vary);
+      else if (name === 'vary' && edit[2].length > 0) vary(res, textOf(edit[2]));
     }
   }
 }

@@ -1,8 +1,8 @@
 import type { Duration } from '../config/duration';
 
 /**
- * The framework's own request, or Koa's context. Its type is open, so that no framework's types are needed here:
- * name it, as in `createCache<express.Request>()`, to have callbacks checked.
+ * The framework's own request, or Koa's context. Its type is open, so that no framework's types are
+ * needed here: name it, as in `createCache<express.Request>()`, to have callbacks checked.
  */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type AnyRequest = any;
