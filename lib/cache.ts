@@ -26,7 +26,7 @@ export interface Cache<Req = AnyRequest> {
   wrap: <In = IncomingMessage, Out = ServerResponse>(
     listener: (req: In, res: Out) => unknown,
     policy?: Policy<Req>,
-  ) => (req: In, res: Out) => void;
+  ) => (req: In | IncomingMessage, res: Out | ServerResponse) => void;
   /** Adds tags to a response, at any time before it ends. */
   tag: (res: Target, tags: string | readonly string[]) => void;
   /** Keeps a response from being stored. */

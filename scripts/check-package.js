@@ -24,7 +24,9 @@ function check(name, source) {
   run(process.execPath, 'memory.mjs');
   install(ours('ioredis'));
   run(process.execPath, 'redis.mjs');
-  run(process.execPath, require.resolve('typescript/bin/tsc'));
+  for (const project of ['tsconfig.json', 'tsconfig.koa.json']) {
+    run(process.execPath, require.resolve('typescript/bin/tsc'), '--project', project);
+  }
   console.log(`From the ${name}, import and require work, with types.`);
 }
 

@@ -1,7 +1,6 @@
 import { createServer } from 'node:http';
 import { createServer as createHttp2Server } from 'node:http2';
 import express from 'express';
-import Koa from 'koa';
 import { Cluster, Redis } from 'ioredis';
 import { createCache, memoryStore, ObjectFactory } from 'tagstamp';
 import { redisStore } from 'tagstamp/redis';
@@ -22,8 +21,6 @@ express()
     res.send('page');
   });
 
-const forKoa = createCache<Koa.Context>({ bypass: (ctx) => ctx.query.preview });
-new Koa().use(forKoa.koa()).use((ctx) => forKoa.tag(ctx, 'page'));
 createServer(cache.wrap(express()));
 createServer(cache.wrap((req, res) => res.end(req.url)));
 createHttp2Server(cache.wrap((req, res) => res.end(req.authority)));

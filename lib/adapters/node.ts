@@ -7,7 +7,7 @@ import { rewrittenUrl } from './routing';
 export function wrapListener<Req, Res>(
   flow: Flow,
   listener: (req: Req, res: Res) => unknown,
-): (req: Req, res: Res) => void {
+): (req: unknown, res: unknown) => void {
   // The promise is returned, so that a rejection goes where the listener's own would have gone.
   return function tagstamp(this: unknown, request, response): unknown {
     // An Express application within shows its routes and stages as it does to `cache.express()`.
@@ -23,7 +23,8 @@ export function wrapListener<Req, Res>(
       followRoutes: () => followRoutes(req),
       stage: () => req.params,
       covers: () => true,
-      proceed: () => listener.call(this, request, response) as Promise<void> | undefined,
+      proceed: () =>
+        listener.call(this, request as Req, response as Res) as Promise<void> | undefined,
     });
   };
 }
