@@ -1,10 +1,11 @@
 // What is particular to cache.wrap(). The suite in adapters/ has the rest.
 const http = require('node:http');
+const { text } = require('node:stream/consumers');
 const express = require('express');
 const fastify = require('fastify');
 const Koa = require('koa');
-const { createCache } = require('tagstamp');
-const { listen, outcome, outcomes, serve } = require('./support/http');
+const { createCache, memoryStore } = require('tagstamp');
+const { listen, outcome, outcomes, serve, serveHttp2 } = require('./support/http');
 const { next, record } = require('./support/sync');
 
 const AGED = { 'Cache-Control': 'max-age=60, stale-if-error=600', Age: '100' };
@@ -105,4 +106,42 @@ test('close() ends a refresh that is under way', async () => {
   const { socket } = await hasBegun;
   await cache.close();
   expect(socket.destroyed).toBe(true);
+});
+
+test('where a refresh makes the listener reject, that is reported and the next request renders', async () => {
+  const cache = createCache({ staleWhileRevalidate: 600 });
+  const headers = { 'Cache-Control': 'max-age=60', Age: '100' };
+  const client = await serveHttp2(
+    cache.wrap(async (_req, res) => res.writeHead(200, headers).end(String(res.stream.id))),
+  );
+  const error = next(cache, 'error');
+  expect(await outcomes(client, '/')).toEqual(['stored', 'stale']);
+  expect(await error).toMatchObject({ code: 'TAGSTAMP_HANDLER_FAILED' });
+  expect(outcome(await client.raw('/'))).toBe('stored');
+});
+
+test("a refresh has the server's own classes", async () => {
+  class ServerResponse extends http.ServerResponse {
+    page = () => this.writeHead(200, AGED).end();
+  }
+  const cache = createCache({ staleWhileRevalidate: 600 });
+  const cached = cache.wrap((_req, res) => res.page());
+  const client = await listen(http.createServer({ ServerResponse }, cached));
+  await client.raw('/');
+  const stored = next(cache, 'store');
+  expect(outcome(await client.raw('/'))).toBe('stale');
+  expect(await stored).toMatchObject({ url: '/' });
+});
+
+test("a server that closes does not lose a write's response while it is held", async () => {
+  const store = memoryStore();
+  jest.spyOn(store, 'invalidate').mockImplementation(() => new Promise(setImmediate));
+  const server = http.createServer(
+    createCache({ store }).wrap(async (req, res) => {
+      await text(req);
+      res.end('bye');
+      server.close();
+    }),
+  );
+  expect((await (await listen(server)).raw('/', {}, { method: 'POST' })).text).toBe('bye');
 });

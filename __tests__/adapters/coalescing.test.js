@@ -230,4 +230,12 @@ onEachAdapter(({ site, makeStore }) => {
       '200 page',
     ]);
   });
+
+  test('an older rendering does not undo what `refresh` has stored', async () => {
+    const refresh = (req) => req.headers['x-refresh'];
+    const { client, leader, mayEnd } = await leading({ refresh }, counting());
+    await client.raw('/', { 'X-Refresh': '1' });
+    mayEnd.fire();
+    expect([(await leader).text, (await client.raw('/')).text]).toEqual(['1', '2']);
+  });
 });

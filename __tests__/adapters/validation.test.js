@@ -1,4 +1,4 @@
-const { Readable } = require('node:stream');
+const { PassThrough, Readable } = require('node:stream');
 const { counting, onEachAdapter } = require('../support/adapters');
 const { outcome, outcomes } = require('../support/http');
 const { next, record } = require('../support/sync');
@@ -174,5 +174,45 @@ onEachAdapter(({ site }) => {
     }));
     await client.raw('/');
     expect(seen(await client.raw('/', { Range: 'bytes=0-0' }))).toBe(`${status} hit page`);
+  });
+
+  test("a personal request's conditions go to the handler", async () => {
+    const { client, data } = await versioned({ ttl: 60 });
+    const res = await client.raw('/', { 'If-None-Match': '"v1"', Cookie: 'user=1' });
+    expect([res.status, data.asked]).toEqual([304, ['"v1"']]);
+  });
+
+  test.each([
+    ['is private', { 'Cache-Control': 'private' }],
+    ['passes maxBodyBytes', {}],
+  ])('a 304 does not wait for the end of a body that %s', async (_name, headers) => {
+    const { client } = await site({ ttl: 60, maxBodyBytes: 5 }, () => {
+      const body = new PassThrough();
+      for (const chunk of ['one', 'two', 'three']) body.write(chunk);
+      setImmediate(() => body.write('more'));
+      return { headers: { ETag: '"1"', ...headers }, body };
+    });
+    expect((await client.raw('/', { 'If-None-Match': '"1"' })).status).toBe(304);
+  });
+
+  test("the cache's conditions are in rawHeaders too, where some frameworks read", async () => {
+    const lines = [];
+    const { client } = await site({}, (req) => {
+      lines.push(req.rawHeaders.filter((text) => text.startsWith('"')));
+      return { headers: { ETag: '"v1"', 'Cache-Control': 'no-cache' }, body: 'v1' };
+    });
+    await client.raw('/');
+    await client.raw('/', { 'If-None-Match': '"other"' });
+    expect(lines).toEqual([[], ['"v1"']]);
+  });
+
+  test("a 304 for the client's version does not confirm another", async () => {
+    const { client } = await site({}, (_req, _res, { run }) =>
+      run === 1
+        ? { headers: { ETag: '"v1"', 'Cache-Control': 'no-cache' }, body: 'v1' }
+        : { status: 304, headers: { ETag: '"v2"', 'Cache-Control': 'max-age=60' } },
+    );
+    await client.raw('/');
+    expect(seen(await client.raw('/', { 'If-None-Match': '"v2"' }))).toBe('304 status');
   });
 });

@@ -1,3 +1,4 @@
+const { readFileSync } = require('node:fs');
 const session = require('express-session');
 const { outcome, outcomes } = require('../support/http');
 const { counter, onEachStack } = require('../support/matrix');
@@ -196,4 +197,21 @@ onEachStack(({ start, site }) => {
     expect(errors).toHaveLength(2);
     expect(errors[0].message).toContain(message);
   });
+
+  test.each([{}, { staleWhileRevalidate: '1h' }])(
+    "sendFile's own `public, max-age=0` does not share a user's file, with %j",
+    async (options) => {
+      const files = { ann: __filename, bob: require.resolve('../support/sync') };
+      const { client } = await site(options, (app) =>
+        app.get('/', (req, res) =>
+          // As for two files of one size and date.
+          res.set('ETag', '"same"').sendFile(files[req.headers.cookie], { dotfiles: 'allow' }),
+        ),
+      );
+      for (const user of ['ann', 'bob']) {
+        const res = await client.raw('/', { Cookie: user });
+        expect([outcome(res), res.text]).toEqual(['cookie', readFileSync(files[user], 'utf8')]);
+      }
+    },
+  );
 });

@@ -1,4 +1,5 @@
 const { Router } = require('@koa/router');
+const mount = require('koa-mount');
 const { outcome, outcomes } = require('../support/http');
 const { onEachKoa } = require('../support/koa');
 const { next } = require('../support/sync');
@@ -111,5 +112,11 @@ onEachKoa(({ start, makeStore }) => {
     const { client } = await start({}, (cached) => [cached, routes, lasting]);
     expect(await outcomes(client, '/unknown')).toEqual(['status', 'status']);
     expect(await outcomes(client, '/gone')).toEqual(['stored', 'hit']);
+  });
+
+  test('a route tag has the whole path of mounts within mounts', async () => {
+    const posts = new Router().get('/posts/:id', says('post'));
+    const build = (cached) => [cached, mount('/api', mount('/v1', posts.routes()))];
+    expect(await tagsAt('/api/v1/posts/1', build)).toContain('route:/api/v1/posts/:id');
   });
 });

@@ -1,5 +1,6 @@
 // In Koa, upstream middleware has a second turn, after the cache has seen the handler's response.
 const { Readable } = require('node:stream');
+const conditional = require('koa-conditional-get');
 const { outcome, outcomes } = require('../support/http');
 const { afterwards, onEachKoa } = require('../support/koa');
 const { next, signal } = require('../support/sync');
@@ -135,5 +136,18 @@ onEachKoa(({ start }) => {
     await client.raw('/', {}, { method: 'DELETE' });
     await invalidated;
     expect(order).toEqual(['commit', 'invalidate']);
+  });
+
+  test("koa-conditional-get goes by the client's conditions, not the cache's", async () => {
+    const { client } = await start({}, (cached) => [
+      conditional(),
+      cached,
+      (ctx) => void [page(ctx), ctx.set({ ETag: '"1"', 'Cache-Control': 'max-age=0' })],
+    ]);
+    const statuses = [];
+    for (const headers of [{}, {}, { 'If-None-Match': '"1"' }, {}]) {
+      statuses.push((await client.raw('/', headers)).status);
+    }
+    expect(statuses).toEqual([200, 200, 304, 200]);
   });
 });

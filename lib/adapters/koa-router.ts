@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { pathOf } from '../http/request';
 import type { KoaContext, Layer } from './koa-context';
 
 /** The router's layer that holds a middleware, if the request has come through one. */
@@ -33,11 +34,19 @@ export function placeOf({ app, router }: KoaContext, layer: Layer): string {
 }
 
 /** The patterns of the routes that a request has entered, also under the path of `koa-mount`. */
-export function routesOf({ matched = [], _matchedRoute, mountPath }: KoaContext): string[] {
+export function routesOf(ctx: KoaContext): string[] {
+  const { matched = [], _matchedRoute } = ctx;
   const last = matched.findLastIndex(({ path }) => path === _matchedRoute);
   const entered = matched.slice(0, last + 1).filter(({ methods }) => methods.includes('GET'));
   const paths = entered.map(({ path }) => String(path));
-  return mountPath ? paths.flatMap((path) => [path, mountPath + path]) : paths;
+  return mountsOf(ctx).flatMap((mount) => paths.map((path) => mount + path));
+}
+
+/** `koa-mount` tells only the innermost mount path. The outer ones are what the URL has before it. */
+function mountsOf({ mountPath, originalUrl }: KoaContext): string[] {
+  if (!mountPath) return [''];
+  const [path, inner] = [`${pathOf(originalUrl)}/`, mountPath.replace(/\/$/, '')];
+  return ['', inner, path.slice(0, Math.max(0, path.indexOf(`${inner}/`))) + inner];
 }
 
 function answersGet({ methods }: Layer): boolean {

@@ -4,9 +4,9 @@ import type { ExpressRequest } from './express-request';
 import { followRoutes } from './express-routes';
 import { rewrittenUrl } from './routing';
 
-export function wrapListener<Req, Res>(
+export function wrapListener(
   flow: Flow,
-  listener: (req: Req, res: Res) => unknown,
+  listener: (req: never, res: never) => unknown,
 ): (req: unknown, res: unknown) => void {
   // The promise is returned, so that a rejection goes where the listener's own would have gone.
   return function tagstamp(this: unknown, request, response): unknown {
@@ -24,7 +24,7 @@ export function wrapListener<Req, Res>(
       stage: () => req.params,
       covers: () => true,
       proceed: () =>
-        listener.call(this, request as Req, response as Res) as Promise<void> | undefined,
+        Reflect.apply(listener, this, [request, response]) as Promise<void> | undefined,
     });
   };
 }

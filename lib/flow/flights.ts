@@ -10,6 +10,7 @@ interface Outcome {
   refusal: Reason | undefined;
   /** By `performance.now()`. */
   at: number;
+  isStale: boolean;
 }
 
 /** How long a key counts as uncacheable after its latest such response. */
@@ -25,6 +26,8 @@ export class Flight {
   readonly beganAt = performance.now();
   /** Whether its response is complete, though perhaps not yet in the store. */
   hasEnded = false;
+  /** Whether its response was stale from the start, and so does not stand for a refresh. */
+  isStale = false;
   share!: (entry: Entry | undefined) => void;
   readonly result = new Promise<Entry | undefined>((resolve) => (this.share = resolve));
 
@@ -41,13 +44,21 @@ export class Flight {
 export class Flights {
   readonly #current = new LRUCache<string, Flight>(BOUNDED);
   readonly #outcomes = new LRUCache<string, Outcome>(BOUNDED);
+  /** When the latest rendering that a policy's `refresh` asked for began. */
+  readonly #forced = new LRUCache<string, number>(BOUNDED);
 
   constructor(readonly waitTimeout: number) {}
 
   begin(found: Finding, checksum: Checksum, tags: () => string[]): Flight {
     const flight = new Flight(nameOf(found), found.plan.key, checksum, tags);
     this.#current.set(flight.name, flight);
+    if (found.plan.isForced) this.#forced.set(flight.name, flight.beganAt);
     return flight;
+  }
+
+  /** Whether the flight's result would undo a later `refresh`. */
+  isOvertaken({ name, beganAt }: Flight): boolean {
+    return (this.#forced.peek(name) ?? 0) > beganAt;
   }
 
   /** A flight that is worth waiting for, or `'landed'` where one was stored during the lookup. */
@@ -60,14 +71,20 @@ export class Flights {
     return outcome && outcome.at > found.askedAt ? 'landed' : undefined;
   }
 
+  /** Whether a rendering is under way, or was stored during the lookup, that may be fresh. */
+  isRenewing(found: Finding): boolean {
+    const flight = this.find(found);
+    return (flight === 'landed' ? this.#outcomeOf(nameOf(found)) : flight)?.isStale === false;
+  }
+
   /** Why the key is known to be uncacheable, if it is. */
   refusalOf(found: Finding): Reason | undefined {
     return this.#outcomeOf(nameOf(found))?.refusal;
   }
 
   /** With a refusal, nobody waits for this key until one of its renderings can be shared. */
-  remember({ name }: Flight, refusal: Reason | undefined): void {
-    this.#outcomes.set(name, { refusal, at: performance.now() });
+  remember({ name, isStale }: Flight, refusal: Reason | undefined): void {
+    this.#outcomes.set(name, { refusal, at: performance.now(), isStale });
   }
 
   /** Its entry is in the store, or could not be saved. */

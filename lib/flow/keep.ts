@@ -25,6 +25,7 @@ export function keep(
   };
   if (flight) {
     flight.hasEnded = true;
+    flight.isStale = at >= entry.expiresAt;
     // An entry that has to be confirmed for each request is of no use to those who wait.
     const isShared = at < entry.expiresAt + entry.staleWhileRevalidate;
     mount.flights.remember(flight, isShared ? undefined : 'expired');
@@ -36,6 +37,7 @@ export function keep(
       if (entry.codings && !entry.codings.gzip) entry.codings = await compress(entry.body);
       // A microtask later, so that a `skip` which follows the end at once is heard.
       queueMicrotask(() => flight?.share(notes.retract && entry));
+      if (flight && mount.flights.isOvertaken(flight)) return;
       if (!addsNothing(entry, found.entry, at)) await save(visit, found, entry, at);
     } finally {
       if (flight) mount.flights.land(flight);

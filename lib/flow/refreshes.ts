@@ -22,7 +22,7 @@ export class Refreshes {
   /** Sees to it that the entry is being rendered anew. Returns false where that cannot be done. */
   ensure(visit: Visit, found: Finding): boolean {
     const { exchange, mount } = visit;
-    if (this.#running.has(found.name) || mount.flights.find(found)) return true;
+    if (this.#running.has(found.name) || mount.flights.isRenewing(found)) return true;
 
     const echo = echoOf(exchange.req, {
       url: exchange.url,
@@ -56,12 +56,12 @@ export class Refreshes {
 
     // The stale response leaves first.
     setImmediate(() => {
-      try {
-        echo.dispatch();
-      } catch (error) {
+      echo.dispatch().catch((error: unknown) => {
         echo.abort();
+        // The listener may need what only a real request has, such as an HTTP/2 stream.
+        discard(visit, found);
         events.error(failure('TAGSTAMP_HANDLER_FAILED', 'A background refresh threw', error));
-      }
+      });
     });
   }
 }

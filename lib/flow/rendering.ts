@@ -38,7 +38,12 @@ export class Rendering implements HeadWatcher {
   ) {
     this.#checksum = visit.notes.earliest(visit.mount.store, found.checksum);
     this.#capture = new Capture(visit, () => this.#finish());
-    this.#standIn = new StandIn(visit, found, this.#capture);
+    this.#standIn = new StandIn(
+      visit,
+      found,
+      this.#capture,
+      () => typeof this.#judge() !== 'string',
+    );
   }
 
   run(): Awaitable<void> {

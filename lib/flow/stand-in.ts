@@ -1,8 +1,9 @@
 import vary from 'vary';
 import { textOf, type Headers } from '../http/fields';
 import { isError } from '../http/freshness';
-import { BOUND_TO_BODY, CONDITIONS, type Conditions } from '../http/validation';
+import { BOUND_TO_BODY, CONDITIONS, isNotModified, type Conditions } from '../http/validation';
 import { divert } from '../node/divert';
+import { replaceHeaders } from '../node/request';
 import { applyEdit, resetHeaders, send, setStatus } from '../node/response';
 import type { Entry } from '../stores/store';
 import { deliver, restoreHead } from './answer';
@@ -25,12 +26,14 @@ export class StandIn {
   #stale: Entry | undefined;
   /** The client's own conditions, where the handler is given others. */
   #conditions: Conditions | undefined;
-  #isRevalidating = false;
+  /** The conditions with which the handler is asked to confirm the stale entry. */
+  #asked: Conditions | undefined;
 
   constructor(
     readonly visit: Visit,
     readonly found: Finding,
     readonly capture: Capture,
+    readonly isStorable: () => boolean,
   ) {
     this.#stale = found.plan.isForced ? undefined : found.entry;
   }
@@ -42,14 +45,16 @@ export class StandIn {
 
     divert(res, {
       wants: () => {
-        this.restoreConditions();
         if (!this.visit.isInnermost) return false;
         // Written from here, a body that was a draft would miss what upstream middleware does to it.
         if (this.#stale?.form && res.statusCode !== 304) this.withdraw();
+        this.restoreConditions();
         return (
           this.covers(res.statusCode) || (!!this.#conditions && isUnchangedFor(req.headers, res))
         );
       },
+      // Where it will not fill the cache, the client need not wait for a body that it has.
+      needsEnd: () => this.covers(this.#status) || this.isStorable(),
       answer: () => this.#answer(),
     });
   }
@@ -57,7 +62,7 @@ export class StandIn {
   /** Whether the stale entry would take the place of a response with this status. */
   covers(status: number): boolean {
     if (!this.#stale) return false;
-    if (status === 304) return this.#isRevalidating;
+    if (status === 304) return this.#isConfirmed();
     return isError(status | 0) && -this.found.ttlNow() < this.#stale.staleIfError;
   }
 
@@ -86,30 +91,49 @@ export class StandIn {
   /** Whatever status the response gets from now on is not the handler's. */
   withdraw(): void {
     this.#stale = undefined;
+    // Upstream middleware must not answer the cache's conditions, as if they were the client's.
+    if (this.#asked) replaceHeaders(this.visit.exchange.req, CONDITIONS, {});
+    this.#asked = undefined;
   }
 
   restoreConditions(): void {
-    if (this.#conditions) setConditions(this.visit.exchange.req.headers, this.#conditions);
+    if (this.#conditions) replaceHeaders(this.visit.exchange.req, CONDITIONS, this.#conditions);
   }
 
   #exchangeConditions(): void {
-    const { headers } = this.visit.exchange.req;
+    const { req } = this.visit.exchange;
+    const { headers } = req;
     // A soft invalidation says that the page has changed, whatever its validators would say.
     const ours = this.found.isSoftened ? undefined : this.#stale?.conditions;
     const theirs = CONDITIONS.filter((name) => headers[name] !== undefined);
     // Where nothing would be stored, the handler's own 304 is the cheaper answer.
-    const mayFill = PASSING.includes(this.visit.mount.flights.refusalOf(this.found));
+    const mayFill =
+      (!this.found.plan.credential || this.found.entry !== undefined) &&
+      PASSING.includes(this.visit.mount.flights.refusalOf(this.found));
     if (!ours && !(theirs.length > 0 && mayFill)) return;
 
     this.#conditions = Object.fromEntries(theirs.map((name) => [name, headers[name]]));
-    this.#isRevalidating = ours !== undefined;
-    setConditions(headers, ours ?? {});
+    this.#asked = ours;
+    replaceHeaders(req, CONDITIONS, ours ?? {});
+  }
+
+  /** RFC 9111 §4.3.4: a 304 that names the client's version, and not ours, confirms only that. */
+  #isConfirmed(): boolean {
+    const etag = textOf(this.visit.exchange.res.getHeader('etag'));
+    const names = (conditions: Conditions | undefined): boolean =>
+      etag !== '' &&
+      isNotModified({ 'if-none-match': conditions?.['if-none-match'] }, 200, { etag });
+    return this.#asked !== undefined && (names(this.#asked) || !names(this.#conditions));
+  }
+
+  /** That of the head that was swallowed: the response's own may have been changed since. */
+  get #status(): number {
+    return this.capture.head?.status ?? this.visit.exchange.res.statusCode;
   }
 
   #answer(): void {
     const { res } = this.visit.exchange;
-    // The head is the one that was swallowed: the status may have been changed since.
-    const status = this.capture.head?.status ?? res.statusCode;
+    const status = this.#status;
     if (this.#stale && (status === 304 || isError(status))) return this.replace(status);
     send(res, notModified(res));
   }
@@ -131,9 +155,4 @@ export class StandIn {
       else if (name === 'vary' && edit[2].length > 0) vary(res, textOf(edit[2]));
     }
   }
-}
-
-function setConditions(headers: Record<string, unknown>, conditions: Conditions): void {
-  for (const name of CONDITIONS) Reflect.deleteProperty(headers, name);
-  Object.assign(headers, conditions);
 }

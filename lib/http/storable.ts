@@ -80,9 +80,14 @@ export function storable(
   return { lifetime, age, isPublic, conditions, ...windows };
 }
 
-/** §3.5, which is about `Authorization`, applied to every credential. */
+/**
+ * §3.5, which is about `Authorization`, applied to every credential. A `public` that allows no time
+ * does not count: `res.sendFile` says `public, max-age=0` unasked, also of a user's own file.
+ */
 function saysPublic(directives: Directives): boolean {
-  return directives.has('public') || directives.has('s-maxage');
+  if (directives.has('s-maxage')) return true;
+  const allowsTime = !directives.has('no-cache') && Number(directives.get('max-age') ?? 1) > 0;
+  return directives.has('public') && allowsTime;
 }
 
 function whyUnshareable(

@@ -5,7 +5,9 @@ import { applyHead, type HeadArguments } from './watch-head';
 export interface Diversion {
   /** Whether to take the place of the response that is about to leave, with this first chunk. */
   wants(chunk?: Chunk): boolean;
-  /** Writes the other response, once the first has ended. Hooks downstream no longer see it. */
+  /** Whether the other response has to wait until the first has ended. By default it does. */
+  needsEnd?(): boolean;
+  /** Writes the other response. Hooks downstream no longer see it. */
   answer(): void;
 }
 
@@ -36,11 +38,13 @@ export function divert(res: ServerResponse, diversion: Diversion): void {
     else state = 'passing';
   }
 
-  function replace(): void {
+  function replace(hasEnded: boolean): void {
     state = 'replaced';
     Reflect.deleteProperty(res, 'headersSent');
     Object.assign(res, upstream);
     diversion.answer();
+    // The handler goes on writing until it sees the response close, as if its client had left.
+    if (!hasEnded) Object.assign(res, hooks);
   }
 
   const body =
@@ -48,16 +52,18 @@ export function divert(res: ServerResponse, diversion: Diversion): void {
     (...args) => {
       if (state === 'undecided') decide(args[0]);
       if (state === 'passing') return pass(name, args);
-      if (name === 'end' && state === 'swallowing') replace();
+      const isDue = state === 'swallowing' && (name === 'end' || diversion.needsEnd?.() === false);
+      if (isDue) replace(name === 'end');
       const callback = args.at(-1);
       if (typeof callback === 'function') process.nextTick(callback);
       return name === 'write' || res;
     };
 
-  Object.assign(res, {
+  const hooks = {
     writeHead: head,
     write: body('write'),
     end: body('end'),
     flushHeaders: body('flushHeaders'),
-  });
+  };
+  Object.assign(res, hooks);
 }

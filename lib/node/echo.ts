@@ -1,6 +1,7 @@
 import { IncomingMessage, ServerResponse, type Server } from 'node:http';
 import { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
+import { linesWithout } from './request';
 
 /** What an application may read to know its client. */
 const OF_SOCKET = [
@@ -12,8 +13,8 @@ const OF_REQUEST = ['httpVersion', 'httpVersionMajor', 'httpVersionMinor', 'auth
 /** A GET that comes from within the process, and whose response goes nowhere. */
 export interface Echo {
   res: ServerResponse;
-  /** Gives the request to the server, as if it had just arrived. */
-  dispatch: () => void;
+  /** Gives the request to the server's listeners. Rejects where one of them throws or rejects. */
+  dispatch: () => Promise<unknown>;
   /** Ends it as a client does that leaves. */
   abort: () => void;
 }
@@ -32,20 +33,30 @@ export function echoOf(original: IncomingMessage, options: EchoOptions): Echo | 
   if (!server?.listenerCount?.('request')) return undefined;
 
   const socket = new Sink(original.socket, options.maxBytes);
-  const req = Object.assign(new IncomingMessage(socket), { method: 'GET', url: options.url });
+  const req = Object.assign(new (classOf(server, IncomingMessage))(socket), {
+    method: 'GET',
+    url: options.url,
+  });
   copyProperties(original, req, OF_REQUEST);
-  const lines = original.rawHeaders.filter(
-    (_text, index, all) => !options.without.includes(String(all[index & ~1]).toLowerCase()),
-  );
+  const lines = linesWithout(original, options.without);
   // The parser's own way in, which joins repeated headers by Node's rules.
   (req as unknown as HeaderLines)._addHeaderLines(lines, lines.length);
   req.complete = true;
   req.push(null);
 
-  const res = new ServerResponse(req);
+  const res = new (classOf(server, ServerResponse))(req);
   res.assignSocket(socket);
   res.once('finish', () => req.resume().socket.destroy());
-  return { res, dispatch: () => server.emit?.('request', req, res), abort: () => socket.destroy() };
+  const listeners = server.listeners?.('request') ?? [];
+  const dispatch = async (): Promise<unknown> =>
+    Promise.all(listeners.map((listener): unknown => Reflect.apply(listener, server, [req, res])));
+  return { res, dispatch, abort: () => socket.destroy() };
+}
+
+/** The subclass that `createServer` was given, which a server keeps under a symbol of that name. */
+function classOf<Class extends { name: string }>(server: object, base: Class): Class {
+  const symbol = Object.getOwnPropertySymbols(server).find((it) => it.description === base.name);
+  return (symbol && (Reflect.get(server, symbol) as Class | undefined)) ?? base;
 }
 
 interface HeaderLines {

@@ -11,7 +11,8 @@ export function holdBack(req: IncomingMessage, res: ServerResponse, until: Promi
   const wire = stream ?? res.socket ?? req.socket;
   let queue: (() => unknown)[] | undefined = [];
 
-  const restorers = ['write', 'end', ...(stream ? ['respond'] : [])].map((name) => {
+  // A server that is closing destroys each connection whose response has ended.
+  const restorers = ['write', 'end', stream ? 'respond' : 'destroy'].map((name) => {
     const method = Reflect.get(wire, name) as Method;
     const held: Method = (...args) => {
       if (!queue) return method.apply(wire, args);

@@ -1,0 +1,30 @@
+import type { IncomingMessage } from 'node:http';
+
+/** A request's header lines, as `rawHeaders` has them, without those of some names. */
+export function linesWithout({ rawHeaders }: IncomingMessage, names: readonly string[]): string[] {
+  return rawHeaders.filter(
+    (_text, index) => !names.includes(String(rawHeaders[index & ~1]).toLowerCase()),
+  );
+}
+
+/** Gives some headers other values, or none, in each of the forms in which frameworks read them. */
+export function replaceHeaders(
+  req: IncomingMessage,
+  names: readonly string[],
+  values: Record<string, string>,
+): void {
+  for (const name of names) Reflect.deleteProperty(req.headers, name);
+  Object.assign(req.headers, values);
+  const lines = [...linesWithout(req, names), ...Object.entries(values).flat()];
+  req.rawHeaders.splice(0, Infinity, ...lines);
+  // Node would make this one on first use, by the number of lines that it has parsed.
+  if ('headersDistinct' in req) req.headersDistinct = distinct(lines);
+}
+
+function distinct(lines: readonly string[]): Record<string, string[]> {
+  const headers = Object.create(null) as Record<string, string[]>;
+  for (let index = 0; index < lines.length; index += 2) {
+    (headers[String(lines[index]).toLowerCase()] ??= []).push(String(lines[index + 1]));
+  }
+  return headers;
+}
