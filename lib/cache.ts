@@ -11,7 +11,7 @@ import { Refreshes } from './flow/refreshes';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
-import { canonicalTags, checkTags, refuseLooseTags } from './tags';
+import { canonicalTags, checkTags, checkTagsToInvalidate, refuseLooseTags } from './tags';
 
 /** Every member works detached: `const { invalidate } = cache`. */
 export interface Cache<Req = AnyRequest> {
@@ -97,7 +97,7 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
     skip: (res) => notesOf(responseOf('cache.skip()', res)).skip(),
     async invalidate(given, options) {
       const soft = isSoft(options);
-      const tags = checkTags('cache.invalidate()', given);
+      const tags = checkTagsToInvalidate('cache.invalidate()', given);
       if (tags.length === 0) return;
       await reported({ tags, all: false, soft }, () => store.invalidate(canonicalTags(tags), soft));
     },

@@ -1,6 +1,8 @@
 import { unescape } from 'node:querystring';
 import { show, TagstampError } from './errors';
+import type { Reason } from './http/reason';
 import { splitUrl } from './http/request';
+import { LONGEST_TAG, MOST_TAGS_PER_CALL, MOST_TAGS_PER_RESPONSE } from './limits';
 
 /** Checks a tag or a list of tags from the application. `source` says where they came from. */
 export function checkTags(source: string, tags: unknown): string[] {
@@ -9,6 +11,29 @@ export function checkTags(source: string, tags: unknown): string[] {
     const message = `${source}: ${show(tag)} is not a tag. Write a string that is not empty, such as 'product:42', or a list of them.`;
     throw new TagstampError('TAGSTAMP_INVALID_TAG', message);
   });
+}
+
+/** The same for the tags of one invalidation. */
+export function checkTagsToInvalidate(source: string, given: unknown): string[] {
+  const tags = checkTags(source, given);
+  if (tags.length > MOST_TAGS_PER_CALL) {
+    const message = `${source} was given ${tags.length} tags, and takes at most ${MOST_TAGS_PER_CALL}. Split the list, or call cache.clear().`;
+    throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+  }
+  const long = tags.find(isTooLong);
+  if (long === undefined) return tags;
+  const message = `${source}: ${show(long)} is not a tag, since it is longer than ${LONGEST_TAG} characters.`;
+  throw new TagstampError('TAGSTAMP_INVALID_TAG', message);
+}
+
+/** A response that cannot keep all of its tags is not stored. */
+export function whyUntaggable(tags: ReadonlySet<string>): Reason | undefined {
+  if (tags.size > MOST_TAGS_PER_RESPONSE) return 'too-many-tags';
+  return [...tags].some(isTooLong) ? 'tag-too-long' : undefined;
+}
+
+function isTooLong(tag: string): boolean {
+  return tag.length > LONGEST_TAG;
 }
 
 /** Throws for tags in the argument after the list, where they would be lost. `map` passes a number. */

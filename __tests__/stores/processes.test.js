@@ -1,6 +1,5 @@
-const { afterTest } = require('../support/cleanup');
-const { clientOf, outcome, outcomes } = require('../support/http');
-const { launch } = require('../support/processes');
+const { startProcess } = require('../support/fleet');
+const { outcome, outcomes } = require('../support/http');
 const { describeRedis, ownOptions, useRedis } = require('../support/redis');
 
 describeRedis('separate processes on one Redis, with clocks a minute apart', () => {
@@ -8,13 +7,7 @@ describeRedis('separate processes on one Redis, with clocks a minute apart', () 
 
   function startThree() {
     const { prefix } = ownOptions();
-    const start = async (offset) => {
-      const env = { REDIS_URL: redis.url, PREFIX: prefix, CLOCK_OFFSET: offset };
-      const script = require.resolve('../support/node-process');
-      const { output, stop } = await launch(process.execPath, [script], { env, ready: /\d\./ });
-      afterTest(stop);
-      return clientOf(Number(/\d+/.exec(output)));
-    };
+    const start = (offset) => startProcess(redis, prefix, { CLOCK_OFFSET: offset });
     return Promise.all([0, 60_000, -60_000].map(start));
   }
 

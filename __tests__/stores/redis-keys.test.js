@@ -18,8 +18,9 @@ describeRedis('in Redis', () => {
     const store = open();
     await put(store, A, { ttl: 60_000, vary: ['language'] });
     await put(store, keyOf('b'), { ttl: 60_000 });
-    const keys = await entryKeys();
-    expect([keys.length, await redis.admin.dbsize()]).toEqual([3, 4]);
+    await store.leases.claim('c', { epoch: 1, stamp: 1 }, 0);
+    const keys = (await redis.admin.keys('*')).filter((key) => key !== LOG);
+    expect(keys).toHaveLength(5);
     for (const key of keys) {
       const left = await redis.admin.pttl(key);
       expect(left).toBeGreaterThan(0);
@@ -27,18 +28,21 @@ describeRedis('in Redis', () => {
     }
   });
 
-  test.each([0, 1, 2])('the loss of key %i of 3 does not bring an old entry back', async (lost) => {
-    const store = open();
-    await put(store, A, { tags: ['x'], vary: ['language'] });
-    await store.invalidate(['x']);
-    const keys = (await redis.admin.keys('*')).sort();
-    expect(keys).toHaveLength(3);
-    await redis.admin.del(keys[lost]);
-    expect(await textAt(store, A)).toBeUndefined();
+  test.each([0, 1, 2, 3])(
+    'the loss of key %i of 4 does not bring an old entry back',
+    async (lost) => {
+      const store = open();
+      await put(store, A, { tags: ['x'], vary: ['language'] });
+      await store.invalidate(['x']);
+      const keys = (await redis.admin.keys('*')).sort();
+      expect(keys).toHaveLength(4);
+      await redis.admin.del(keys[lost]);
+      expect(await textAt(store, A)).toBeUndefined();
 
-    await put(store, A, { tags: ['x'], vary: ['language'] });
-    expect(await textAt(store, A)).toBe('page');
-  });
+      await put(store, A, { tags: ['x'], vary: ['language'] });
+      expect(await textAt(store, A)).toBe('page');
+    },
+  );
 
   test('invalidate() and clear() send the same commands for 1 entry as for 500', async () => {
     const store = open();
@@ -128,12 +132,47 @@ describeRedis('in Redis', () => {
     expect(await textAt(store, A)).toBeUndefined();
   });
 
+  const replacing = (old, text) => (key, bytes) =>
+    redis.admin.set(key, format1(String(bytes.subarray(9, -4)).replace(old, text), 'page'));
+
+  test.each([
+    ['is a string', () => redis.admin.set(LOG, 'text')],
+    ['has lost its floor', () => redis.admin.zrem(LOG, 'floor')],
+    ['is put back from a dump', (dump) => redis.admin.restore(LOG, 0, dump, 'REPLACE')],
+  ])('a log that %s is made anew', async (_name, damage) => {
+    const store = open();
+    await put(store, A, { tags: ['x'] });
+    const dump = await redis.admin.dumpBuffer(LOG);
+    await store.invalidate(['x']);
+    await damage(dump);
+    expect(await textAt(store, A)).toBeUndefined();
+    await put(store, A, { tags: ['x'] });
+    expect(await textAt(store, A)).toBe('page');
+  });
+
+  test('ten times maxTags tags, however long, leave the log small, with no KEYS or SCAN', async () => {
+    const store = open({ maxTags: 100 });
+    await redis.admin.config('RESETSTAT');
+    await put(store, A, { tags: ['0'.padEnd(8000)] });
+    for (let tag = 0; tag < 1000; tag++) await store.invalidate([String(tag).padEnd(8000)]);
+    expect(await textAt(store, A)).toBeUndefined();
+    expect(await redis.admin.info('commandstats')).not.toMatch(/keys|scan/);
+    const members = await redis.admin.zrange(LOG, '0', '-1');
+    expect(members).toHaveLength(103);
+    expect(Math.max(...members.map(({ length }) => length))).toBeLessThan(250);
+  });
+
   test.each([
     ['is cut short', (key, bytes) => redis.admin.set(key, bytes.subarray(0, -1))],
     ['is empty', (key) => redis.admin.set(key, '')],
     ['is of another version', (key) => redis.admin.setrange(key, 0, '\x02')],
     ['is not JSON', (key) => redis.admin.setrange(key, 9, '!')],
     ['lacks fields', (key) => redis.admin.set(key, format1('{"status":200,"vary":[]}'))],
+    [
+      'has a header that cannot be sent',
+      replacing('"headers":[]', '"headers":[["add","A",["\\n"]]]'),
+    ],
+    ['has no real status', replacing('"status":200', '"status":2000')],
     ['is a list', (key) => redis.admin.multi().del(key).rpush(key, 'item').exec()],
   ])('an entry that %s is a miss, and is replaced', async (_name, damage) => {
     const store = open();

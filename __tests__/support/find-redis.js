@@ -1,4 +1,4 @@
-// Jest's global setup: finds a redis-server for the tests, without changing the system.
+// Jest's global setup, and that of the benchmarks: finds a redis-server for the tests, without changing the system.
 const { execFileSync, spawnSync } = require('node:child_process');
 const { mkdirSync, readdirSync, rmSync } = require('node:fs');
 const path = require('node:path');

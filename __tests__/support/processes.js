@@ -1,10 +1,14 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 
+const running = new Set();
+process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
+
 /** Starts a program, and resolves once its output matches `ready`. */
 exports.launch = function launch(command, args, { env, ready }) {
   const child = spawn(command, args, { env: { ...process.env, ...env } });
-  const closed = once(child, 'close');
+  running.add(child);
+  const closed = once(child, 'close').finally(() => running.delete(child));
   const stop = async () => {
     child.kill('SIGKILL');
     await closed;
@@ -15,7 +19,7 @@ exports.launch = function launch(command, args, { env, ready }) {
     child.stderr.on('data', (chunk) => (output += chunk));
     child.stdout.on('data', (chunk) => {
       output += chunk;
-      if (ready.test(output)) resolve({ child, output, closed, stop });
+      if (ready.test(output)) resolve({ child, output, closed, stop, said: () => output });
     });
     closed.then(() => reject(new Error(`${command} ended early:\n${output}`)), reject);
   });

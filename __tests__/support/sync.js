@@ -1,3 +1,5 @@
+const { setTimeout: sleep } = require('node:timers/promises');
+
 /** A promise that the test resolves, to put events in order. */
 function signal() {
   let fire;
@@ -36,4 +38,13 @@ function lookups(store, count) {
   return arrive();
 }
 
-module.exports = { barrier, lookups, next, record, signal };
+/** Resolves with the first truthy result, for a state that no event announces. */
+async function until(test, limit = 60_000) {
+  for (const start = performance.now(); performance.now() - start < limit; await sleep(10)) {
+    const result = await test();
+    if (result) return result;
+  }
+  throw new Error(`This never came true: ${test}`);
+}
+
+module.exports = { barrier, lookups, next, record, signal, until };

@@ -6,6 +6,7 @@ import {
   type CollectionBlueprint,
   type Constructor,
 } from './blueprint';
+import { deeper } from './depth';
 import { builtInProcessors } from './processors';
 import {
   parseProcessorCall,
@@ -153,7 +154,7 @@ export class ObjectFactory {
     }
     this.#path.push(step);
     try {
-      return work();
+      return deeper(`'${step}'`, work);
     } finally {
       this.#path.pop();
     }

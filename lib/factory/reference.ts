@@ -1,4 +1,5 @@
 import { isPlainObject } from '../config/check';
+import { deeper } from './depth';
 
 /** `proc` or `proc(argument)`. */
 export interface ProcessorCall {
@@ -46,7 +47,7 @@ export function replaceStrings(
   // Sparing the ancestors ends the descent into an object that contains itself.
   const ancestors = [...spared, value];
   const changes = Object.entries(value as object).flatMap(([key, item]: [string, unknown]) => {
-    const replaced = replaceStrings(item, replace, ancestors);
+    const replaced = deeper(`the field '${key}'`, () => replaceStrings(item, replace, ancestors));
     return Object.is(replaced, item) ? [] : [[key, replaced] as const];
   });
   if (changes.length === 0) return value;

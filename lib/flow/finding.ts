@@ -36,6 +36,10 @@ export class Finding {
     return nameOf(this.plan.key, this.vary);
   }
 
+  get hasRoom(): boolean {
+    return this.#lookup.hasRoom;
+  }
+
   get isSoftened(): boolean {
     return this.#lookup.softenedAt !== undefined;
   }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Reason } from '../http/reason';
 import type { Checksum } from '../stores/checksum';
+import type { Lease } from '../stores/lease';
 import type { Entry, Key } from '../stores/store';
 import type { Finding } from './finding';
 
@@ -28,6 +29,8 @@ export class Flight {
   hasEnded = false;
   /** Whether its response was stale from the start, and so does not stand for a refresh. */
   isStale = false;
+  /** Keeps other processes from rendering the same. */
+  lease: Lease | undefined;
   share!: (entry: Entry | undefined) => void;
   readonly result = new Promise<Entry | undefined>((resolve) => (this.share = resolve));
 
@@ -88,14 +91,28 @@ export class Flights {
   }
 
   /** Its entry is in the store, or could not be saved. */
-  land(flight: Flight): void {
-    this.remember(flight, this.#outcomeOf(flight.name)?.refusal);
-    this.close(flight);
+  land(flight: Flight, hasFailed: boolean): void {
+    const refusal = this.#outcomeOf(flight.name)?.refusal;
+    this.remember(flight, refusal);
+    this.#end(flight, hasFailed || refusal !== undefined);
+  }
+
+  /** Sends those who wait on their way. Without a refusal, one of them takes the lead. */
+  abandon(flight: Flight, refusal: Reason | undefined): void {
+    if (refusal) this.remember(flight, refusal);
+    this.#end(flight, refusal !== undefined);
+    flight.share(undefined);
   }
 
   /** No more requests join the flight. */
   close(flight: Flight): void {
     if (this.#current.peek(flight.name) === flight) this.#current.delete(flight.name);
+  }
+
+  #end(flight: Flight, isRefused: boolean): void {
+    this.close(flight);
+    flight.lease?.release(isRefused);
+    flight.lease = undefined;
   }
 
   #outcomeOf(name: string): Outcome | undefined {

@@ -2,14 +2,17 @@ import { collapsedStatus, forwardStatus, hitStatus } from '../http/cache-status'
 import type { Reason } from '../http/reason';
 import { whyUnanswerable } from '../http/request';
 import { isUnsafe } from '../http/unsafe';
+import { hasClientLeft } from '../node/response';
 import { watchHead } from '../node/watch-head';
 import type { Awaitable } from '../stores/store';
 import type { Chooser } from '../strategies/chooser';
 import { answer } from './answer';
 import { attempt } from './attempt';
+import { knownTags } from './entry';
 import type { Exchange } from './exchange';
 import { Finding } from './finding';
 import type { Flight } from './flights';
+import { mayRender } from './lease';
 import { planOf, type Plan } from './plan';
 import { purgeOnSuccess } from './purge';
 import { Rendering } from './rendering';
@@ -88,8 +91,25 @@ function wait(visit: Visit, found: Finding, flight: Flight): Awaitable<void> {
 function render(visit: Visit, found: Finding): Awaitable<void> {
   return attempt(
     () => visit.notes.tagByPolicies(),
-    () => new Rendering(visit, found).run(),
+    () => lead(visit, found),
     (error) => fail(visit, 'policy-error', error),
+  );
+}
+
+/** Renders for all who ask for the same meanwhile: in this process, and by a lease in the others. */
+function lead(visit: Visit, found: Finding): Awaitable<void> {
+  const { store, flights } = visit.mount;
+  if (!visit.wantsWhole || hasClientLeft(visit.exchange.req)) {
+    return new Rendering(visit, found, undefined).run();
+  }
+  const checksum = visit.notes.earliest(store, found.checksum);
+  const flight = flights.begin(found, checksum, () => knownTags(visit, found));
+  const run = (): Awaitable<void> => new Rendering(visit, found, flight).run();
+
+  const isShared = store.leases && !found.plan.isForced && !flights.refusalOf(found);
+  if (!isShared || !mayWait(visit, found)) return run();
+  return mayRender(store.leases, flight, visit, found).then((isOurTurn) =>
+    isOurTurn ? run() : lookUp(visit, found.plan),
   );
 }
 

@@ -33,14 +33,16 @@ export function keep(
   }
 
   inBackground(visit, async () => {
+    let hasFailed = true;
     try {
       if (entry.codings && !entry.codings.gzip) entry.codings = await compress(entry.body);
       // A microtask later, so that a `skip` which follows the end at once is heard.
       queueMicrotask(() => flight?.share(notes.retract && entry));
-      if (flight && mount.flights.isOvertaken(flight)) return;
-      if (!addsNothing(entry, found.entry, at)) await save(visit, found, entry, at);
+      const isOvertaken = flight && mount.flights.isOvertaken(flight);
+      if (!isOvertaken && !addsNothing(entry, found.entry, at)) await save(visit, found, entry, at);
+      hasFailed = false;
     } finally {
-      if (flight) mount.flights.land(flight);
+      if (flight) mount.flights.land(flight, hasFailed);
     }
   });
 }

@@ -44,11 +44,15 @@ export class Notes {
     return ++this.depth;
   }
 
-  /** The first checksum that this request got from a store: from then on it may have read data. */
-  earliest(store: Store, checksum: Checksum): Checksum {
-    this.#checksums ??= new Map();
-    const earliest = this.#checksums.get(store) ?? checksum;
-    this.#checksums.set(store, earliest);
+  /** The checksum at which this request first went on: from then on it may have read data. */
+  earliest(store: Store, current: Checksum): Checksum {
+    return this.#checksums?.get(store) ?? current;
+  }
+
+  /** Call it as the request goes on to the application. Returns the checksum for its response. */
+  beginRendering(store: Store, current: Checksum): Checksum {
+    const earliest = this.earliest(store, current);
+    (this.#checksums ??= new Map()).set(store, earliest);
     return earliest;
   }
 

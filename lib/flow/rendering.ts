@@ -4,19 +4,20 @@ import { forwardStatus, revalidatedStatus, staleIfErrorStatus } from '../http/ca
 import { isCompressible } from '../http/codings';
 import { isError } from '../http/freshness';
 import type { Reason } from '../http/reason';
-import { storable, type Terms } from '../http/storable';
+import type { Terms } from '../http/storable';
 import { hasClientLeft } from '../node/response';
 import { watchHead, type HeadWatcher } from '../node/watch-head';
 import type { Checksum } from '../stores/checksum';
 import type { Awaitable } from '../stores/store';
 import { attempt } from './attempt';
 import { Capture } from './capture';
-import { entryOf, knownTags } from './entry';
+import { entryOf } from './entry';
 import type { Finding } from './finding';
 import type { Flight } from './flights';
 import type { Head } from './head';
 import { discard, keep } from './keep';
 import { StandIn } from './stand-in';
+import { excessOfTags, verdictOn, type Verdict } from './verdict';
 import type { Visit } from './visit';
 
 /** These are about one request's own conditions or range, and tell nothing of the page. */
@@ -27,7 +28,6 @@ export class Rendering implements HeadWatcher {
   readonly #checksum: Checksum;
   readonly #capture: Capture;
   readonly #standIn: StandIn;
-  #flight: Flight | undefined;
   /** Set when the head has left and allows storing. */
   #accepted: { terms: Terms; at: number } | undefined;
   #isSettled = false;
@@ -35,8 +35,9 @@ export class Rendering implements HeadWatcher {
   constructor(
     readonly visit: Visit,
     readonly found: Finding,
+    readonly flight: Flight | undefined,
   ) {
-    this.#checksum = visit.notes.earliest(visit.mount.store, found.checksum);
+    this.#checksum = visit.notes.beginRendering(visit.mount.store, found.checksum);
     this.#capture = new Capture(visit, () => this.#finish());
     this.#standIn = new StandIn(
       visit,
@@ -47,13 +48,8 @@ export class Rendering implements HeadWatcher {
   }
 
   run(): Awaitable<void> {
-    const { visit, found } = this;
-    const { req, res, proceed } = visit.exchange;
-    if (visit.wantsWhole && !hasClientLeft(req)) {
-      this.#flight = visit.mount.flights.begin(found, this.#checksum, () =>
-        knownTags(visit, found),
-      );
-    }
+    const { visit } = this;
+    const { res, proceed } = visit.exchange;
     visit.notes.superseded = () => {
       this.#standIn.restoreConditions();
       this.#endFlight('other-route');
@@ -128,23 +124,8 @@ export class Rendering implements HeadWatcher {
     res.writeHead(status).end();
   }
 
-  /** Judges the head as it would leave now, whoever has set its headers. */
-  #judge(): Terms | Reason {
-    if (this.#failedWith) return 'status';
-    const { head, refusal } = this.#capture;
-    if (!head) return 'incomplete';
-    const { exchange, notes } = this.visit;
-    const { choice, credential, partition } = this.found.plan;
-    const given = { ...choice.rules, credential, isPartitioned: !!partition };
-    const verdict = storable(head, this.visit.ownHeaders(), given, Date.now());
-    // Of several reasons, the credential is shown first: it makes the request a bypass.
-    if (verdict === credential) return verdict;
-    if (notes.isSkipped) return 'skip';
-    if (head.status === 206 || head.status === 416) return 'range';
-    if (typeof verdict === 'string') return verdict;
-    // Upstream middleware has put another response in the handler's place.
-    if (![head.status, 304].includes(exchange.res.statusCode | 0)) return 'status';
-    return refusal ?? verdict;
+  #judge(): Verdict {
+    return this.#failedWith ? 'status' : verdictOn(this.visit, this.found, this.#capture);
   }
 
   #status(): string {
@@ -177,9 +158,13 @@ export class Rendering implements HeadWatcher {
     if (visit.notes.isSkipped) return this.#settle('skip');
     if (!isWhole) return this.#settle('incomplete');
 
-    this.#settle(undefined);
+    // Tags may have been added since the head left.
+    const excess = excessOfTags(visit, visit.exchange.res.getHeaders());
+    this.#settle(excess);
+    if (excess) return;
+
     const rendered = { ...this.#accepted, head: head as Head, content, checksum: this.#checksum };
-    keep(visit, found, entryOf(visit, found, rendered), rendered.at, this.#flight);
+    keep(visit, found, entryOf(visit, found, rendered), rendered.at, this.flight);
   }
 
   /** Reports the request, once, as soon as it is known whether its response is stored. */
@@ -203,13 +188,8 @@ export class Rendering implements HeadWatcher {
     if (isTelling && status < 500 && reason !== 'incomplete') discard(this.visit, this.found);
   }
 
-  /** Sends those who wait on their way. Without a refusal, one of them takes the lead. */
   #endFlight(refusal: Reason | undefined): void {
-    const { flights } = this.visit.mount;
-    if (!this.#flight) return;
-    if (refusal) flights.remember(this.#flight, refusal);
-    flights.close(this.#flight);
-    this.#flight.share(undefined);
+    if (this.flight) this.visit.mount.flights.abandon(this.flight, refusal);
   }
 
   /** A personal request whose response is not public had nothing to do with the cache after all. */

@@ -19,3 +19,13 @@ export function namesIn(value: OutgoingHttpHeader | undefined): string[] {
   const members = textOf(value).toLowerCase().split(',');
   return members.map((member) => member.trim()).filter((member) => member !== '');
 }
+
+/** RFC 9110 §5.1 */
+export function isFieldName(name: unknown): boolean {
+  return typeof name === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(name);
+}
+
+/** RFC 9110 §5.5 */
+export function isFieldValue(value: unknown): boolean {
+  return typeof value === 'string' && !/[^\t\x20-\x7e\x80-\xff]/.test(value);
+}

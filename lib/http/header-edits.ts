@@ -1,4 +1,4 @@
-import { linesOf, namesIn, textOf, type Headers } from './fields';
+import { isFieldName, isFieldValue, linesOf, namesIn, textOf, type Headers } from './fields';
 
 const ACTIONS = ['add', 'replace', 'append', 'remove'] as const;
 
@@ -63,5 +63,10 @@ function changeOf(
 export function isHeaderEdit(value: unknown): value is HeaderEdit {
   if (!Array.isArray(value)) return false;
   const [action, name, lines] = value as unknown[];
-  return ACTIONS.some((it) => it === action) && typeof name === 'string' && Array.isArray(lines);
+  return (
+    ACTIONS.some((it) => it === action) &&
+    isFieldName(name) &&
+    Array.isArray(lines) &&
+    lines.every(isFieldValue)
+  );
 }

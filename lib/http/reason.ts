@@ -33,5 +33,9 @@ export type Reason =
   | 'too-large'
   | 'trailers'
   | 'incomplete'
+  // Its tags
+  | 'too-many-tags'
+  | 'tag-too-long'
   // The store
+  | 'too-many-variants'
   | 'store-error';

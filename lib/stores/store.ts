@@ -1,8 +1,11 @@
+import { TagstampError } from '../errors';
 import type { Codings } from '../http/codings';
 import type { StaleWindows } from '../http/freshness';
 import type { HeaderEdit } from '../http/header-edits';
 import type { Conditions } from '../http/validation';
+import { MOST_VARIANTS } from '../limits';
 import type { Checksum } from './checksum';
+import type { Leases } from './lease';
 
 /** A store answers at once where it can, so that a hit from memory waits for no promise. */
 export type Awaitable<T> = T | Promise<T>;
@@ -58,6 +61,8 @@ export interface Lookup {
   softenedAt: number | undefined;
   /** The request headers that tell the key's variants apart, if it has any. */
   vary: readonly string[];
+  /** False where the key has so many variants that this request's could not be saved. */
+  hasRoom: boolean;
   /** The checksum for a rendering that begins now. */
   checksum: Checksum;
   /** The store's time, in milliseconds since 1970. */
@@ -72,6 +77,8 @@ export interface Lookup {
 export interface Store {
   /** The most that the store can hold, where it knows. */
   readonly maxBytes?: number;
+  /** Present where processes share the store. */
+  readonly leases?: Leases;
   /** Finds an entry, and checks it against a reading of the log that is made after this call. */
   lookup(key: Key): Awaitable<Lookup>;
   /** Keeps an entry for at most `ttl` milliseconds. It may arrive late: `lookup` does the checks. */
@@ -95,4 +102,10 @@ export function nameOf(key: Key, vary: readonly string[]): string {
 
 export function isEntry(held: Entry | Variants | undefined): held is Entry {
   return held !== undefined && 'body' in held;
+}
+
+/** For a `save` that has lost the key's last place to another since its lookup. */
+export function tooManyVariants(): TagstampError {
+  const message = `A response was not saved, because its URL has ${MOST_VARIANTS} variants. Look at its Vary header.`;
+  return new TagstampError('TAGSTAMP_STORE_FAILED', message);
 }

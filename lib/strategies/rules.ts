@@ -2,6 +2,7 @@ import { checkFlag, checkNames, checkObject, checkStrings, invalid } from '../co
 import type { Fields } from '../config/check';
 import { parseDuration } from '../config/duration';
 import type { IsIgnored } from '../http/cookies';
+import { isFieldName } from '../http/fields';
 import type { StaleWindows } from '../http/freshness';
 import { NEVER_STORED } from '../http/storable';
 import { checkTags } from '../tags';
@@ -168,8 +169,8 @@ function compileCookies(option: string, value: unknown): IsIgnored {
 
 function checkVary(option: string, value: unknown): string[] {
   return checkStrings(option, value, "['Accept-Language']").map((name, index) => {
-    // RFC 9110 §5.6.2, less the star, which in `Vary` names no header.
-    if (/^[\w!#$%&'+.^`|~-]+$/.test(name)) return name.toLowerCase();
+    // In `Vary`, a star names no header.
+    if (isFieldName(name) && !name.includes('*')) return name.toLowerCase();
     throw invalid(`${option}[${index}]`, name, "one header's name, such as 'Accept-Language'");
   });
 }

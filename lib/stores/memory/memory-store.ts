@@ -1,11 +1,13 @@
+import cluster from 'node:cluster';
 import { LRUCache } from 'lru-cache';
 import { checkCount, checkNames, checkObject } from '../../config/check';
 import { TagstampError } from '../../errors';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
-import { DEFAULT_MAX_TAGS, isEntry, nameOf } from '../store';
+import { DEFAULT_MAX_TAGS, isEntry, nameOf, tooManyVariants } from '../store';
 import type { Entry, Key, Lookup, Store, Variants } from '../store';
 import { sizeOf } from './size';
 import { TagLog } from './tag-log';
+import { VariantIndex } from './variant-index';
 
 export interface MemoryStoreOptions {
   /** How much the entries may take up before the least recently used go. Default 64 MiB. */
@@ -19,7 +21,23 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
   const fields = checkObject("memoryStore's argument", options, '{ maxBytes: 64 * 2 ** 20 }');
   checkNames('memoryStore', fields, ['maxBytes', 'maxTags']);
   const { maxBytes = 64 * 2 ** 20, maxTags = DEFAULT_MAX_TAGS } = options;
+  if (cluster.isWorker) warnOfWorkers();
   return new MemoryStore(checkCount('maxBytes', maxBytes, 1), checkCount('maxTags', maxTags, 1));
+}
+
+let hasWarned = false;
+
+function warnOfWorkers(): void {
+  if (hasWarned) return;
+  hasWarned = true;
+  process.emitWarning(
+    "A memory store was made in a cluster's worker. Its invalidations do not reach the other workers, which go on serving old responses.",
+    {
+      type: 'TagstampWarning',
+      code: 'TAGSTAMP_MEMORY_STORE_IN_WORKER',
+      detail: "Share one store: createCache({ store: redisStore(url) }), from 'tagstamp/redis'.",
+    },
+  );
 }
 
 type Found = Pick<Lookup, 'entry' | 'softenedAt'>;
@@ -29,12 +47,17 @@ const NOTHING: Found = { entry: undefined, softenedAt: undefined };
 class MemoryStore implements Store {
   readonly #held: LRUCache<string, Entry | Variants>;
   readonly #log: TagLog;
+  readonly #variants = new VariantIndex();
 
   constructor(
     readonly maxBytes: number,
     maxTags: number,
   ) {
-    this.#held = new LRUCache({ maxSize: maxBytes, sizeCalculation: sizeOf });
+    this.#held = new LRUCache({
+      maxSize: maxBytes,
+      sizeCalculation: sizeOf,
+      dispose: (_held, name) => this.#variants.delete(name),
+    });
     this.#log = new TagLog(maxTags);
   }
 
@@ -44,7 +67,8 @@ class MemoryStore implements Store {
     const name = nameOf(key, vary);
     const held = vary.length > 0 ? this.#held.get(name) : first;
 
-    const lookup = { vary, checksum: this.#log.position, now: Date.now() };
+    const hasRoom = vary.length === 0 || this.#variants.placeFor(key.primary, name) !== undefined;
+    const lookup = { vary, hasRoom, checksum: this.#log.position, now: Date.now() };
     const found = isEntry(held) ? this.#check(held, lookup.now) : NOTHING;
     if (held && !found.entry) this.#held.delete(name);
     return { ...lookup, ...found };
@@ -53,11 +77,16 @@ class MemoryStore implements Store {
   save(key: Key, entry: Entry): void {
     const { vary } = entry;
     const name = nameOf(key, vary);
+    const loser = vary.length > 0 ? this.#variants.placeFor(key.primary, name) : '';
+    if (loser === undefined) throw tooManyVariants();
+    this.#held.delete(loser);
     if (!this.#held.set(name, entry).has(name)) {
       const message = `An entry of ${sizeOf(entry, name)} bytes does not fit in the memory store. Raise maxBytes, which is ${this.maxBytes}.`;
       throw new TagstampError('TAGSTAMP_STORE_FAILED', message);
     }
-    if (vary.length > 0) this.#held.set(key.primary, { vary });
+    if (vary.length === 0) return;
+    this.#variants.add(key.primary, name);
+    this.#held.set(key.primary, { vary });
   }
 
   isCurrent(checksum: Checksum, tags: readonly string[]): boolean {

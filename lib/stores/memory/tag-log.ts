@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { randomEpoch, type Checksum, type Latest } from '../checksum';
+import { logName } from '../log-name';
 import { advance, type Stamp } from '../stamp';
 
 /** When each tag was last invalidated. A tag that is absent counts as invalidated at the floor. */
@@ -27,7 +28,7 @@ export class TagLog {
   latest(tags: readonly string[]): Latest {
     const latest = { hard: this.#floor, soft: 0 };
     for (const tag of tags) {
-      const stamps = this.#stamps.peek(tag);
+      const stamps = this.#stamps.peek(logName(tag));
       if (!stamps) continue;
       latest.hard = Math.max(latest.hard, stamps.hard);
       latest.soft = Math.max(latest.soft, stamps.soft);
@@ -37,9 +38,9 @@ export class TagLog {
 
   invalidate(tags: readonly string[], isSoft: boolean): void {
     const stamp = this.#tick();
-    for (const tag of tags) {
-      const hard = isSoft ? (this.#stamps.peek(tag)?.hard ?? 0) : stamp;
-      this.#stamps.set(tag, { hard, soft: isSoft ? stamp : 0 });
+    for (const name of tags.map(logName)) {
+      const hard = isSoft ? (this.#stamps.peek(name)?.hard ?? 0) : stamp;
+      this.#stamps.set(name, { hard, soft: isSoft ? stamp : 0 });
     }
   }
 

@@ -1,5 +1,8 @@
+import { isPlainObject } from '../../config/check';
 import { CODINGS, type Coding } from '../../http/codings';
+import { isFieldValue } from '../../http/fields';
 import { isHeaderEdit } from '../../http/header-edits';
+import { CONDITIONS } from '../../http/validation';
 import { isEntry, type Entry, type Variants } from '../store';
 
 const VERSION = 1;
@@ -52,15 +55,31 @@ function parse(json: string): Partial<Fields> | null {
   }
 }
 
+/** Whatever passes here can be sent as a response without an error. */
 function isWhole(entry: Partial<Fields>): entry is Fields {
-  const { status, checksum, bornAt, expiresAt, keptUntil, headers, codings = [] } = entry;
+  const { status = 0, checksum, bornAt, expiresAt, keptUntil, headers, codings = [] } = entry;
   const times = [bornAt, expiresAt, keptUntil, entry.staleWhileRevalidate, entry.staleIfError];
+  const texts = [entry.statusMessage, entry.etag, entry.form];
   return (
-    [status, checksum?.epoch, checksum?.stamp, ...times].every(Number.isFinite) &&
+    Number.isInteger(status) &&
+    status >= 200 &&
+    status <= 999 &&
+    [checksum?.epoch, checksum?.stamp, ...times].every(Number.isFinite) &&
+    texts.every((text) => text === undefined || isFieldValue(text)) &&
+    (entry.conditions === undefined || isConditions(entry.conditions)) &&
     typeof entry.isPublic === 'boolean' &&
     isStrings(entry.tags) &&
     isListOf(headers, isHeaderEdit) &&
     isListOf(codings, isCodingLength)
+  );
+}
+
+function isConditions(value: unknown): boolean {
+  return (
+    isPlainObject(value) &&
+    Object.entries(value).every(
+      ([name, text]) => CONDITIONS.some((known) => known === name) && isFieldValue(text),
+    )
   );
 }
 

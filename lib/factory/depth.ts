@@ -1,0 +1,19 @@
+import { TagstampError } from '../errors';
+import { DEEPEST_NESTING } from '../limits';
+
+/** References and the lists and objects between them share the call stack, and so one count. */
+let depth = 0;
+
+/** Runs one level of resolving. `what` names it in the error. */
+export function deeper<T>(what: string, work: () => T): T {
+  if (depth >= DEEPEST_NESTING) {
+    const message = `References, lists and objects are nested more than ${DEEPEST_NESTING} deep, at ${what}. Flatten them, or give deep data as a 'func' resource.`;
+    throw new TagstampError('TAGSTAMP_TOO_DEEP', message);
+  }
+  depth += 1;
+  try {
+    return work();
+  } finally {
+    depth -= 1;
+  }
+}

@@ -1,0 +1,33 @@
+import type { Headers } from '../http/fields';
+import type { Reason } from '../http/reason';
+import { storable, type Terms } from '../http/storable';
+import { tagsIn } from '../http/tag-fields';
+import { whyUntaggable } from '../tags';
+import type { Capture } from './capture';
+import type { Finding } from './finding';
+import type { Visit } from './visit';
+
+/** The terms on which a response may be stored, or why it may not. */
+export type Verdict = Terms | Reason;
+
+/** Judges a response by its head as it would leave now, whoever has set its headers. */
+export function verdictOn(visit: Visit, found: Finding, { head, refusal }: Capture): Verdict {
+  if (!head) return 'incomplete';
+  const { exchange, notes } = visit;
+  const { choice, credential, partition } = found.plan;
+  const given = { ...choice.rules, credential, isPartitioned: !!partition };
+  const verdict = storable(head, visit.ownHeaders(), given, Date.now());
+  // Of several reasons, the credential is shown first: it makes the request a bypass.
+  if (verdict === credential) return verdict;
+  if (notes.isSkipped) return 'skip';
+  if (head.status === 206 || head.status === 416) return 'range';
+  if (typeof verdict === 'string') return verdict;
+  // Upstream middleware has put another response in the handler's place.
+  if (![head.status, 304].includes(exchange.res.statusCode | 0)) return 'status';
+  if (!found.hasRoom) return 'too-many-variants';
+  return refusal ?? excessOfTags(visit, head.headers) ?? verdict;
+}
+
+export function excessOfTags({ notes }: Visit, headers: Headers): Reason | undefined {
+  return whyUntaggable(new Set([...notes.tags, ...tagsIn(headers)]));
+}

@@ -1,0 +1,16 @@
+// What one response, call or configuration may bring. docs/reference.md lists them for users.
+
+export const MOST_TAGS_PER_RESPONSE = 20_000;
+
+export const MOST_TAGS_PER_CALL = 100_000;
+
+/** Twice the longest request head that Node takes by default, so that any URL fits in a tag. */
+export const LONGEST_TAG = 32_768;
+
+export const MOST_VARIANTS = 1000;
+
+/** After so many milliseconds, a variant gives way to a new one. So no flood blocks a URL for long. */
+export const VARIANT_TENURE = 60_000;
+
+/** In the factory, each reference is a level, and so is each list or object on the way to it. */
+export const DEEPEST_NESTING = 500;

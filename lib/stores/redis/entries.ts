@@ -1,0 +1,81 @@
+import { MOST_VARIANTS, VARIANT_TENURE } from '../../limits';
+import { nameOf, tooManyVariants, type Entry, type Key, type Variants } from '../store';
+import { script } from './commands';
+import { decode, encode } from './format';
+import { hashOf, type Keyspace } from './keyspace';
+
+/** Sets KEYS[1] to ARGV[1] for ARGV[2] milliseconds, or for the time that it had left if longer. */
+const SET_AND_EXTEND = script(`
+redis.call('SET', KEYS[1], ARGV[1], 'PX', math.max(ARGV[2], redis.call('PTTL', KEYS[1])))`);
+
+/**
+ * Finds a place among the variants in KEYS[1] for ARGV[1], and takes it if ARGV[2], a lifetime, is
+ * not 0. Answers with the variant that gives way, with '' where none has to, or with nil.
+ */
+const ADMIT = script(`
+local variants, now, loser = KEYS[1], redis.call('TIME')[1] * 1000, ''
+local count = redis.pcall('ZCARD', variants)
+if type(count) == 'table' then
+  count = redis.call('UNLINK', variants) - 1
+end
+if count >= ${MOST_VARIANTS} and not redis.call('ZSCORE', variants, ARGV[1]) then
+  local oldest = redis.call('ZRANGE', variants, 0, 0, 'WITHSCORES')
+  if now - oldest[2] < ${VARIANT_TENURE} then return false end
+  loser = oldest[1]
+end
+if ARGV[2] ~= '0' then
+  redis.call('ZADD', variants, now, ARGV[1])
+  redis.call('ZREM', variants, loser)
+  redis.call('PEXPIRE', variants, math.max(ARGV[2], redis.call('PTTL', variants)))
+end
+return loser`);
+
+/** The entries in Redis, unchecked. */
+export class Entries {
+  constructor(readonly keyspace: Keyspace) {}
+
+  async get(name: string): Promise<Entry | Variants | undefined> {
+    const key = this.#keyOf(name);
+    const bytes = await this.keyspace.at(key, (commands) => commands.bytesOf(key));
+    return bytes ? decode(bytes) : undefined;
+  }
+
+  async set(key: Key, entry: Entry, ttl: number): Promise<void> {
+    const { vary } = entry;
+    const name = nameOf(key, vary);
+    const own = this.#keyOf(name);
+    const setting = this.keyspace.at(own, (it) => it.send('set', [own, encode(entry), 'PX', ttl]));
+    if (vary.length === 0) return setting.then(() => undefined);
+
+    const primary = this.#keyOf(key.primary);
+    const [loser] = await Promise.all([
+      this.#admit(key, name, ttl),
+      this.keyspace.at(primary, (it) => it.run(SET_AND_EXTEND, primary, [encode({ vary }), ttl])),
+      setting,
+    ]);
+    if (loser !== '') await this.#unlink(loser ? this.keyspace.key('entry', loser) : own);
+    if (loser === null) throw tooManyVariants();
+  }
+
+  async hasRoom(key: Key, vary: readonly string[]): Promise<boolean> {
+    return (await this.#admit(key, nameOf(key, vary), 0)) !== null;
+  }
+
+  remove(name: string): Promise<void> {
+    return this.#unlink(this.#keyOf(name));
+  }
+
+  #admit({ primary }: Key, name: string, ttl: number): Promise<string | null> {
+    const key = this.keyspace.key('variants', hashOf(primary));
+    const answer = this.keyspace.at(key, (it) => it.run(ADMIT, key, [hashOf(name), ttl]));
+    return answer as Promise<string | null>;
+  }
+
+  async #unlink(key: string): Promise<void> {
+    await this.keyspace.at(key, (commands) => commands.send('unlink', [key]));
+  }
+
+  #keyOf(name: string): string {
+    return this.keyspace.key('entry', hashOf(name));
+  }
+}

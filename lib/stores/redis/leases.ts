@@ -1,0 +1,88 @@
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Checksum } from '../checksum';
+import type { Claim, Holder, Lease, Leases } from '../lease';
+import { script, type Script } from './commands';
+import { hashOf, type Keyspace } from './keyspace';
+
+/** How long a lease outlives a holder that has died, and how long its outcome can be read. */
+const TERM = 2000;
+
+const [FIRST_PAUSE, LONGEST_PAUSE] = [4, 50];
+
+// A lease's value is `held <process> <epoch> <stamp> <serial>`, and then `done <process>` or
+// `refused <process>`.
+
+const READ = `
+local was = redis.pcall('GET', KEYS[1])
+if type(was) ~= 'string' then was = '' end
+`;
+
+const PEEK = script(`${READ} return was`);
+
+/** Sets the lease to ARGV[1], unless a process other than ARGV[2] has it, with another value than ARGV[3]. */
+const CLAIM = script(`${READ}
+local state, process = string.match(was, '^(%l+) (%x+)')
+local isFree = (state ~= 'held' and state ~= 'refused') or process == ARGV[2] or was == ARGV[3]
+if isFree then redis.call('SET', KEYS[1], ARGV[1], 'PX', ${TERM}) end
+return { isFree and 'taken' or state, was }`);
+
+/** Sets the lease to ARGV[2] for a new term, if it still is ARGV[1]. */
+const SWAP = script(`${READ}
+if was == ARGV[1] then redis.call('SET', KEYS[1], ARGV[2], 'PX', ${TERM}) end`);
+
+/** Leases only save work. No promise rests on them, so one that is lost or late does no harm. */
+export class RedisLeases implements Leases {
+  readonly #process = randomBytes(8).toString('hex');
+  #serial = 0;
+
+  constructor(readonly keyspace: Keyspace) {}
+
+  async claim(
+    name: string,
+    checksum: Checksum,
+    longest: number,
+    overrule?: Holder,
+  ): Promise<Claim> {
+    const key = this.keyspace.key('lease', hashOf(name));
+    const value = ['held', this.#process, checksum.epoch, checksum.stamp, ++this.#serial].join(' ');
+    const args = [value, this.#process, overrule?.id ?? ''];
+    const [state, was] = (await this.#run(CLAIM, key, args)) as [string, string];
+
+    if (state === 'refused') return state;
+    if (state === 'held') return this.#holder(key, was);
+    const followsAnother = was.startsWith('done') && !was.endsWith(this.#process);
+    return { followsAnother, release: this.#hold(key, value, longest) };
+  }
+
+  /** Renews a lease until it is released, or until nobody would still be waiting. */
+  #hold(key: string, value: string, longest: number): Lease['release'] {
+    const deadline = performance.now() + longest;
+    const swap = (next: string): void => {
+      if (this.keyspace.connection.isClosing) clearInterval(timer);
+      else this.#run(SWAP, key, [value, next]).catch(() => undefined);
+    };
+    const renew = (): void => (performance.now() < deadline ? swap(value) : clearInterval(timer));
+    const timer = setInterval(renew, TERM / 4).unref();
+    return (isRefused) => {
+      clearInterval(timer);
+      swap(`${isRefused ? 'refused' : 'done'} ${this.#process}`);
+    };
+  }
+
+  #holder(key: string, id: string): Holder {
+    const [, , epoch = NaN, stamp = NaN] = id.split(' ').map(Number);
+    const ended = async (deadline: number): Promise<void> => {
+      for (let pause = FIRST_PAUSE; ; pause = Math.min(pause * 1.5, LONGEST_PAUSE)) {
+        const left = deadline - performance.now();
+        await sleep(Math.max(0, Math.min(pause, left)));
+        if (left <= pause || (await this.#run(PEEK, key, [])) !== id) return;
+      }
+    };
+    return { id, checksum: { epoch, stamp }, ended };
+  }
+
+  #run(script: Script, key: string, args: readonly string[]): Promise<unknown> {
+    return this.keyspace.at(key, (commands) => commands.run(script, key, args));
+  }
+}

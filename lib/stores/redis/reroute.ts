@@ -1,0 +1,45 @@
+import { once } from 'node:events';
+import type { Redis } from 'ioredis';
+import { isCluster, type Client } from './client';
+
+const SCOUTING_TIME = 1000;
+
+/**
+ * Has the application's client look for a new primary. A server that has frozen or been cut off
+ * leaves its connections open, and by default ioredis waits on those for good.
+ */
+export async function reroute(client: Client): Promise<void> {
+  if (isCluster(client)) {
+    if (client.status === 'ready') client.refreshSlotsCache();
+  } else if (client.options.sentinels && (await hasPrimaryMoved(client))) {
+    // Not otherwise: the client sends its unanswered commands again, the application's too.
+    client.disconnect(true);
+  }
+}
+
+async function hasPrimaryMoved(client: Redis): Promise<boolean> {
+  const ours = addressOf(client);
+  if (!ours) return false;
+  const never = (): null => null;
+  const scout = client.duplicate({
+    lazyConnect: false,
+    retryStrategy: never,
+    sentinelRetryStrategy: never,
+    failoverDetector: false,
+    disconnectTimeout: 0,
+  });
+  scout.on('error', () => undefined);
+  try {
+    await once(scout, 'connect', { signal: AbortSignal.timeout(SCOUTING_TIME) });
+    return addressOf(client) === ours && (addressOf(scout) ?? ours) !== ours;
+  } catch {
+    return false;
+  } finally {
+    scout.disconnect();
+  }
+}
+
+function addressOf({ status, stream }: Redis): string | undefined {
+  const isConnected = status === 'connect' || status === 'ready';
+  return isConnected ? `${String(stream.remoteAddress)} ${String(stream.remotePort)}` : undefined;
+}
