@@ -150,7 +150,10 @@ describe.each(Object.entries(PARSERS))('%s', (_name, { pieces, parse, isGood, co
   test('is read at half a million characters of repeated pieces', async () => {
     const triples = fc.tuple(...Array(3).fill(fc.constantFrom('', ...pieces)));
     const singles = pieces.map((piece) => ['', piece]);
-    for (const [start, ...repeated] of [...singles, ...fc.sample(triples, { seed: 1, numRuns: 25 })]) {
+    for (const [start, ...repeated] of [
+      ...singles,
+      ...fc.sample(triples, { seed: 1, numRuns: 25 }),
+    ]) {
       expectAnswer(`${start.padEnd(500_000, repeated.join(''))}!`);
       await new Promise(setImmediate);
     }

@@ -69,7 +69,7 @@ exports.RedisCluster = class RedisCluster {
   /** Moves a slot and its keys to another primary, as `redis-cli --cluster reshard` does. */
   async moveSlot(slot) {
     const [from] = await this.shardOf(slot);
-    const primaries = await this.#inRole('master');
+    const primaries = await this.inRole('master');
     const to = primaries[(primaries.indexOf(from) + 1) % PRIMARIES];
     await to.admin.cluster('SETSLOT', slot, 'IMPORTING', from.id);
     await from.admin.cluster('SETSLOT', slot, 'MIGRATING', to.id);
@@ -106,7 +106,7 @@ exports.RedisCluster = class RedisCluster {
     return Promise.all(this.servers.map((server) => server.stop()));
   }
 
-  async #inRole(role) {
+  async inRole(role) {
     const roles = await Promise.all(this.servers.map((server) => server.info('role')));
     return this.servers.filter((_server, index) => roles[index] === role);
   }

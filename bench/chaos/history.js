@@ -1,0 +1,40 @@
+/** What the clients saw, on the one clock of the process that they run in. */
+export class History {
+  reads = 0;
+  hits = 0;
+  rejected = 0;
+  /** What went wrong with each request that did not get a 200. */
+  failures = [];
+  /** For each item that a read showed: when the read began, the item, and its version. */
+  #shown = [];
+  /** By item, in the order of their arrival. */
+  #acknowledgements = new Map();
+
+  read(beganAt, items, versions, isHit) {
+    this.reads += 1;
+    this.hits += isHit;
+    this.#shown.push({ beganAt, items, versions });
+  }
+
+  wrote(item, { version, isAcknowledged }) {
+    if (!isAcknowledged) return void this.rejected++;
+    const list = this.#acknowledgements.get(item) ?? [];
+    const newest = Math.max(version, list.at(-1)?.newest ?? 0);
+    list.push({ at: performance.now(), newest });
+    this.#acknowledgements.set(item, list);
+  }
+
+  get acknowledged() {
+    return [...this.#acknowledgements.values()].flat().length;
+  }
+
+  /** The reads that showed a version older than one acknowledged before they began. */
+  staleReads() {
+    return this.#shown.filter(({ beganAt, items, versions }) =>
+      items.some((item, index) => {
+        const due = this.#acknowledgements.get(item)?.findLast(({ at }) => at < beganAt);
+        return versions[index] < (due?.newest ?? 0);
+      }),
+    );
+  }
+}

@@ -1,0 +1,49 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { randomFrom } from '../support/random.js';
+import { request } from '../support/running.js';
+import { History } from './history.js';
+
+const [ITEMS, READERS, WRITERS] = [100, 24, 2];
+
+/** Reads and writes through all the applications, until `stop` is called. */
+export function startLoad(apps, seed) {
+  const history = new History();
+  let isRunning = true;
+
+  async function json(app, path, options) {
+    const { status, headers, body } = await request(app, path, options);
+    if (status !== 200) throw new Error(`${path} gave ${status}: ${body}`);
+    return [JSON.parse(body), /; (hit|collapsed)/.test(headers['cache-status'])];
+  }
+
+  async function read(random, first = random.below(ITEMS)) {
+    const items = [first, (first + 1) % ITEMS];
+    const headers = { Host: 'shop.example', 'X-Variant': random.below(2) };
+    const beganAt = performance.now();
+    const [versions, isHit] = await json(random.pick(apps), `/pages/${items.join('/')}`, {
+      headers,
+    });
+    history.read(beganAt, items, versions, isHit);
+  }
+
+  async function write(random) {
+    const item = random.below(ITEMS);
+    const [result] = await json(random.pick(apps), `/items/${item}`, { method: 'PUT' });
+    history.wrote(item, result);
+    // The read that is likeliest to be stale comes at once.
+    await read(random, item);
+    await sleep(random.below(40));
+  }
+
+  const clients = [...Array(READERS).fill(read), ...Array(WRITERS).fill(write)];
+  const running = clients.map(async (act, index) => {
+    const random = randomFrom(seed * 100 + index);
+    while (isRunning) await act(random).catch((error) => history.failures.push(error.message));
+  });
+
+  async function stop() {
+    isRunning = false;
+    await Promise.all(running);
+  }
+  return { history, stop };
+}

@@ -1,0 +1,114 @@
+// Readers and writers on three application processes, while Redis is made to fail.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { RedisServer } from '../../__tests__/support/redis-server.js';
+import { randomFrom } from '../support/random.js';
+import { requireRedis, startServer, stopWithin } from '../support/running.js';
+import { DEPLOYMENTS } from './deployments.js';
+import { startLoad } from './load.js';
+
+const { values: flags } = parseArgs({
+  options: {
+    short: { type: 'boolean' },
+    seed: { type: 'string', default: '1' },
+    only: { type: 'string' },
+  },
+});
+const seed = Number(flags.seed);
+const READS = flags.short ? 20_000 : 350_000;
+const CALM = flags.short ? 500 : 1500;
+
+/** Each has its own framework, and its own kind of client. */
+const APPS = [
+  { framework: 'express', version: 6, options: {} },
+  { framework: 'koa', version: 5, options: { enableAutoPipelining: true, scaleReads: 'all' } },
+  {
+    framework: 'node',
+    version: 6,
+    options: { enableOfflineQueue: false, lazyConnect: true, failoverDetector: true },
+  },
+];
+
+/** Keeps up the load while `script` runs, and then checks what the clients saw. */
+async function trial(deployment, script, args) {
+  const [database, redis] = [await new RedisServer().start(), await deployment?.start(args)];
+  const shared = { target: deployment?.target(redis), database: database.url, seed };
+  const url = new URL('app.js', import.meta.url);
+  const apps = await Promise.all(APPS.map((app) => startServer(url, { ...app, ...shared })));
+  const { history, stop } = startLoad(apps, seed);
+
+  const random = randomFrom(seed);
+  async function inflict(fault) {
+    await sleep(CALM);
+    const primaries = await deployment.primaries(redis);
+    await fault({ redis, random, server: primaries[0], any: random.pick(primaries) });
+  }
+  const faults = await script({ history, inflict, random });
+  // The cache has to come back by itself.
+  const { hits } = history;
+  while (history.hits < hits + 5000) await sleep(100);
+  await stop();
+
+  const crashed = apps.filter(({ child }) => (child.exitCode ?? child.signalCode) !== null);
+  for (const text of [...crashed.map((app) => app.said()), ...history.failures.slice(0, 3)])
+    console.error(text);
+  await Promise.all([...apps, database, redis].map((it) => it?.stop()));
+
+  const stale = history
+    .staleReads()
+    .map(({ beganAt }) => beganAt)
+    .sort((a, b) => a - b);
+  return {
+    reads: history.reads,
+    'hits %': Math.round((100 * history.hits) / history.reads),
+    acknowledged: history.acknowledged,
+    rejected: history.rejected,
+    faults,
+    stale: stale.length,
+    'stale for ms': Math.round(stale.at(-1) - stale[0]) || 0,
+    failed: history.failures.length,
+    crashes: crashed.length,
+  };
+}
+
+/** Each fault in turn, in whole rounds, until there have been enough reads. */
+const everyFault =
+  (faults) =>
+  async ({ history, inflict, random }) => {
+    let count = 0;
+    do {
+      for (const fault of random.shuffled(Object.values(faults)))
+        await inflict(fault).then(() => count++);
+    } while (history.reads < READS);
+    return count;
+  };
+
+stopWithin(flags.short ? 420 : 1800);
+requireRedis();
+const chosen = Object.entries(DEPLOYMENTS).filter(([name]) => name === (flags.only ?? name));
+
+// With a memory store in each process, reads are stale, and the check has to say so.
+const control = await trial(undefined, () => sleep(1000, 0));
+const results = {};
+for (const [name, deployment] of chosen)
+  results[name] = await trial(deployment, everyFault(deployment.faults));
+console.log(`Seed ${seed}:`);
+console.table({ ...results, 'control: no shared store': control });
+
+if (!flags.short) {
+  const windows = {};
+  for (const [name, deployment] of chosen.filter(([, { depose }]) => depose)) {
+    const once = ({ inflict }) => inflict(deployment.depose).then(() => 1);
+    windows[name] = await trial(deployment, once);
+    if (name !== 'sentinel') continue;
+    windows[`${name}, min-replicas-to-write 1`] = await trial(deployment, once, [
+      '--min-replicas-to-write',
+      1,
+    ]);
+  }
+  console.log('With a deposed primary that is still running, which Redis does not rule out:');
+  console.table(windows);
+}
+
+const isSound = Object.values(results).every((it) => it.stale + it.failed + it.crashes === 0);
+process.exit(isSound && control.stale > 0 ? 0 : 1);
