@@ -100,7 +100,7 @@ describeRedis('in Redis', () => {
     expect(await redis.admin.get('tagstamp:mine')).toBe('kept');
   });
 
-  /** A value in format 1, as docs/redis.md describes it. */
+  /** A value in format 1, as docs/redis-format.md describes it. */
   function format1(json, body = '') {
     const preamble = Buffer.from([1, 0, 0, 0, 0, 0, 0, 0, 0]);
     preamble.writeUInt32BE(Buffer.byteLength(json), 1);
