@@ -10,7 +10,8 @@ const LOG = 'tagstamp:tag-log';
 
 describeRedis('in Redis', () => {
   const redis = useRedis();
-  const open = (options) => closedAfterTest(redisStore(redis.url, { timeout: '30s', ...options }));
+  const open = (options) =>
+    closedAfterTest(redisStore(redis.url, { timeout: '30s', localBytes: 0, ...options }));
   const entryKeys = () => redis.admin.keys('tagstamp:entry:*');
   beforeEach(() => redis.admin.flushall());
 

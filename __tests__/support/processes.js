@@ -16,11 +16,12 @@ exports.launch = function launch(command, args, { env, ready }) {
 
   let output = '';
   return new Promise((resolve, reject) => {
-    child.stderr.on('data', (chunk) => (output += chunk));
-    child.stdout.on('data', (chunk) => {
-      output += chunk;
-      if (ready.test(output)) resolve({ child, output, closed, stop, said: () => output });
-    });
+    for (const stream of [child.stdout, child.stderr]) {
+      stream.on('data', (chunk) => {
+        output += chunk;
+        if (ready.test(output)) resolve({ child, output, closed, stop, said: () => output });
+      });
+    }
     closed.then(() => reject(new Error(`${command} ended early:\n${output}`)), reject);
   });
 };

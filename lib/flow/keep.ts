@@ -49,7 +49,12 @@ export function keep(
 
 /** Removes the entry that was found, if one was. */
 export function discard(visit: Visit, { entry, plan, vary }: Finding): void {
-  if (entry) inBackground(visit, async () => visit.mount.store.remove(plan.key, vary));
+  if (!entry) return;
+  const { store } = visit.mount;
+  inBackground(visit, async () => {
+    await store.remove(plan.key, vary);
+    if (plan.isForced) await store.recall?.(plan.key);
+  });
 }
 
 /** An entry that is confirmed for each request need not be written anew each time. */
@@ -65,6 +70,7 @@ function addsNothing(entry: Entry, stored: Entry | undefined, at: number): boole
 async function save(visit: Visit, found: Finding, entry: Entry, at: number): Promise<void> {
   const { store, events } = visit.mount;
   await store.save(found.plan.key, entry, entry.keptUntil - at);
+  if (found.plan.isForced) await store.recall?.(found.plan.key);
   const ttl = Math.max(0, entry.expiresAt - at) / 1000;
   events.emit('store', { ...visit.event, tags: [...entry.tags], ttl, bytes: entry.body.length });
 }

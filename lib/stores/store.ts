@@ -10,6 +10,9 @@ import type { Leases } from './lease';
 /** A store answers at once where it can, so that a hit from memory waits for no promise. */
 export type Awaitable<T> = T | Promise<T>;
 
+/** How much of a process's memory a store uses for entries unless it is told otherwise. */
+export const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
+
 /** How many invalidated tags a log remembers unless it is told otherwise. */
 export const DEFAULT_MAX_TAGS = 100_000;
 
@@ -87,6 +90,8 @@ export interface Store {
   isCurrent(checksum: Checksum, tags: readonly string[]): Awaitable<boolean>;
   /** Removes the entry that `lookup` would find under these `Vary` names. */
   remove(key: Key, vary: readonly string[]): Awaitable<void>;
+  /** Present where processes keep copies: has them drop a key's, since it was replaced while fresh. */
+  recall?(key: Key): Awaitable<void>;
   /** Gives the tags a stamp that is later than every checksum handed out so far. */
   invalidate(tags: readonly string[], isSoft?: boolean): Awaitable<void>;
   /** Invalidates all tags, in constant time. */

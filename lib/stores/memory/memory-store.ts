@@ -3,9 +3,9 @@ import { LRUCache } from 'lru-cache';
 import { checkCount, checkNames, checkObject } from '../../config/check';
 import { TagstampError } from '../../errors';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
-import { DEFAULT_MAX_TAGS, isEntry, nameOf, tooManyVariants } from '../store';
+import { sizeOf } from '../size';
+import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, isEntry, nameOf, tooManyVariants } from '../store';
 import type { Entry, Key, Lookup, Store, Variants } from '../store';
-import { sizeOf } from './size';
 import { TagLog } from './tag-log';
 import { VariantIndex } from './variant-index';
 
@@ -20,7 +20,7 @@ export interface MemoryStoreOptions {
 export function memoryStore(options: MemoryStoreOptions = {}): Store {
   const fields = checkObject("memoryStore's argument", options, '{ maxBytes: 64 * 2 ** 20 }');
   checkNames('memoryStore', fields, ['maxBytes', 'maxTags']);
-  const { maxBytes = 64 * 2 ** 20, maxTags = DEFAULT_MAX_TAGS } = options;
+  const { maxBytes = DEFAULT_MAX_BYTES, maxTags = DEFAULT_MAX_TAGS } = options;
   if (cluster.isWorker) warnOfWorkers();
   return new MemoryStore(checkCount('maxBytes', maxBytes, 1), checkCount('maxTags', maxTags, 1));
 }

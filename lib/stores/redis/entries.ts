@@ -32,18 +32,26 @@ return loser`);
 
 /** The entries in Redis, unchecked. */
 export class Entries {
+  readonly #fetches = new Map<string, Promise<Entry | Variants | undefined>>();
+
   constructor(readonly keyspace: Keyspace) {}
 
-  async get(name: string): Promise<Entry | Variants | undefined> {
-    const key = this.#keyOf(name);
-    const bytes = await this.keyspace.at(key, (commands) => commands.bytesOf(key));
-    return bytes ? decode(bytes) : undefined;
+  /** Those who ask at once share one fetch. It may be older than they are: the check comes after. */
+  get(name: string): Promise<Entry | Variants | undefined> {
+    const running = this.#fetches.get(name);
+    if (running) return running;
+    const fetch = this.#fetch(name).finally(() => {
+      if (this.#fetches.get(name) === fetch) this.#fetches.delete(name);
+    });
+    this.#fetches.set(name, fetch);
+    return fetch;
   }
 
   async set(key: Key, entry: Entry, ttl: number): Promise<void> {
     const { vary } = entry;
     const name = nameOf(key, vary);
     const own = this.#keyOf(name);
+    for (const changed of [name, key.primary]) this.#fetches.delete(changed);
     const setting = this.keyspace.at(own, (it) => it.send('set', [own, encode(entry), 'PX', ttl]));
     if (vary.length === 0) return setting.then(() => undefined);
 
@@ -62,7 +70,14 @@ export class Entries {
   }
 
   remove(name: string): Promise<void> {
+    this.#fetches.delete(name);
     return this.#unlink(this.#keyOf(name));
+  }
+
+  async #fetch(name: string): Promise<Entry | Variants | undefined> {
+    const key = this.#keyOf(name);
+    const bytes = await this.keyspace.at(key, (commands) => commands.bytesOf(key));
+    return bytes ? decode(bytes) : undefined;
   }
 
   #admit({ primary }: Key, name: string, ttl: number): Promise<string | null> {

@@ -3,6 +3,7 @@ import { CODINGS, type Coding } from '../../http/codings';
 import { isFieldValue } from '../../http/fields';
 import { isHeaderEdit } from '../../http/header-edits';
 import { CONDITIONS } from '../../http/validation';
+import { joined } from '../../node/body-copy';
 import { isEntry, type Entry, type Variants } from '../store';
 
 const VERSION = 1;
@@ -35,7 +36,7 @@ export function decode(bytes: Buffer): Entry | Variants | undefined {
   const fields = parse(bytes.toString('utf8', PREAMBLE, bodyStart));
   if (!fields || !isStrings(fields.vary)) return undefined;
   if (fields.status === undefined) return { vary: fields.vary };
-  return isWhole(fields) ? withBodies(fields, bytes.subarray(bodyStart)) : undefined;
+  return isWhole(fields) ? withBodies(fields, joined([bytes.subarray(bodyStart)])) : undefined;
 }
 
 function withBodies({ codings, ...fields }: Fields, bytes: Buffer): Entry | undefined {

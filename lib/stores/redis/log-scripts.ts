@@ -69,6 +69,21 @@ end
 return answer(hard, soft)
 `);
 
+/** Beyond this many changes, a process is better off fetching its entries anew. */
+const MOST_NEWS = 5000;
+
+/**
+ * Also answers with 1 and the members and stamps since the epoch and clock in ARGV[4] and ARGV[5], or
+ * with 0 where it cannot list them all.
+ */
+export const NEWS = script(`${OPEN}
+if epoch ~= tonumber(ARGV[4]) then return answer(0) end
+if clock == tonumber(ARGV[5]) then return answer(1, {}) end
+local news = redis.call('ZRANGE', log, '(' .. ARGV[5], '+inf', 'BYSCORE', 'LIMIT', 0, ${MOST_NEWS + 1}, 'WITHSCORES')
+if #news > ${2 * MOST_NEWS} then return answer(0) end
+return answer(1, news)
+`);
+
 /** Stamps the members in ARGV[5...], then folds the oldest beyond ARGV[4] of them into the floor. */
 export const INVALIDATE = script(`${OPEN}
 local stamp = tick()

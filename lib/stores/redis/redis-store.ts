@@ -1,11 +1,12 @@
 import { checkCount, checkNames, checkObject, invalid } from '../../config/check';
 import { parseDuration, type Duration } from '../../config/duration';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
-import { DEFAULT_MAX_TAGS, isEntry, nameOf } from '../store';
+import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, isEntry, nameOf } from '../store';
 import type { Entry, Key, Lookup, Store } from '../store';
 import { Connection } from './connection';
+import { Copies, type Copy } from './copies';
 import { Entries } from './entries';
-import { Keyspace } from './keyspace';
+import { hashOf, Keyspace } from './keyspace';
 import { RedisLeases } from './leases';
 import { RedisLog } from './log';
 
@@ -14,6 +15,8 @@ export interface RedisStoreOptions {
   prefix?: string;
   /** How long to wait for each answer from Redis. A number is seconds. Default `'250ms'`. */
   timeout?: Duration;
+  /** How much each process keeps of the entries that it uses. 0 keeps none. Default 64 MiB. */
+  localBytes?: number;
   /** How many invalidated tags are remembered one by one. Default 100,000. */
   maxTags?: number;
 }
@@ -32,8 +35,9 @@ export function redisStore(
   options: RedisStoreOptions = {},
 ): Store {
   const fields = checkObject("redisStore's second argument", options, "{ prefix: 'shop:' }");
-  checkNames('redisStore', fields, ['prefix', 'timeout', 'maxTags']);
+  checkNames('redisStore', fields, ['prefix', 'timeout', 'localBytes', 'maxTags']);
   const { prefix = 'tagstamp:', timeout = '250ms', maxTags = DEFAULT_MAX_TAGS } = fields;
+  const { localBytes = DEFAULT_MAX_BYTES } = fields;
 
   if (typeof prefix !== 'string' || prefix === '') {
     throw invalid('prefix', prefix, "a string that is not empty, such as 'shop:'");
@@ -41,18 +45,22 @@ export function redisStore(
   const deadline = parseDuration('timeout', timeout);
   if (deadline === 0) throw invalid('timeout', timeout, "more than 0, such as '250ms'");
   const tagLimit = checkCount('maxTags', maxTags, 1);
-  return new RedisStore(new Connection(urlOrClient, deadline), prefix, tagLimit);
+  const copies =
+    checkCount('localBytes', localBytes, 0) > 0 ? new Copies(localBytes as number) : undefined;
+  return new RedisStore(new Connection(urlOrClient, deadline), prefix, tagLimit, copies);
 }
 
 class RedisStore implements Store {
   readonly #connection: Connection;
+  readonly #copies: Copies | undefined;
   readonly #entries: Entries;
   readonly #leases: RedisLeases;
   readonly #log: RedisLog;
 
-  constructor(connection: Connection, prefix: string, maxTags: number) {
+  constructor(connection: Connection, prefix: string, maxTags: number, copies: Copies | undefined) {
     const keyspace = new Keyspace(connection, prefix);
     this.#connection = connection;
+    this.#copies = copies;
     this.#entries = new Entries(keyspace);
     this.#leases = new RedisLeases(keyspace);
     this.#log = new RedisLog(connection, `${prefix}tag-log`, maxTags);
@@ -63,26 +71,16 @@ class RedisStore implements Store {
     return this.#leases;
   }
 
-  async lookup(key: Key): Promise<Lookup> {
-    this.#log.requireTrust();
-    const first = await this.#entries.get(key.primary);
-    const vary = first && !isEntry(first) ? first.vary : [];
-    const held = vary.length > 0 ? await this.#entries.get(key.variant(vary)) : first;
-    const found = isEntry(held) ? held : undefined;
-
-    const [{ checksum, now, latest }, hasRoom] = await Promise.all([
-      this.#log.read(found?.tags ?? []),
-      found !== undefined || vary.length === 0 || this.#entries.hasRoom(key, vary),
-    ]);
-    const stands =
-      found && now < found.keptUntil && isValid(found.checksum, checksum.epoch, latest.hard);
-    const entry = stands ? found : undefined;
-    const softened = entry && softenedAt(entry.checksum, latest, now);
-    return { entry, softenedAt: softened, vary, hasRoom, checksum, now };
+  lookup(key: Key): Promise<Lookup> {
+    const copy = this.#copies?.get(key);
+    if (!copy) return this.#fetch(key);
+    return this.#log.sync().then((now) => this.#confirm(key, copy, now) ?? this.#fetch(key));
   }
 
-  save(key: Key, entry: Entry, ttl: number): Promise<void> {
-    return this.#entries.set(key, entry, ttl);
+  async save(key: Key, entry: Entry, ttl: number): Promise<void> {
+    this.#copies?.delete(key.primary);
+    await this.#entries.set(key, entry, ttl);
+    this.#copy(key, entry, entry.checksum);
   }
 
   async isCurrent(checksum: Checksum, tags: readonly string[]): Promise<boolean> {
@@ -91,7 +89,12 @@ class RedisStore implements Store {
   }
 
   remove(key: Key, vary: readonly string[]): Promise<void> {
+    this.#copies?.delete(nameOf(key, vary));
     return this.#entries.remove(nameOf(key, vary));
+  }
+
+  recall(key: Key): Promise<void> {
+    return this.#log.recall(hashOf(key.primary));
   }
 
   invalidate(tags: readonly string[], isSoft = false): Promise<void> {
@@ -106,5 +109,46 @@ class RedisStore implements Store {
     // A last try. Whoever asked for these invalidations has been told that they failed.
     await this.#log.deliver().catch(() => undefined);
     await this.#connection.close();
+    this.#copies?.clear();
+  }
+
+  /** A copy serves only while it is fresh and untouched. For all else, Redis has the last word. */
+  #confirm(key: Key, copy: Copy, now: number): Lookup | undefined {
+    const { mirror } = this.#log;
+    const { entry } = copy;
+    if (now >= entry.expiresAt || !mirror.isUntouched(copy.names, copy.checked)) {
+      this.#copies?.delete(nameOf(key, entry.vary));
+      return undefined;
+    }
+    const checksum = (copy.checked = mirror.position);
+    return { entry, softenedAt: undefined, vary: entry.vary, hasRoom: true, checksum, now };
+  }
+
+  async #fetch(key: Key): Promise<Lookup> {
+    this.#log.requireTrust();
+    const before = this.#log.seen;
+    const first = await this.#entries.get(key.primary);
+    const vary = first && !isEntry(first) ? first.vary : [];
+    const held = vary.length > 0 ? await this.#entries.get(key.variant(vary)) : first;
+    const found = isEntry(held) ? held : undefined;
+
+    const [{ checksum, now, latest }, hasRoom] = await Promise.all([
+      this.#log.read(found?.tags ?? []),
+      found !== undefined || vary.length === 0 || this.#entries.hasRoom(key, vary),
+    ]);
+    const stands =
+      found && now < found.keptUntil && isValid(found.checksum, checksum.epoch, latest.hard);
+    const entry = stands ? found : undefined;
+    const softened = entry && softenedAt(entry.checksum, latest, now);
+    if (entry && softened === undefined && now < entry.expiresAt) {
+      // From before the fetch, so that the copy hears of a recall that crossed it.
+      this.#copy(key, entry, before.epoch === checksum.epoch ? before : checksum);
+    }
+    return { entry, softenedAt: softened, vary, hasRoom, checksum, now };
+  }
+
+  #copy(key: Key, entry: Entry, checked: Checksum): void {
+    this.#copies?.set(key, entry, checked);
+    this.#log.mirror.start(checked);
   }
 }

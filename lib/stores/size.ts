@@ -1,4 +1,4 @@
-import { isEntry, type Entry, type Variants } from '../store';
+import { isEntry, type Entry, type Variants } from './store';
 
 /** Estimates, in bytes, of what the objects around the data cost. */
 const RECORD_OVERHEAD = 128;
@@ -14,6 +14,6 @@ export function sizeOf(held: Entry | Variants, key: string): number {
   return bodies.reduce((size, body) => size + body.length, record + ENTRY_OVERHEAD + strings);
 }
 
-function sizeOfStrings(strings: readonly string[]): number {
+export function sizeOfStrings(strings: readonly string[]): number {
   return strings.reduce((size, text) => size + STRING_OVERHEAD + Buffer.byteLength(text), 0);
 }
