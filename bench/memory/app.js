@@ -5,7 +5,7 @@ import { redisStore } from '../../dist/redis.js';
 import { announce } from '../support/running.js';
 
 const { bytes, url } = JSON.parse(process.argv[2]);
-const store = url ? redisStore(url) : memoryStore({ maxBytes: bytes });
+const store = url ? redisStore(url, { localBytes: bytes }) : memoryStore({ maxBytes: bytes });
 const cache = createCache({ store, ttl: '1h', tags: (req) => [req.url] }).on('error', () => {});
 
 const cached = cache.wrap((req, res) => {

@@ -1,0 +1,117 @@
+// A server on the first core, and wrk on the second.
+import assert from 'node:assert';
+import { execFile } from 'node:child_process';
+import { randomInt } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { gunzipSync } from 'node:zlib';
+import { launch } from '../../__tests__/support/processes.js';
+import { request, startServer } from '../support/running.js';
+import { pageOf } from './page.js';
+
+const SCRIPT = fileURLToPath(new URL('load.lua', import.meta.url));
+const ON_SERVER_CORE = ['taskset', '-c', '0'];
+const PATH = '/products/1';
+
+export class Contender {
+  /** Where the next round of new URLs starts. */
+  #number = 0;
+  #rounds = 0;
+
+  /** `settings` go to `server.js`. With `varnish`, that server is behind Varnish. */
+  static async start(node, settings) {
+    const command = [...ON_SERVER_CORE, node, ...(settings.flags ?? [])];
+    const origin = await startServer(new URL('server.js', import.meta.url), settings, { command });
+    const front = settings.varnish ? await startVarnish(origin) : origin;
+    return Object.assign(new Contender(), { settings, origin, front });
+  }
+
+  async counts() {
+    this.origin.child.stdin.write('\n');
+    return JSON.parse(await once(this.origin.child.stdout, 'data'));
+  }
+
+  /** Runs wrk. Fails on any error, and where the responses were not as long as the page. */
+  async load(seconds, { urls = 'same', connections = 64, headers = {} } = {}) {
+    const length = await this.#verify(headers);
+    const { runs } = await this.counts();
+    const lines = Object.entries(headers).flatMap((header) => ['-H', header.join(': ')]);
+    const url = `http://127.0.0.1:${this.front.port}${PATH}`;
+    const start = urls === 'new' ? this.#number : ++this.#rounds;
+    const flags = [
+      '-t1',
+      `-c${connections}`,
+      `-d${seconds}s`,
+      '--timeout=10s',
+      '-s',
+      SCRIPT,
+      ...lines,
+    ];
+    const args = [...flags, url, '--', urls, start, this.settings.urls ?? 0];
+    const { stdout } = await promisify(execFile)('wrk', args, {
+      env: { ...process.env, URLS: urls },
+    });
+
+    const result = JSON.parse(stdout.trim().split('\n').at(-1));
+    this.#number += result.requests + 2 * connections;
+    result.runs = (await this.counts()).runs - runs;
+    assert.equal(result.errors, 0, `${this.settings.name} gave errors.`);
+    assert(result.bytes / result.requests > length, `${this.settings.name} gave short responses.`);
+    await this.#verify(headers);
+    return { ...result, rate: result.requests / result.seconds };
+  }
+
+  stop() {
+    return Promise.all([this.front.stop(), this.origin.stop()]);
+  }
+
+  /** Checks one response byte for byte, and returns the length of its body as it was sent. */
+  async #verify(headers) {
+    const { status, body, headers: got } = await request(this.front, PATH, { headers });
+    const text = String(got['content-encoding'] ? gunzipSync(body) : body);
+    assert(
+      status === 200 && text === JSON.stringify(pageOf(this.settings.bytes)),
+      `${this.settings.name} gave a wrong page.`,
+    );
+    this.coding = got['content-encoding'];
+    return body.length;
+  }
+}
+
+async function startVarnish(origin) {
+  const [folder, port] = [
+    mkdtempSync(path.join(tmpdir(), 'tagstamp-varnish-')),
+    randomInt(12_000, 22_000),
+  ];
+  const places = [
+    '-a',
+    `127.0.0.1:${port}`,
+    '-b',
+    `127.0.0.1:${origin.port}`,
+    '-n',
+    folder,
+    '-T',
+    'none',
+  ];
+  const [program, ...args] = [
+    ...ON_SERVER_CORE,
+    'varnishd',
+    '-F',
+    '-j',
+    'none',
+    '-t',
+    '3600',
+    ...places,
+  ];
+  const { child, closed } = await launch(program, args, { ready: /Child starts/ });
+  async function stop() {
+    child.kill();
+    await closed;
+    rmSync(folder, { recursive: true, force: true });
+  }
+  return { port, stop };
+}

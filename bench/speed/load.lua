@@ -1,0 +1,30 @@
+-- wrk's script. Its arguments are how to choose URLs (same, new or zipf), and a number.
+local kind, number, before, after
+
+function init(args)
+  kind, number = args[1], tonumber(args[2])
+  before, after = wrk.format('GET', '/products/@'):match('^(.-)@(.*)$')
+  math.randomseed(number)
+  if kind == 'new' then
+    request = function()
+      number = number + 1
+      return before .. number .. after
+    end
+  elseif kind == 'zipf' then
+    local urls = tonumber(args[3])
+    request = function() return before .. math.floor(urls ^ math.random()) .. after end
+  end
+end
+
+-- wrk sends one fixed request faster, where the script has no function of this name.
+if os.getenv('URLS') ~= 'same' then
+  request = function() end
+end
+
+function done(summary, latency)
+  local e = summary.errors
+  io.write(string.format(
+    '{"requests":%d,"seconds":%f,"bytes":%d,"errors":%d,"p50":%d,"p99":%d}\n',
+    summary.requests, summary.duration / 1e6, summary.bytes,
+    e.connect + e.read + e.write + e.status + e.timeout, latency:percentile(50), latency:percentile(99)))
+end

@@ -1,0 +1,62 @@
+// The results as the manual shows them. `runs` has `{ name, rows, figures }` for each Node.
+const table = (head, rows) =>
+  [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+
+const thousands = (rate) => (rate / 1000).toFixed(1);
+
+/** Rounded down, so that a ratio that falls short never shows as its target. */
+const shown = (ratio) => (Math.floor(ratio * 100) / 100).toFixed(2);
+
+export function cellOf({ ratio, target = 0, rates }) {
+  const text = ratio < target ? `**${shown(ratio)}**` : shown(ratio);
+  return `${text} (${rates.map(thousands).join(' / ')})`;
+}
+
+export function tablesOf(runs) {
+  const names = runs.map(({ name }) => name);
+  const ratios = runs[0].rows.map(({ ours, theirs, size, target = '' }, index) => [
+    ...[ours, theirs, size, target],
+    ...runs.map(({ rows }) => cellOf(rows[index])),
+  ]);
+  const others = Object.keys(runs[0].figures).map((what) => [
+    what,
+    ...runs.map(({ figures }) => figures[what]),
+  ]);
+  return {
+    ratios: table(['tagstamp', 'against', 'body', 'aim', ...names], ratios),
+    figures: table(['figure', ...names], others),
+  };
+}
+
+/** Bars of the hits a second at 2 KB, one panel for each Node. */
+export function chartOf(runs) {
+  const [LEFT, WIDTH, LINE] = [200, 420, 22];
+  const panels = runs.map(({ name, rows }) => {
+    const hits = rows.filter(
+      ({ size, ours }) => size === '2 KB' && /^(Express|Koa|wrap), (memory|Redis)/.test(ours),
+    );
+    const bars = hits.flatMap(({ ours, theirs, rates }) => [
+      [ours, { rate: rates[0], isOurs: true }],
+      [theirs, { rate: rates[1], isOurs: false }],
+    ]);
+    return { name, bars: [...new Map(bars)] };
+  });
+  const most = Math.max(...panels.flatMap(({ bars }) => bars.map(([, { rate }]) => rate)));
+
+  let y = 4;
+  const shapes = panels.flatMap(({ name, bars }) => [
+    `<text x="10" y="${(y += 1.5 * LINE)}" font-weight="bold">${name}: thousands of hits a second on one core, 2 KB. Blue is tagstamp.</text>`,
+    ...bars.flatMap(([label, { rate, isOurs }]) => {
+      const length = Math.round((WIDTH * rate) / most);
+      y += LINE;
+      return [
+        `<text x="${LEFT - 8}" y="${y}" text-anchor="end">${label}</text>`,
+        `<rect x="${LEFT}" y="${y - 13}" width="${length}" height="16" fill="${isOurs ? '#2563eb' : '#9ca3af'}"/>`,
+        `<text x="${LEFT + length + 6}" y="${y}">${thousands(rate)}</text>`,
+      ];
+    }),
+  ]);
+  const size = `width="${LEFT + WIDTH + 60}" height="${y + LINE}"`;
+  const open = `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="sans-serif" font-size="13">`;
+  return [open, `<rect ${size} fill="white"/>`, ...shapes, '</svg>\n'].join('\n');
+}

@@ -1,0 +1,122 @@
+// One of the servers under test. A line on standard input has it report its counts.
+import http from 'node:http';
+import apicache from 'apicache';
+import apicachePlus from 'apicache-plus';
+import compression from 'compression';
+import etag from 'etag';
+import express from 'express';
+import { Redis } from 'ioredis5';
+import Koa from 'koa';
+import koaCash from 'koa-cash';
+import { LRUCache } from 'lru-cache';
+import { createCache } from '../../dist/index.js';
+import { redisStore } from '../../dist/redis.js';
+import { randomFrom } from '../support/random.js';
+import { announce } from '../support/running.js';
+import { pageOf } from './page.js';
+
+const settings = JSON.parse(process.argv[2]);
+const { name, bytes, redis, policy, strategies = 1, invalidations } = settings;
+
+const page = pageOf(bytes);
+const body = Buffer.from(JSON.stringify(page));
+/** What a hit of tagstamp's has. */
+const HEADERS = {
+  'Content-Type': 'application/json; charset=utf-8',
+  ETag: etag(body, { weak: true }),
+  Age: '0',
+  'Cache-Status': 'tagstamp; hit; ttl=3600',
+  'Content-Length': String(body.length),
+};
+
+let runs = 0;
+const render = () => (runs++, page);
+
+function tagstamp() {
+  // The one that matches is the last.
+  const others = Array.from({ length: strategies - 1 }, (_item, at) => [
+    at,
+    { route: `/section${at}/:id` },
+  ]);
+  const product = {
+    route: '/products/:id',
+    tags: ['product:{id}', 'catalog', 'prices'],
+    ...policy,
+  };
+  const cache = createCache({
+    store: redis && redisStore(redis, { prefix: `${process.pid}:`, timeout: '5s' }),
+    ttl: '1h',
+    strategies: { ...Object.fromEntries(others), product },
+  });
+  if (invalidations) invalidateAtRandom(cache);
+  return cache;
+}
+
+/** Popular products change more often. The count goes by the clock, since a busy timer is late. */
+function invalidateAtRandom(cache) {
+  const [random, start] = [randomFrom(2), performance.now()];
+  let done = 0;
+  setInterval(() => {
+    for (; done < ((performance.now() - start) / 1000) * invalidations; done++) {
+      cache.invalidate(`product:${Math.floor(settings.urls ** random.fraction())}`);
+    }
+  }, 10);
+}
+
+const inExpress = (...middleware) =>
+  middleware
+    .reduce((app, each) => app.use(each), express())
+    .get('/products/:id', (_req, res) => res.json(render()));
+
+const inKoa = (...middleware) =>
+  middleware.reduce((app, each) => app.use(each), new Koa()).callback();
+
+const inNode = (_req, res) => {
+  res.writeHead(200, { 'Content-Type': HEADERS['Content-Type'], ETag: HEADERS.ETag });
+  res.end(JSON.stringify(render()));
+};
+
+const passing = settings.upstream ? [(_ctx, next) => next()] : [];
+
+const LISTENERS = {
+  express: () => inExpress(),
+  'express floor': () =>
+    inExpress((_req, res) => {
+      for (const name in HEADERS) res.setHeader(name, HEADERS[name]);
+      res.end(body);
+    }),
+  'express tagstamp': () => inExpress(tagstamp().express()),
+  apicache: () => inExpress(apicache.middleware('1 hour')),
+  'apicache compression': () => inExpress(compression(), apicache.middleware('1 hour')),
+  'apicache-plus': () =>
+    inExpress(
+      apicachePlus.options({ redisClient: new Redis(redis), redisPrefix: `${process.pid}:` })(
+        '1 hour',
+      ),
+    ),
+  'koa tagstamp': () => inKoa(...passing, tagstamp().koa(), (ctx) => (ctx.body = render())),
+  'koa-cash'() {
+    const held = new LRUCache({ max: 1000 });
+    const cash = koaCash({
+      get: (key) => held.get(key),
+      set: (key, value) => held.set(key, value),
+    });
+    return inKoa(...passing, cash, async (ctx) => (await ctx.cashed()) || (ctx.body = render()));
+  },
+  node: () => inNode,
+  'node floor': () => (_req, res) => res.writeHead(200, HEADERS).end(body),
+  'node ping'() {
+    const client = new Redis(redis);
+    return (_req, res) => client.ping().then(() => res.writeHead(200, HEADERS).end(body));
+  },
+  'node tagstamp': () => tagstamp().wrap(inNode),
+};
+
+announce(http.createServer(LISTENERS[name]()));
+process.stdin.on('data', () => {
+  // The second collection frees the buffers that the first has found.
+  global.gc?.();
+  global.gc?.();
+  const { heapUsed, external } = process.memoryUsage();
+  console.log(JSON.stringify({ runs, held: heapUsed + external }));
+});
