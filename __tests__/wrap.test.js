@@ -1,4 +1,5 @@
 // What is particular to cache.wrap(). The suite in adapters/ has the rest.
+const { once } = require('node:events');
 const http = require('node:http');
 const { text } = require('node:stream/consumers');
 const express = require('express');
@@ -145,3 +146,17 @@ test("a server that closes does not lose a write's response while it is held", a
   );
   expect((await (await listen(server)).raw('/', {}, { method: 'POST' })).text).toBe('bye');
 });
+
+test.each(['finish', 'close'])(
+  "a logger that listens for %s can read a hit's headers",
+  async (event) => {
+    const cached = createCache({ ttl: 60 }).wrap((_req, res) => res.end('page'));
+    let logged;
+    const client = await serve((req, res) => {
+      logged = once(res, event).then(() => res.getHeader('cache-status'));
+      cached(req, res);
+    });
+    await outcomes(client, '/');
+    expect(await logged).toMatch(/^tagstamp; hit/);
+  },
+);

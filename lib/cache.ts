@@ -66,10 +66,10 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
     try {
       await work();
     } catch (error) {
-      events.emit('error', error as Error);
+      events.emit('error', () => error as Error);
       throw error;
     }
-    events.emit('invalidate', event);
+    events.emit('invalidate', () => event);
   }
 
   const cache: Cache<Req> = {

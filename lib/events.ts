@@ -50,9 +50,13 @@ export class Events {
     this.#listeners.set(name, others);
   }
 
-  emit<Name extends EventName>(name: Name, event: CacheEvents[Name]): void {
+  /** `describe` is called only where someone listens. */
+  emit<Name extends EventName>(name: Name, describe: () => CacheEvents[Name]): void {
     this.#counts[name] += 1;
-    for (const listener of this.#listeners.get(name) ?? []) {
+    const listeners = this.#listeners.get(name);
+    if (!listeners) return;
+    const event = describe();
+    for (const listener of listeners) {
       try {
         const result = listener(event as never);
         if (result instanceof Promise) result.catch((error: unknown) => this.#failed(name, error));
@@ -66,7 +70,7 @@ export class Events {
   error(thrown: unknown): void {
     const error = thrown as CacheEvents['error'];
     if (!this.#listeners.get('error')?.length) this.#warn(error);
-    this.emit('error', error);
+    this.emit('error', () => error);
   }
 
   stats(): Stats {

@@ -118,7 +118,7 @@ describeRedis('in Redis', () => {
       '{"status":200,"headers":[["add","ETag",["\\"1\\""]]],"vary":[],"isPublic":false,"tags":["x"],' +
       '"checksum":{"epoch":7,"stamp":5001},"bornAt":0,"expiresAt":8000000000000,' +
       '"keptUntil":9000000000000,"staleWhileRevalidate":0,"staleIfError":5,"codings":[["br",2],["gzip",1]]}';
-    const key = 'tagstamp:entry:ypeBEsobvcr6wjGzmiPcTaeG7_gUfE5yuYB3ha_uSLs';
+    const key = 'tagstamp:entry:_-mq6qKi1QSBdN8LgFme8Bl-wCTEsFG8mGDP9Y73-fM';
     await redis.admin.set(key, format1(json, 'pagebrg'));
 
     const store = open();

@@ -11,9 +11,18 @@ import type { KoaContext } from './koa-context';
 /** A stream's form says whether its length was known, since `koa-compress` goes by that. */
 const SIZED = 'sized ';
 
+/** The forms of which every Koa sends just the stored bytes. */
+const SENT_AS_STORED = new Set(
+  ['text', 'json', 'bytes', 'stream'].flatMap((it) => [it, SIZED + it]),
+);
+
 /** Koa's `ctx.body` and `ctx.status`, as the flow reads and fills them. */
 export class KoaDraft implements Draft {
-  constructor(readonly ctx: KoaContext) {}
+  constructor(
+    readonly ctx: KoaContext,
+    /** Whether no middleware comes before the cache. */
+    readonly isFirst: boolean,
+  ) {}
 
   isOpen(): boolean {
     return !this.isDeclined() && !this.ctx.res.headersSent;
@@ -37,12 +46,18 @@ export class KoaDraft implements Draft {
     if (body !== this.ctx.body) this.#setBody(body);
   }
 
+  standsAside({ form }: Entry): boolean {
+    // Without a form, the handler wrote to `res` itself, past upstream middleware. With nobody
+    // upstream to see the value, making it and turning it into bytes again would be waste.
+    const isDirect =
+      form === undefined || (this.isFirst && SENT_AS_STORED.has(form)) || !this.isOpen();
+    if (isDirect) this.ctx.respond = false;
+    return isDirect;
+  }
+
   fill(entry: Entry): ReturnType<Draft['fill']> {
     const { ctx } = this;
-    // The handler wrote to `res` itself, past upstream middleware. So does the hit.
-    if (entry.form === undefined || !this.isOpen()) return void (ctx.respond = false);
-
-    const form = entry.form.replace(SIZED, '');
+    const form = String(entry.form).replace(SIZED, '');
     if (form !== entry.form) ctx.res.setHeader('Content-Length', String(entry.body.length));
     const body = makeBody(form, entry.body, textOf(ctx.res.getHeader('content-type')));
     this.#setBody(body);

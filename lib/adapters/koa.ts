@@ -27,7 +27,7 @@ export function koaMiddleware(flow: Flow): KoaMiddleware {
       proceed: async () => {
         await next();
       },
-      draft: new KoaDraft(ctx),
+      draft: new KoaDraft(ctx, ctx.app.middleware[0] === tagstamp),
     });
   };
 }

@@ -4,6 +4,7 @@ import { divert } from '../node/divert';
 import { applyEdit, send, setStatus } from '../node/response';
 import type { Entry } from '../stores/store';
 import type { Exchange } from './exchange';
+import { sendPlainHit } from './plain-hit';
 import { isUnchangedFor, notModified, tailor } from './tailor';
 import type { Visit } from './visit';
 
@@ -15,22 +16,30 @@ export function answer(
   kind: HitKind,
   status: string,
 ): void {
-  restoreHead(visit.exchange.res, entry, now);
-  visit.showStatus(status);
-  deliver(visit.exchange, entry);
+  const { res, draft } = visit.exchange;
+  const isDirect = !draft || draft.standsAside(entry);
+  if (!isDirect || !sendPlainHit(visit, entry, ageOf(entry, now), status)) {
+    restoreHead(res, entry, now);
+    visit.showStatus(status);
+    deliver(visit.exchange, entry);
+  }
   visit.report('hit', { kind });
 }
 
 export function restoreHead(res: ServerResponse, entry: Entry, now: number): void {
   setStatus(res, entry.status, entry.statusMessage);
   for (const edit of entry.headers) applyEdit(res, edit);
-  res.setHeader('Age', String(Math.max(0, Math.floor((now - entry.bornAt) / 1000))));
+  res.setHeader('Age', ageOf(entry, now));
+}
+
+function ageOf({ bornAt }: Entry, now: number): string {
+  return String(Math.max(0, Math.floor((now - bornAt) / 1000)));
 }
 
 /** Gives an entry's body to a response that has its head. */
 export function deliver({ req, res, draft }: Exchange, entry: Entry): void {
-  const isUntouched = draft?.fill(entry);
-  if (!isUntouched) return send(res, tailor(req, res, entry));
+  if (!draft || draft.standsAside(entry)) return send(res, tailor(req, res, entry));
+  const isUntouched = draft.fill(entry);
 
   // Upstream middleware gets the body as the handler left it. What was made from the stored bytes
   // (a tag, a part, a compressed form) is right only if those are still the bytes that leave.

@@ -47,11 +47,10 @@ export interface Draft {
   form(): string;
   /** Shows the body to a watcher, now or as it is read. Nothing beyond the limit is of use. */
   copy(watcher: BodyWatcher, limit: number): void;
-  /**
-   * Makes an entry's body the draft's, and returns a test of whether it leaves unchanged. Returns
-   * nothing where the entry has to be written to `res`.
-   */
-  fill(entry: Entry): ((firstChunk: Chunk | undefined) => boolean) | undefined;
+  /** Whether an entry is to be written to `res`. If so, the framework is told to send nothing. */
+  standsAside(entry: Entry): boolean;
+  /** Makes an entry's body the draft's, and returns a test of whether it leaves unchanged. */
+  fill(entry: Entry): (firstChunk: Chunk | undefined) => boolean;
   /** The status with which the framework would answer an error. */
   statusOf(error: unknown): number;
   /** Tells the framework of an error that its client is spared. */

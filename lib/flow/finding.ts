@@ -10,17 +10,20 @@ export class Finding {
   /** How long the entry is still fresh. Below 0, how long it has been stale. */
   readonly ttl: number;
   readonly checksum: Checksum;
+  /** When the store answered. */
+  readonly at: number;
   readonly #answeredAt = performance.now();
   readonly #lookup: Lookup;
 
   constructor(
     readonly plan: Plan,
     lookup: Lookup,
-    /** When the store was asked, by `performance.now()`. */
-    readonly askedAt: number,
+    /** The number of the flights' latest outcome when the store was asked. */
+    readonly askedAfter: number,
   ) {
     const { entry, softenedAt = Infinity, now } = lookup;
     this.#lookup = lookup;
+    this.at = now;
     this.checksum = lookup.checksum;
     this.entry = entry && this.mayHave(entry) ? entry : undefined;
     this.ttl = this.entry ? Math.min(ttlOf(this.entry, now), softenedAt - now) : 0;
@@ -55,7 +58,7 @@ export class Finding {
   }
 
   now(): number {
-    return this.#lookup.now + this.#elapsed();
+    return this.at + this.#elapsed();
   }
 
   ttlNow(): number {

@@ -11,6 +11,8 @@ interface Outcome {
   refusal: Reason | undefined;
   /** By `performance.now()`. */
   at: number;
+  /** Counts the outcomes of all keys. */
+  number: number;
   isStale: boolean;
 }
 
@@ -45,6 +47,8 @@ export class Flight {
 
 /** One cache's renderings in this process, and how the recent ones went. */
 export class Flights {
+  /** The number of the latest outcome. */
+  latest = 0;
   readonly #current = new LRUCache<string, Flight>(BOUNDED);
   readonly #outcomes = new LRUCache<string, Outcome>(BOUNDED);
   /** When the latest rendering that a policy's `refresh` asked for began. */
@@ -71,7 +75,7 @@ export class Flights {
     if (outcome?.refusal) return undefined;
     const flight = this.#current.peek(name);
     if (flight && performance.now() - flight.beganAt < this.waitTimeout) return flight;
-    return outcome && outcome.at > found.askedAt ? 'landed' : undefined;
+    return outcome && outcome.number > found.askedAfter ? 'landed' : undefined;
   }
 
   /** Whether a rendering is under way, or was stored during the lookup, that may be fresh. */
@@ -87,7 +91,7 @@ export class Flights {
 
   /** With a refusal, nobody waits for this key until one of its renderings can be shared. */
   remember({ name, isStale }: Flight, refusal: Reason | undefined): void {
-    this.#outcomes.set(name, { refusal, at: performance.now(), isStale });
+    this.#outcomes.set(name, { refusal, at: performance.now(), number: ++this.latest, isStale });
   }
 
   /** Its entry is in the store, or could not be saved. */

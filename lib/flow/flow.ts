@@ -46,10 +46,10 @@ export class Flow {
 }
 
 function lookUp(visit: Visit, plan: Plan): Awaitable<void> {
-  const askedAt = performance.now();
+  const askedAfter = visit.mount.flights.latest;
   return attempt(
     () => visit.mount.store.lookup(plan.key),
-    (lookup) => serve(visit, new Finding(plan, lookup, askedAt)),
+    (lookup) => serve(visit, new Finding(plan, lookup, askedAfter)),
     (error) => fail(visit, 'store-error', error),
   );
 }
@@ -62,10 +62,10 @@ function serve(visit: Visit, found: Finding): Awaitable<void> {
   const { entry, plan, ttl } = found;
   if (plan.isForced) return render(visit, found);
 
-  if (entry && ttl > 0) return answer(visit, entry, found.now(), 'fresh', hitStatus(ttl));
+  if (entry && ttl > 0) return answer(visit, entry, found.at, 'fresh', hitStatus(ttl));
   if (notes.refresh) return render(visit, found);
   if (entry && -ttl < entry.staleWhileRevalidate && mount.refreshes.ensure(visit, found)) {
-    return answer(visit, entry, found.now(), 'stale-while-revalidate', hitStatus(ttl));
+    return answer(visit, entry, found.at, 'stale-while-revalidate', hitStatus(ttl));
   }
 
   const flight = mount.flights.find(found);

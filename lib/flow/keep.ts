@@ -72,7 +72,12 @@ async function save(visit: Visit, found: Finding, entry: Entry, at: number): Pro
   await store.save(found.plan.key, entry, entry.keptUntil - at);
   if (found.plan.isForced) await store.recall?.(found.plan.key);
   const ttl = Math.max(0, entry.expiresAt - at) / 1000;
-  events.emit('store', { ...visit.event, tags: [...entry.tags], ttl, bytes: entry.body.length });
+  events.emit('store', () => ({
+    ...visit.event,
+    tags: [...entry.tags],
+    ttl,
+    bytes: entry.body.length,
+  }));
 }
 
 /** Takes back an entry that lacks a tag, or that was not to be stored at all. */

@@ -51,6 +51,6 @@ async function takeTurn(
   flight.lease = claim;
   if (!claim.followsAnother) return true;
   // That process may have stored the entry between our lookup and our claim.
-  const again = new Finding(found.plan, await store.lookup(flight.key), performance.now());
+  const again = new Finding(found.plan, await store.lookup(flight.key), flights.latest);
   return again.ttl <= 0 && again.name === found.name;
 }

@@ -4,17 +4,15 @@ import type { Choice } from '../strategies/chooser';
 import type { Finding } from './finding';
 import type { Purge } from './purge';
 
-const notesByResponse = new WeakMap<object, Notes>();
+/** On the response itself: in a `WeakMap`, every request would survive a garbage collection. */
+const NOTES = Symbol('tagstamp');
 
 export function notesOf(res: object): Notes {
-  let notes = notesByResponse.get(res);
-  if (!notes) notesByResponse.set(res, (notes = new Notes()));
-  return notes;
+  return ((res as { [NOTES]?: Notes })[NOTES] ??= new Notes());
 }
 
 /** What has been said about one response, by the application and by each cache that it passes. */
 export class Notes {
-  readonly tags = new Set<string>();
   /** What each cache middleware chose for the request. Their `tags` and `vary` add up. */
   readonly choices: Choice[] = [];
   /** The paths that they saw, which differ where the URL was rewritten. */
@@ -30,8 +28,13 @@ export class Notes {
   superseded: (() => void) | undefined;
   /** Set where the request is a background refresh, which wants to know of its lookups. */
   refresh: { reached(found: Finding): void } | undefined;
+  #tags: Set<string> | undefined;
   #checksums: Map<Store, Checksum> | undefined;
   #purges: Map<Store, Purge> | undefined;
+
+  get tags(): Set<string> {
+    return (this.#tags ??= new Set());
+  }
 
   get purges(): Map<Store, Purge> {
     return (this.#purges ??= new Map());

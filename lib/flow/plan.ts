@@ -20,11 +20,11 @@ export interface Plan {
 /** Applies a policy to a request. Throws or rejects where one of its callbacks does. */
 export function planOf(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
   const { rules } = choice;
-  const [scope] = choice.scopes;
+  const scope = choice.scopes[0];
   const { notes, exchange } = visit;
   visit.strategy = choice.strategy;
   notes.choices.push(choice);
-  notes.paths.push(...visit.paths);
+  for (const path of visit.paths) notes.paths.push(path);
   if (rules.cacheControl) lendCacheControl(visit, rules, rules.cacheControl);
   if (rules.bypass(scope)) return 'bypass';
   if (rules.ttl === 0) return 'ttl-zero';

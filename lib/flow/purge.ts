@@ -79,7 +79,7 @@ export class Purge {
     queueMicrotask(() => this.#hasEnded || this.#done.clear());
     const pending = attempt(
       () => mount.store.invalidate(canonicalTags(tags)),
-      () => mount.events.emit('invalidate', { tags, all: false, soft: false }),
+      () => mount.events.emit('invalidate', () => ({ tags, all: false, soft: false })),
       (error) => mount.events.error(error),
     );
     if (pending) holdBack(exchange.req, exchange.res, pending);

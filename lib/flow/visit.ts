@@ -1,5 +1,5 @@
 import type { CacheEvents, Events, RequestEvent } from '../events';
-import { linesOf, type Headers } from '../http/fields';
+import { textOf, type Headers } from '../http/fields';
 import { pathOf } from '../http/request';
 import type { Store } from '../stores/store';
 import type { Exchange } from './exchange';
@@ -33,7 +33,7 @@ export class Visit {
   patience: Patience | undefined;
   /** The policy's `cacheControl`, once the response has been given it. */
   lentCacheControl: string | undefined;
-  #otherCaches: string[] | undefined;
+  #otherCaches: string | undefined;
   #shown: string | undefined;
 
   constructor(
@@ -68,7 +68,7 @@ export class Visit {
     fields: Omit<CacheEvents[Name], keyof RequestEvent>,
   ): void {
     if (this.notes.refresh) return;
-    this.mount.events.emit(name, { ...this.event, ...fields } as CacheEvents[Name]);
+    this.mount.events.emit(name, () => ({ ...this.event, ...fields }) as CacheEvents[Name]);
   }
 
   /** The response's headers as the application has set them. */
@@ -83,7 +83,7 @@ export class Visit {
     if (!this.mount.statusHeader || member === this.#shown) return;
     this.#shown = member;
     const { res } = this.exchange;
-    this.#otherCaches ??= linesOf(res.getHeader('cache-status'));
-    res.setHeader('Cache-Status', [...this.#otherCaches, member].join(', '));
+    this.#otherCaches ??= textOf(res.getHeader('cache-status'));
+    res.setHeader('Cache-Status', this.#otherCaches ? `${this.#otherCaches}, ${member}` : member);
   }
 }

@@ -11,11 +11,13 @@ export function linesOf(value: OutgoingHttpHeader | undefined): string[] {
 
 /** RFC 9110 §5.3: several lines mean the same as one, joined with commas. */
 export function textOf(value: OutgoingHttpHeader | undefined): string {
+  if (value === undefined) return '';
   return typeof value === 'string' ? value : linesOf(value).join(', ');
 }
 
 /** The members of a header that lists names, such as `Vary` or `Connection`, in lower case. */
 export function namesIn(value: OutgoingHttpHeader | undefined): string[] {
+  if (value === undefined) return [];
   const members = textOf(value).toLowerCase().split(',');
   return members.map((member) => member.trim()).filter((member) => member !== '');
 }

@@ -9,6 +9,9 @@ interface Request {
   stream?: { endAfterHeaders?: boolean };
 }
 
+/** A quick way past the other headers. */
+const CREDENTIAL_LENGTHS = ['authorization', 'x-api-key', 'cookie'].map(({ length }) => length);
+
 /** Why only the application can answer this request, if that is so. */
 export function whyUnanswerable(
   { method, headers, stream }: Request,
@@ -34,7 +37,9 @@ export function credentialOf(
   let credential = credentialIn(headers, isIgnored);
   // Middleware may have read a credential and then removed it, to keep it out of logs.
   for (let index = 0; !credential && index < rawHeaders.length; index += 2) {
-    const name = (rawHeaders[index] as string).toLowerCase();
+    const spelt = rawHeaders[index] as string;
+    if (!CREDENTIAL_LENGTHS.includes(spelt.length)) continue;
+    const name = spelt.toLowerCase();
     const value = rawHeaders[index + 1];
     if (headers[name] !== value) credential = credentialIn({ [name]: value }, isIgnored);
   }
@@ -49,7 +54,7 @@ function credentialIn(headers: Headers, isIgnored: IsIgnored): Reason | undefine
 
 /** The path by which routers go, also within `http://host/path` or `/path#part`. */
 export function pathOf(url: string): string {
-  const [path] = splitUrl(url);
+  const path = splitUrl(url)[0];
   if (path.startsWith('/') && !path.includes('#')) return path;
   return path.replace(/^[a-z]+:\/\/[^/]*|#.*/gi, '') || '/';
 }

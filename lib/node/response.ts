@@ -45,9 +45,9 @@ export function resetHeaders(res: ServerResponse, copy: Headers, names: readonly
 export function applyEdit(res: ServerResponse, [action, name, lines]: HeaderEdit): void {
   if (action === 'remove') return res.removeHeader(name);
   if (action === 'add' && res.hasHeader(name)) return;
+  const all = action === 'append' ? [...linesOf(res.getHeader(name)), ...lines] : lines;
   // Always a new list: `appendHeader` would push one visitor's value into the entry's own.
-  const all = action === 'append' ? [...linesOf(res.getHeader(name)), ...lines] : [...lines];
-  res.setHeader(name, all.length === 1 ? (all[0] as string) : all);
+  res.setHeader(name, all.length === 1 ? (all[0] as string) : [...all]);
 }
 
 export function send(res: ServerResponse, body: Buffer | undefined): void {

@@ -1,6 +1,7 @@
 import { checkNames, checkObject } from '../config/check';
 import type { Scope } from './callback';
-import type { Params, Route } from './route';
+import type { Params } from './route';
+import { RouteIndex } from './route-index';
 import { compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
 import type { CompiledStrategy } from './strategies';
 
@@ -36,28 +37,35 @@ export function createChooser(
     const candidate = { name, match, rules: mergeRules(defaults, rules, own) };
     return (routes.length > 0 ? routes : [undefined]).map((route) => ({ ...candidate, route }));
   });
+  const index = new RouteIndex(candidates);
 
   return (paths, { context, routed }) => {
-    const spellings = paths.flatMap(spellingsOf);
-    const scopeOf = (matched: Params): Scope => ({ context, routed, matched });
-    for (const { name, route, match, rules } of candidates) {
-      const found = route ? matchesOf(route, spellings) : [{}];
-      if (found.length === 0) continue;
-      const [first, ...rest] = found.map(scopeOf).filter((scope) => !match || match(scope));
-      if (first)
-        return { strategy: name, pattern: route?.pattern, rules, scopes: [first, ...rest] };
+    const spellings = paths.some(hasDoubledSlash) ? paths.flatMap(spellingsOf) : paths;
+    for (const { name, route, match, rules } of index.candidatesFor(spellings)) {
+      const scopes: Scope[] = [];
+      for (const path of route ? spellings : ['']) {
+        const matched = route ? route.match(path) : {};
+        const scope = matched && { context, routed, matched };
+        if (scope && (!match || match(scope))) scopes.push(scope);
+      }
+      if (isFilled(scopes)) return { strategy: name, pattern: route?.pattern, rules, scopes };
     }
-    return { strategy: undefined, pattern: undefined, rules: fallback, scopes: [scopeOf({})] };
+    const scope = { context, routed, matched: {} };
+    return { strategy: undefined, pattern: undefined, rules: fallback, scopes: [scope] };
   };
 }
 
 /** A mounted router can take `/api//list` for `/api/list`, so its strategy has to as well. */
 function spellingsOf(path: string): string[] {
-  return path.includes('//') ? [path, path.replace(/\/+/g, '/')] : [path];
+  return hasDoubledSlash(path) ? [path, path.replace(/\/+/g, '/')] : [path];
 }
 
-function matchesOf(route: Route, paths: readonly string[]): Params[] {
-  return paths.map((path) => route.match(path)).filter((params) => params !== undefined);
+function hasDoubledSlash(path: string): boolean {
+  return path.includes('//');
+}
+
+function isFilled(scopes: Scope[]): scopes is Choice['scopes'] {
+  return scopes.length > 0;
 }
 
 function adapterParams(scope: Scope): Params {

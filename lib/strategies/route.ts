@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { match, pathToRegexp } from 'path-to-regexp';
+import { pathToRegexp } from 'path-to-regexp';
 import { invalid } from '../config/check';
 import { messageOf } from '../errors';
 
@@ -9,6 +9,8 @@ export type Params = Record<string, string | string[] | undefined>;
 export interface Route {
   pattern: string;
   parameters: string[];
+  /** The segments with which each of its paths begins, in lower case. `undefined` stands for any. */
+  leading: (string | undefined)[];
   /** Throws a `URIError` where a parameter cannot be decoded. */
   match(path: string): Params | undefined;
 }
@@ -39,16 +41,38 @@ function compileRoute(option: string, value: unknown): Route {
 function fromPattern(pattern: string): Route {
   // As Express does, so that a pattern with a trailing slash matches without one too.
   const loose = pattern.replace(/(?<=[^/])\/+$/, '');
-  const matcher = match(loose);
-  const parameters = [...new Set(pathToRegexp(loose).keys.map((key) => key.name))];
+  const { regexp, keys } = pathToRegexp(loose);
+  const parameters = [...new Set(keys.map((key) => key.name))];
+  const blank = withAll(parameters, {});
   return {
     pattern,
     parameters,
+    leading: leadingSegments(loose),
     match(path) {
-      const found = matcher(path);
-      return found ? withAll(parameters, found.params) : undefined;
+      const found = regexp.exec(path);
+      if (!found) return undefined;
+      const params = { ...blank };
+      keys.forEach(({ name, type }, index) => {
+        const text = found[index + 1];
+        if (text === undefined) return;
+        params[name] = type === 'wildcard' ? text.split('/').map(decode) : decode(text);
+      });
+      return params;
     },
   };
+}
+
+/** As far as each is plain text or one whole parameter. */
+function leadingSegments(pattern: string): Route['leading'] {
+  // An optional tail, as in '/admin{/*rest}', leaves the segment before it whole.
+  const [root, ...segments] = pattern.replace(/(?<!\\)\{\/[^{}]*\}$/, '').split('/');
+  const end = segments.findIndex((segment) => !/^(?:[\w.~-]+|:\w+)$/.test(segment));
+  const plain = root === '' ? segments.slice(0, end === -1 ? undefined : end) : [];
+  return plain.map((segment) => (segment.startsWith(':') ? undefined : segment.toLowerCase()));
+}
+
+function decode(text: string): string {
+  return text.includes('%') ? decodeURIComponent(text) : text;
 }
 
 function fromRegExp(original: RegExp): Route {
@@ -60,6 +84,7 @@ function fromRegExp(original: RegExp): Route {
   return {
     pattern: String(original),
     parameters: Object.keys(groupsOf(blank)),
+    leading: [],
     match(path) {
       const found = expression.exec(path);
       return found ? groupsOf(found) : undefined;
@@ -70,5 +95,5 @@ function fromRegExp(original: RegExp): Route {
 /** Groups by number, from 0 as in Express, and by name. */
 function groupsOf(found: RegExpExecArray): Params {
   const groups = [...found.slice(1).entries(), ...Object.entries(found.groups ?? {})];
-  return Object.fromEntries(groups.map(([name, text]) => [name, text && decodeURIComponent(text)]));
+  return Object.fromEntries(groups.map(([name, text]) => [name, text && decode(text)]));
 }

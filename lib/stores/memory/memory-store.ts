@@ -68,10 +68,10 @@ class MemoryStore implements Store {
     const held = vary.length > 0 ? this.#held.get(name) : first;
 
     const hasRoom = vary.length === 0 || this.#variants.placeFor(key.primary, name) !== undefined;
-    const lookup = { vary, hasRoom, checksum: this.#log.position, now: Date.now() };
-    const found = isEntry(held) ? this.#check(held, lookup.now) : NOTHING;
-    if (held && !found.entry) this.#held.delete(name);
-    return { ...lookup, ...found };
+    const now = Date.now();
+    const { entry, softenedAt } = isEntry(held) ? this.#check(held, now) : NOTHING;
+    if (held && !entry) this.#held.delete(name);
+    return { entry, softenedAt, vary, hasRoom, checksum: this.#log.position, now };
   }
 
   save(key: Key, entry: Entry): void {

@@ -40,5 +40,6 @@ export class Keyspace {
 
 /** A name is as long as its URL, and may hold a credential that a page varies on. */
 export function hashOf(name: string): string {
-  return createHash('sha256').update(name).digest('base64url');
+  // In UTF-8, two halves of surrogate pairs would be the same bytes.
+  return createHash('sha256').update(name, 'utf16le').digest('base64url');
 }
