@@ -126,11 +126,11 @@ describeRedis('a local copy', () => {
     expect([(await textAt(store, A)).length, sent()]).toEqual([2000, ['get', 'evalsha']]);
   });
 
-  test('is fetched once for requests that come together', async () => {
+  test('is fetched and checked once for requests that come together', async () => {
     const { store, other, sent } = await warm();
     await put(other, B);
     await Promise.all(many(40).map(() => store.lookup(B)));
-    expect(sent().filter((name) => name === 'get')).toHaveLength(1);
+    expect(sent()).toEqual(['get', 'evalsha']);
   });
 
   test.each([
@@ -158,7 +158,7 @@ describeRedis('a local copy', () => {
     expect(await second.read()).toBe('hit 1');
     await first.read({ 'X-Anew': '1' });
     const log = `${own.prefix}tag-log`;
-    await until(async () => (await redis.admin.zcard(log)) === 4);
+    await until(async () => (await redis.admin.zcard(log)) === 5);
     expect(await second.read()).toBe(expected);
   });
 });

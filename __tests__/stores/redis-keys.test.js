@@ -61,13 +61,14 @@ describeRedis('in Redis', () => {
     expect(await entryKeys()).toHaveLength(500);
   });
 
-  test('the log holds maxTags tags and its own three members', async () => {
+  test('the log holds maxTags tags and its own four members', async () => {
     const store = open({ maxTags: 2 });
     for (const tag of ['a', 'b', 'clock', 'd']) await store.invalidate([tag]);
     expect((await redis.admin.zrange(LOG, '0', '-1')).sort()).toEqual([
       'clock',
       expect.stringMatching(/^epoch:\w{40}:\w{40}$/),
       'floor',
+      'start',
       'tag:clock',
       'tag:d',
     ]);
@@ -112,7 +113,7 @@ describeRedis('in Redis', () => {
   test('an entry and a log in format 1 are read', async () => {
     const [, run] = /run_id:(\w+)/.exec(await redis.admin.info('server'));
     const [, replication] = /master_replid:(\w+)/.exec(await redis.admin.info('replication'));
-    const own = [-7, `epoch:${run}:${replication}`, -5002, 'clock', -5000, 'floor'];
+    const own = [-7, `epoch:${run}:${replication}`, -5002, 'clock', -5000, 'floor', -5000, 'start'];
     await redis.admin.zadd(LOG, ...own, 5001, 'tag:x');
     const json =
       '{"status":200,"headers":[["add","ETag",["\\"1\\""]]],"vary":[],"isPublic":false,"tags":["x"],' +
@@ -159,7 +160,7 @@ describeRedis('in Redis', () => {
     expect(await textAt(store, A)).toBeUndefined();
     expect(await redis.admin.info('commandstats')).not.toMatch(/keys|scan/);
     const members = await redis.admin.zrange(LOG, '0', '-1');
-    expect(members).toHaveLength(103);
+    expect(members).toHaveLength(104);
     expect(Math.max(...members.map(({ length }) => length))).toBeLessThan(250);
   });
 

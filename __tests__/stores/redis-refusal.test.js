@@ -71,10 +71,10 @@ describeRedis('a Redis that refuses', () => {
 
   test("nothing of the manual's ACL rule does all that the store needs", async () => {
     const manual = readFileSync(require.resolve('../../docs/redis.md'), 'utf8');
-    const rule = /^ACL SETUSER (.+?)\n```/ms.exec(manual)[1].split(/\s+/);
+    const rule = /^ACL SETUSER (.+)/m.exec(manual)[1].split(/\s+/);
     const redis = await startRedis();
     await redis.admin.acl('SETUSER', ...rule);
-    const url = redis.url.replace('//', '//tagstamp:password@');
+    const url = `${redis.url.replace('//', '//tagstamp:password@')}/2`;
     const { untilHit, update, cache, errors } = await siteOn(url, { maxTags: 1 });
     await untilHit();
     await update();
@@ -88,6 +88,18 @@ describeRedis('a Redis that refuses', () => {
     expect([await textAt(store, keyOf('a')), errors]).toEqual([undefined, []]);
     const denied = (await redis.admin.acl('LOG')).map((it) => it[it.indexOf('object') + 1]);
     expect(denied.filter((command) => !command.startsWith('client'))).toEqual([]);
+  });
+
+  test.each([
+    [2, '-select', /SELECT/],
+    [99, '+select', /out of range/],
+  ])('database %i is not used in database 0', async (database, rule, message) => {
+    const redis = await startRedis();
+    await redis.admin.acl('SETUSER', 'default', rule);
+    const { read, update } = await siteOn(`${redis.url}/${database}`);
+    expect(await read()).toBe('store-error v1');
+    await expect(update()).rejects.toThrow(message);
+    expect(await redis.admin.dbsize()).toBe(0);
   });
 
   test('the connection is named as the cause', async () => {

@@ -48,17 +48,35 @@ describeRedis('the cache is cold, not stale', () => {
     expect(await (await siteOn(replica.url, {}, site.data)).read()).toBe('stored v2');
   });
 
-  test('once a process that invalidated on a deposed primary reaches the new one', async () => {
-    const { replica, client, site } = await split();
-    const other = await siteOn(replica.url, {}, site.data);
-    await other.untilHit();
-    await site.update();
-    // This is the window that docs/redis.md describes.
-    expect(await other.read()).toBe('hit v1');
+  describe('once a process that invalidated on a deposed primary reaches the new one', () => {
+    async function lostWrite() {
+      const { replica, client, site } = await split();
+      const other = await siteOn(replica.url, { maxTags: 1 }, site.data);
+      await other.untilHit();
+      await site.update();
+      // This is the window that docs/redis.md describes.
+      expect(await other.read()).toBe('hit v1');
 
-    client.options.port = replica.port;
-    client.disconnect(true);
-    await until(() => client.status === 'ready' && client.stream.remotePort === replica.port);
-    expect([await site.read(), await other.untilHit()]).toEqual(['stored v2', ['v2']]);
+      async function move() {
+        client.options.port = replica.port;
+        client.disconnect(true);
+        await until(() => client.status === 'ready' && client.stream.remotePort === replica.port);
+      }
+      return { replica, site, other, move };
+    }
+
+    test('with a request, however far the floor has risen there', async () => {
+      const { replica, site, other, move } = await lostWrite();
+      await replica.admin.zincrby('tagstamp:tag-log', -60_000, 'clock');
+      for (const tag of 'abc') await other.cache.invalidate(tag).then(() => other.read());
+      await move();
+      expect([await site.read(), await other.untilHit()]).toEqual(['stored v2', ['v2']]);
+    });
+
+    test('with nothing more to do', async () => {
+      const { other, move } = await lostWrite();
+      await move();
+      expect(await until(async () => (await other.read()) === 'hit v2')).toBe(true);
+    });
   });
 });

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { messageOf } from '../../errors';
-import type { Client } from './client';
+import { isCluster, type Client } from './client';
 
 type Argument = string | number | Buffer;
 
@@ -28,6 +28,11 @@ export class Commands {
       options: { keyPrefix: client.options.keyPrefix },
       sendCommand: client.sendCommand.bind(client),
     };
+  }
+
+  /** The one that the client takes itself to be in. */
+  get database(): number {
+    return isCluster(this.#client) ? 0 : (this.#client.condition?.select ?? 0);
   }
 
   send(name: string, args: readonly Argument[]): Promise<unknown> {

@@ -15,7 +15,7 @@ const REMEDIES: [RegExp, string][] = [
   [/^READONLY/, 'Invalidations can only be trusted on the primary: connect to that.'],
   [
     /^NOPERM|can't (?:run|access)|ACL failure|unknown (?:Redis )?command/i,
-    `tagstamp needs ${NEEDED}, on the keys under its prefix.`,
+    `tagstamp needs ${NEEDED}, on the keys under its prefix, and SELECT for a database other than 0.`,
   ],
 ];
 
@@ -28,14 +28,17 @@ export function failed(client: Client, error: unknown, trouble: string): Tagstam
     : withoutSecrets(client, said);
   const remedy = REMEDIES.find(([pattern]) => pattern.test(said))?.[1];
   const message = `Redis failed${aside(client, trouble)}: ${cause}${remedy ? ` (${remedy})` : ''}`;
-  const Class =
-    (error as Partial<Error> | undefined)?.name === 'ReplyError' ? Refusal : TagstampError;
-  return new Class('TAGSTAMP_STORE_FAILED', message);
+  return new (isReply(error) ? Refusal : TagstampError)('TAGSTAMP_STORE_FAILED', message);
 }
 
 export function timedOut(client: Client, timeout: number, trouble: string): TagstampError {
   const message = `Redis did not answer within ${Math.round(timeout)} ms${aside(client, trouble)}.`;
   return new TagstampError('TAGSTAMP_STORE_TIMEOUT', message);
+}
+
+/** Whether an error of ioredis's is an answer from the server. */
+export function isReply(error: unknown): boolean {
+  return (error as Partial<Error> | undefined)?.name === 'ReplyError';
 }
 
 /** An error for several addresses has a code and no message. */

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { Breaker } from './breaker';
 import type { Connection, Work } from './connection';
-import { Refusal } from './failures';
+import { isReply, Refusal } from './failures';
 
 /**
  * A store's keys other than the log. In a cluster they are on other servers too, so they have a
@@ -15,7 +15,11 @@ export class Keyspace {
     readonly connection: Connection,
     readonly prefix: string,
   ) {
-    this.#breaker = new Breaker(connection, (commands) => commands.send('pttl', [this.#failedKey]));
+    this.#breaker = new Breaker(connection, (commands) =>
+      commands.send('pttl', [this.#failedKey]).catch((error: unknown) => {
+        if (!isReply(error)) throw error;
+      }),
+    );
   }
 
   key(kind: 'entry' | 'variants' | 'lease', hash: string): string {

@@ -1,6 +1,7 @@
 import { checkCount, checkNames, checkObject, invalid } from '../../config/check';
 import { parseDuration, type Duration } from '../../config/duration';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
+import { logName } from '../log-name';
 import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, isEntry, nameOf } from '../store';
 import type { Entry, Key, Lookup, Store } from '../store';
 import { Connection } from './connection';
@@ -9,6 +10,7 @@ import { Entries } from './entries';
 import { hashOf, Keyspace } from './keyspace';
 import { RedisLeases } from './leases';
 import { RedisLog } from './log';
+import { Readings } from './readings';
 
 export interface RedisStoreOptions {
   /** What the cache's keys start with. Caches with one prefix are one cache. Default `tagstamp:`. */
@@ -50,20 +52,23 @@ export function redisStore(
   return new RedisStore(new Connection(urlOrClient, deadline), prefix, tagLimit, copies);
 }
 
+/** One list, so that simultaneous misses share a reading. */
+const NO_TAGS: readonly string[] = [];
+
 class RedisStore implements Store {
-  readonly #connection: Connection;
   readonly #copies: Copies | undefined;
   readonly #entries: Entries;
   readonly #leases: RedisLeases;
   readonly #log: RedisLog;
+  readonly #readings: Readings;
 
   constructor(connection: Connection, prefix: string, maxTags: number, copies: Copies | undefined) {
     const keyspace = new Keyspace(connection, prefix);
-    this.#connection = connection;
     this.#copies = copies;
     this.#entries = new Entries(keyspace);
     this.#leases = new RedisLeases(keyspace);
     this.#log = new RedisLog(connection, `${prefix}tag-log`, maxTags);
+    this.#readings = new Readings(this.#log);
   }
 
   /** A getter, so that inspecting a store does not reach the client and its password. */
@@ -74,7 +79,9 @@ class RedisStore implements Store {
   lookup(key: Key): Promise<Lookup> {
     const copy = this.#copies?.get(key);
     if (!copy) return this.#fetch(key);
-    return this.#log.sync().then((now) => this.#confirm(key, copy, now) ?? this.#fetch(key));
+    return this.#readings
+      .updateMirror()
+      .then((now) => this.#confirm(key, copy, now) ?? this.#fetch(key));
   }
 
   async save(key: Key, entry: Entry, ttl: number): Promise<void> {
@@ -84,7 +91,7 @@ class RedisStore implements Store {
   }
 
   async isCurrent(checksum: Checksum, tags: readonly string[]): Promise<boolean> {
-    const reading = await this.#log.read(tags);
+    const reading = await this.#readings.of(tags);
     return isCurrent(checksum, reading.checksum.epoch, reading.latest);
   }
 
@@ -94,27 +101,25 @@ class RedisStore implements Store {
   }
 
   recall(key: Key): Promise<void> {
-    return this.#log.recall(hashOf(key.primary));
+    return this.#log.write([`copy:${hashOf(key.primary)}`]);
   }
 
   invalidate(tags: readonly string[], isSoft = false): Promise<void> {
-    return this.#log.invalidate(tags, isSoft);
+    return this.#log.write(tags.map((tag) => `${isSoft ? 'soft' : 'tag'}:${logName(tag)}`));
   }
 
   clear(): Promise<void> {
-    return this.#log.clear();
+    return this.#log.write('all');
   }
 
   async close(): Promise<void> {
-    // A last try. Whoever asked for these invalidations has been told that they failed.
-    await this.#log.deliver().catch(() => undefined);
-    await this.#connection.close();
+    await this.#log.close();
     this.#copies?.clear();
   }
 
   /** A copy serves only while it is fresh and untouched. For all else, Redis has the last word. */
   #confirm(key: Key, copy: Copy, now: number): Lookup | undefined {
-    const { mirror } = this.#log;
+    const { mirror } = this.#readings;
     const { entry } = copy;
     if (now >= entry.expiresAt || !mirror.isUntouched(copy.names, copy.checked)) {
       this.#copies?.delete(nameOf(key, entry.vary));
@@ -133,7 +138,7 @@ class RedisStore implements Store {
     const found = isEntry(held) ? held : undefined;
 
     const [{ checksum, now, latest }, hasRoom] = await Promise.all([
-      this.#log.read(found?.tags ?? []),
+      this.#readings.of(found?.tags ?? NO_TAGS),
       found !== undefined || vary.length === 0 || this.#entries.hasRoom(key, vary),
     ]);
     const stands =
@@ -149,6 +154,6 @@ class RedisStore implements Store {
 
   #copy(key: Key, entry: Entry, checked: Checksum): void {
     this.#copies?.set(key, entry, checked);
-    this.#log.mirror.start(checked);
+    this.#readings.mirror.start(checked);
   }
 }

@@ -1,0 +1,70 @@
+import type { Checksum, Latest } from '../checksum';
+import { logName } from '../log-name';
+import type { RedisLog } from './log';
+import { CHECK, NEWS } from './log-scripts';
+import { Mirror, type News } from './mirror';
+
+/** What the log says of some tags at one moment. */
+export interface Reading {
+  checksum: Checksum;
+  now: number;
+  latest: Latest;
+}
+
+/**
+ * Readings of the log, which all who ask the same within one turn of the event loop share. Each is
+ * sent after the last of them has asked, so nobody gets an answer from before their question.
+ */
+export class Readings {
+  readonly mirror = new Mirror();
+  readonly #unsent = new Map<object, Promise<unknown>>();
+  readonly #updates = { sent: 0, applied: 0 };
+
+  constructor(readonly log: RedisLog) {}
+
+  /** Those who pass the very same list share. */
+  of(tags: readonly string[]): Promise<Reading> {
+    return this.#shared(tags, async () => {
+      const { checksum, now, rest } = await this.log.read(CHECK, tags.map(logName));
+      const [hard = 0, soft = 0] = rest.map(Number);
+      return { checksum, now, latest: { hard, soft } };
+    });
+  }
+
+  /** Brings the mirror up to date, and resolves with the time. */
+  updateMirror(): Promise<number> {
+    return this.#shared(this.mirror, this.#update);
+  }
+
+  readonly #update = async (): Promise<number> => {
+    const [from, number] = [this.mirror.position, ++this.#updates.sent];
+    const { checksum, floor, now, rest } = await this.log.read(NEWS, [from.epoch, from.stamp]);
+    // In a cluster an answer may be overtaken, and then be that of a primary that has gone.
+    if (number > this.#updates.applied) {
+      this.#updates.applied = number;
+      this.mirror.update(from, { checksum, floor, changes: changesIn(rest) });
+    }
+    return now;
+  };
+
+  #shared<T>(question: object, send: () => Promise<T>): Promise<T> {
+    const unsent = this.#unsent.get(question) as Promise<T> | undefined;
+    if (unsent) return unsent;
+    const answer = new Promise<T>((resolve) => {
+      setImmediate(() => {
+        this.#unsent.delete(question);
+        resolve(send());
+      });
+    });
+    this.#unsent.set(question, answer);
+    return answer;
+  }
+}
+
+function changesIn([isWhole, pairs]: unknown[]): News['changes'] {
+  if (Number(isWhole) === 0) return undefined;
+  const list = pairs as string[];
+  return list.flatMap((member, index): NonNullable<News['changes']> =>
+    index % 2 === 0 ? [[member.slice(member.indexOf(':') + 1), Number(list[index + 1])]] : [],
+  );
+}
