@@ -32,6 +32,14 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: "AssignmentExpression[left.type='MemberExpression'][right.type=/Function/]",
+          message:
+            'V8 puts such a function in the old generation, where it keeps its whole request alive. Name it first.',
+        },
+      ],
       // `return refuse(reason)` is how a step that returns nothing leaves early.
       '@typescript-eslint/no-confusing-void-expression': 'off',
     },

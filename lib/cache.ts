@@ -51,7 +51,8 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   const { store, defaults, strategies, waitTimeout, ...limits } = checkOptions(options);
   const events = new Events();
   const refreshes = new Refreshes();
-  const shared = { ...limits, store, events, refreshes, flights: new Flights(waitTimeout) };
+  const flights = new Flights(waitTimeout, store.leases !== undefined);
+  const shared = { ...limits, store, events, refreshes, flights };
   let mounts = 0;
 
   function flowFor(adapter: string, policy: unknown): Flow {

@@ -29,7 +29,8 @@ export function checkTagsToInvalidate(source: string, given: unknown): string[] 
 /** A response that cannot keep all of its tags is not stored. */
 export function whyUntaggable(tags: ReadonlySet<string>): Reason | undefined {
   if (tags.size > MOST_TAGS_PER_RESPONSE) return 'too-many-tags';
-  return [...tags].some(isTooLong) ? 'tag-too-long' : undefined;
+  for (const tag of tags) if (isTooLong(tag)) return 'tag-too-long';
+  return undefined;
 }
 
 function isTooLong(tag: string): boolean {
@@ -48,16 +49,18 @@ export function pathTags(paths: readonly string[]): string[] {
 }
 
 /** The tags as a store compares them: each once, and each path or route in one spelling. */
-export function canonicalTags(tags: Iterable<string>): string[] {
-  return [...new Set(Array.from(tags, canonical))];
+export function canonicalTags(tags: readonly string[]): string[] {
+  return [...new Set(tags.map(canonical))];
 }
+
+/** Most paths are in their one spelling already. */
+const NEEDS_FOLDING = /[^a-z\d/:._-]|\/\/|\/$|^\w+:(?!\/)/;
 
 /** A router takes many spellings for one path, and an invalidation has to reach them all. */
 function canonical(tag: string): string {
-  if (tag.startsWith('route:')) return fold(tag);
-  if (!tag.startsWith('path:')) return tag;
-  const [path] = splitUrl(unescape(tag));
-  return fold(path);
+  const isRoute = tag.startsWith('route:');
+  if ((!isRoute && !tag.startsWith('path:')) || !NEEDS_FOLDING.test(tag)) return tag;
+  return fold(isRoute ? tag : splitUrl(unescape(tag))[0]);
 }
 
 function fold(tag: string): string {

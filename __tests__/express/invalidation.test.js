@@ -191,4 +191,15 @@ onEachStack(({ express, start, site }) => {
     const res = await client.get('/');
     expect([res.text, outcome(res)]).toEqual(['TAGSTAMP_INVALID_TAG', 'skip']);
   });
+
+  test.each([
+    ['tag', ['stored', 'hit', 'stored']],
+    ['skip', ['skip', 'skip', 'skip']],
+  ])("%s() counts from within a policy's callback", async (method, expected) => {
+    const partition = async (req) => void cache[method](req.res, 'early');
+    const { cache, client } = await site({ ttl: 60, partition }, (app) => app.use(counter()));
+    const before = await outcomes(client, '/');
+    await cache.invalidate('early');
+    expect([...before, outcome(await client.raw('/'))]).toEqual(expected);
+  });
 });

@@ -6,6 +6,7 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { gunzipSync } from 'node:zlib';
@@ -27,6 +28,9 @@ export class Contender {
     const command = [...ON_SERVER_CORE, node, ...(settings.flags ?? [])];
     const origin = await startServer(new URL('server.js', import.meta.url), settings, { command });
     const front = settings.varnish ? await startVarnish(origin) : origin;
+    // Each cache gets to store its page in peace: not all of them cope with a client that leaves.
+    await request(front, PATH);
+    await sleep(500);
     return Object.assign(new Contender(), { settings, origin, front });
   }
 

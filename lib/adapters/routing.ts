@@ -9,7 +9,7 @@ interface Position {
 }
 
 export function routeParams(pattern: unknown, params: Params = {}): Params {
-  return withAll(parametersIn(pattern), params);
+  return pattern === undefined ? { ...params } : withAll(parametersIn(pattern), params);
 }
 
 export function parametersIn(pattern: unknown): string[] {

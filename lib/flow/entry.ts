@@ -31,7 +31,7 @@ interface Rendered {
 /** Where the body is to be compressed and has not been yet, `codings` is there but empty. */
 export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry {
   const { head, content, terms, checksum, at } = rendered;
-  const { lifetime, age, ...allowances } = terms;
+  const { lifetime, age } = terms;
   const sent = visit.exchange.res.getHeaders();
   const vary = varyOf(head.upstream, head.headers, sent);
   // RFC 9110 §8.8.3.3: a strong tag cannot stand for each of the codings that upstream makes.
@@ -39,16 +39,18 @@ export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry
   const compresses = found.plan.choice.rules.compress && isCompressible(head.headers);
   const expiresAt = at - age + lifetime;
   return {
-    ...content,
-    ...allowances,
     status: head.status,
     statusMessage: head.statusMessage,
     headers: editsBetween(head.upstream, head.headers, head.spellings),
+    body: content.body,
+    form: content.form,
     codings: compresses ? (content.codings ?? {}) : undefined,
     etag: sent.etag === undefined ? etag(content.body, { weak }) : content.etag,
+    conditions: terms.conditions,
     vary,
+    isPublic: terms.isPublic,
     tags: canonicalTags([
-      ...knownTags(visit, found),
+      ...givenTags(visit, found),
       ...head.routes.map((pattern) => `route:${pattern}`),
       ...tagsIn(head.headers),
       ...tagsIn(sent),
@@ -56,6 +58,8 @@ export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry
     checksum,
     bornAt: at - age,
     expiresAt,
+    staleWhileRevalidate: terms.staleWhileRevalidate,
+    staleIfError: terms.staleIfError,
     keptUntil: Math.max(
       expiresAt + longestWindow(terms),
       terms.conditions ? Math.max(expiresAt, at) + KEPT_FOR_REVALIDATION : 0,
@@ -64,14 +68,15 @@ export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry
 }
 
 /** The tags that a response has before its head is known. */
-export function knownTags({ notes }: Visit, { plan: { choice } }: Finding): string[] {
-  const named = (kind: string, name: string | undefined): string[] =>
-    name === undefined ? [] : [`${kind}:${name}`];
-  return canonicalTags([
-    ...pathTags(notes.paths),
-    ...named('route', choice.pattern),
-    ...named('strategy', choice.strategy),
-    ...named('partition', notes.partition),
-    ...notes.tags,
-  ]);
+export function knownTags(visit: Visit, found: Finding): string[] {
+  return canonicalTags(givenTags(visit, found));
+}
+
+function givenTags({ notes }: Visit, { plan: { choice } }: Finding): string[] {
+  const tags = pathTags(notes.paths);
+  if (choice.pattern !== undefined) tags.push(`route:${choice.pattern}`);
+  if (choice.strategy !== undefined) tags.push(`strategy:${choice.strategy}`);
+  if (notes.partition !== undefined) tags.push(`partition:${notes.partition}`);
+  for (const tag of notes.tags) tags.push(tag);
+  return tags;
 }

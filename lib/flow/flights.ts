@@ -49,12 +49,17 @@ export class Flight {
 export class Flights {
   /** The number of the latest outcome. */
   latest = 0;
-  readonly #current = new LRUCache<string, Flight>(BOUNDED);
+  /** A flight ends with its response at the latest, so the connections bound these. */
+  readonly #current = new Map<string, Flight>();
   readonly #outcomes = new LRUCache<string, Outcome>(BOUNDED);
   /** When the latest rendering that a policy's `refresh` asked for began. */
   readonly #forced = new LRUCache<string, number>(BOUNDED);
 
-  constructor(readonly waitTimeout: number) {}
+  constructor(
+    readonly waitTimeout: number,
+    /** Whether a lookup takes time, in which a flight may land. */
+    readonly isStoreRemote: boolean,
+  ) {}
 
   begin(found: Finding, checksum: Checksum, tags: () => string[]): Flight {
     const flight = new Flight(nameOf(found), found.plan.key, checksum, tags);
@@ -73,7 +78,7 @@ export class Flights {
     const name = nameOf(found);
     const outcome = this.#outcomeOf(name);
     if (outcome?.refusal) return undefined;
-    const flight = this.#current.peek(name);
+    const flight = this.#current.get(name);
     if (flight && performance.now() - flight.beganAt < this.waitTimeout) return flight;
     return outcome && outcome.number > found.askedAfter ? 'landed' : undefined;
   }
@@ -91,6 +96,7 @@ export class Flights {
 
   /** With a refusal, nobody waits for this key until one of its renderings can be shared. */
   remember({ name, isStale }: Flight, refusal: Reason | undefined): void {
+    if (!refusal && !this.isStoreRemote) return void this.#outcomes.delete(name);
     this.#outcomes.set(name, { refusal, at: performance.now(), number: ++this.latest, isStale });
   }
 
@@ -110,7 +116,7 @@ export class Flights {
 
   /** No more requests join the flight. */
   close(flight: Flight): void {
-    if (this.#current.peek(flight.name) === flight) this.#current.delete(flight.name);
+    if (this.#current.get(flight.name) === flight) this.#current.delete(flight.name);
   }
 
   #end(flight: Flight, isRefused: boolean): void {

@@ -57,7 +57,7 @@ function lookUp(visit: Visit, plan: Plan): Awaitable<void> {
 function serve(visit: Visit, found: Finding): Awaitable<void> {
   const { mount, exchange, notes } = visit;
   // Upstream middleware has begun an answer of its own, such as a timeout's.
-  if (exchange.res.headersSent) return exchange.proceed();
+  if (exchange.res.headersSent) return visit.proceed();
   notes.refresh?.reached(found);
   const { entry, plan, ttl } = found;
   if (plan.isForced) return render(visit, found);
@@ -133,5 +133,5 @@ function bypass(visit: Visit, reason: Reason): Awaitable<void> {
     ready: () => visit.showStatus(status),
     sent: () => visit.report('bypass', { reason }),
   });
-  return visit.exchange.proceed();
+  return visit.proceed();
 }

@@ -1,4 +1,4 @@
-import { STATUS_CODES } from 'node:http';
+import { OutgoingMessage, STATUS_CODES } from 'node:http';
 import { textOf, type Headers } from '../http/fields';
 import type { Answer } from '../http/storable';
 import { copyHeaders } from '../node/response';
@@ -22,6 +22,8 @@ export interface Head extends Answer {
 export class HeadCopy {
   /** The headers that were there before the handler ran. */
   readonly upstream: Headers;
+  /** Whether upstream middleware has a `write` or `end` of its own. */
+  readonly #isWrapped: boolean;
   readonly #routes: () => string[];
   /** How things stood when a header that states freshness was last set. */
   #freshness: { stage: unknown; status: number } | undefined;
@@ -30,6 +32,8 @@ export class HeadCopy {
 
   constructor(readonly exchange: Exchange) {
     this.upstream = copyHeaders(exchange.res);
+    const { prototype } = OutgoingMessage;
+    this.#isWrapped = exchange.res.write !== prototype.write || exchange.res.end !== prototype.end;
     this.#routes = exchange.followRoutes();
     watchHeaders(exchange.res, (name) => {
       if (!/^(?:cache-control|expires)$/i.test(name)) return;
@@ -40,7 +44,7 @@ export class HeadCopy {
 
   /** Call it where the body begins before the head. Until `writeHead`, only upstream then acts. */
   bodyBegins(): void {
-    if (this.#overwritten) return;
+    if (this.#overwritten || !this.#isWrapped) return;
     const { res } = this.exchange;
     const own = copyHeaders(res);
     // However late a coding appears, the bytes that were copied do not have it.
@@ -76,7 +80,7 @@ export class HeadCopy {
       status,
       statusMessage:
         statusMessage && statusMessage !== STATUS_CODES[status] ? statusMessage : undefined,
-      headers: { ...copyHeaders(res), ...this.#overwritten },
+      headers: Object.assign(copyHeaders(res), this.#overwritten),
       ownsFreshness: this.#ownsFreshness(stage, status),
       upstream: this.upstream,
       // Every outgoing message of HTTP/1 has this method, though its type is on requests alone.

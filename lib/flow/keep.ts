@@ -19,10 +19,11 @@ export function keep(
   flight: Flight | undefined,
 ): void {
   const { notes, mount } = visit;
-  notes.retract = () => {
+  function retractOnce(): void {
     notes.retract = undefined;
     inBackground(visit, () => retract(visit));
-  };
+  }
+  notes.retract = retractOnce;
   if (flight) {
     flight.hasEnded = true;
     flight.isStale = at >= entry.expiresAt;

@@ -7,8 +7,17 @@ import type { Purge } from './purge';
 /** On the response itself: in a `WeakMap`, every request would survive a garbage collection. */
 const NOTES = Symbol('tagstamp');
 
+interface Noted {
+  [NOTES]?: Notes;
+}
+
 export function notesOf(res: object): Notes {
-  return ((res as { [NOTES]?: Notes })[NOTES] ??= new Notes());
+  return ((res as Noted)[NOTES] ??= new Notes());
+}
+
+/** The same, but new notes stay apart until `attach`: a hit is quicker without another property. */
+export function notesFor(res: object): Notes {
+  return (res as Noted)[NOTES] ?? new Notes();
 }
 
 /** What has been said about one response, by the application and by each cache that it passes. */
@@ -40,6 +49,15 @@ export class Notes {
     return (this.#purges ??= new Map());
   }
 
+  /** Makes these the response's notes, with whatever the application has said of it meanwhile. */
+  attach(res: object): void {
+    const other = (res as Noted)[NOTES];
+    (res as Noted)[NOTES] = this;
+    if (!other || other === this) return;
+    this.tag([...other.tags]);
+    this.isSkipped ||= other.isSkipped;
+  }
+
   /** Returns the depth of the cache middleware that the request enters. */
   enter(): number {
     this.superseded?.();
@@ -68,7 +86,7 @@ export class Notes {
   /** Throws where a policy's callback does. */
   tagByPolicies(): void {
     for (const { rules, scopes } of this.choices) {
-      for (const scope of scopes) this.tag(rules.tags.flatMap((tagsOf) => tagsOf(scope)));
+      for (const scope of scopes) for (const tagsOf of rules.tags) this.tag(tagsOf(scope));
     }
   }
 

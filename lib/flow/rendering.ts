@@ -49,11 +49,8 @@ export class Rendering implements HeadWatcher {
 
   run(): Awaitable<void> {
     const { visit } = this;
-    const { res, proceed } = visit.exchange;
-    visit.notes.superseded = () => {
-      this.#standIn.restoreConditions();
-      this.#endFlight('other-route');
-    };
+    const { res } = visit.exchange;
+    visit.notes.superseded = this.#superseded.bind(this);
 
     // A response meets the newest hook first: it is copied, perhaps replaced, and then judged.
     watchHead(res, this);
@@ -64,7 +61,7 @@ export class Rendering implements HeadWatcher {
       if (!this.#awaitsClaim) this.#settle(this.#capture.refusal ?? 'incomplete');
     });
     return attempt(
-      proceed,
+      () => visit.proceed(),
       () => this.#returned(),
       (error) => this.#threw(error),
     );
@@ -92,6 +89,11 @@ export class Rendering implements HeadWatcher {
     if (typeof terms === 'string') return this.#settle(terms);
     this.#accepted = { terms, at: this.found.now() };
     this.#finish();
+  }
+
+  #superseded(): void {
+    this.#standIn.restoreConditions();
+    this.#endFlight('other-route');
   }
 
   #returned(): void {

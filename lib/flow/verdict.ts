@@ -15,7 +15,7 @@ export function verdictOn(visit: Visit, found: Finding, { head, refusal }: Captu
   if (!head) return 'incomplete';
   const { exchange, notes } = visit;
   const { choice, credential, partition } = found.plan;
-  const given = { ...choice.rules, credential, isPartitioned: !!partition };
+  const given = { policy: choice.rules, credential, isPartitioned: !!partition };
   const verdict = storable(head, visit.ownHeaders(), given, Date.now());
   // Of several reasons, the credential is shown first: it makes the request a bypass.
   if (verdict === credential) return verdict;
@@ -29,5 +29,6 @@ export function verdictOn(visit: Visit, found: Finding, { head, refusal }: Captu
 }
 
 export function excessOfTags({ notes }: Visit, headers: Headers): Reason | undefined {
-  return whyUntaggable(new Set([...notes.tags, ...tagsIn(headers)]));
+  const named = tagsIn(headers);
+  return whyUntaggable(named.length > 0 ? new Set([...notes.tags, ...named]) : notes.tags);
 }

@@ -1,10 +1,10 @@
 import type { CacheEvents, Events, RequestEvent } from '../events';
 import { textOf, type Headers } from '../http/fields';
 import { pathOf } from '../http/request';
-import type { Store } from '../stores/store';
+import type { Awaitable, Store } from '../stores/store';
 import type { Exchange } from './exchange';
 import type { Flights } from './flights';
-import { notesOf, type Notes } from './notes';
+import { notesFor, type Notes } from './notes';
 import type { Refreshes } from './refreshes';
 import type { Patience } from './wait';
 
@@ -40,7 +40,7 @@ export class Visit {
     readonly mount: Mount,
     readonly exchange: Exchange,
   ) {
-    this.notes = notesOf(exchange.res);
+    this.notes = notesFor(exchange.res);
     this.depth = this.notes.enter();
     const { req, url, rewrittenUrl } = exchange;
     this.method = req.method ?? '';
@@ -60,6 +60,12 @@ export class Visit {
   /** Whether the handler's response to this request should be all of the page. */
   get wantsWhole(): boolean {
     return this.method === 'GET' && this.exchange.req.headers.range === undefined;
+  }
+
+  /** Hands the request to the application. */
+  proceed(): Awaitable<void> {
+    this.notes.attach(this.exchange.res);
+    return this.exchange.proceed();
   }
 
   /** A background refresh has no client, and so is no hit or miss. */

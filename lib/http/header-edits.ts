@@ -28,13 +28,14 @@ export function editsBetween(
   after: Headers,
   spellings: readonly string[],
 ): HeaderEdit[] {
-  const spelt = new Map(spellings.map((name) => [name.toLowerCase(), name]));
+  const lowered = spellings.map((name) => name.toLowerCase());
+  const removed = Object.keys(before).filter((name) => !Object.hasOwn(after, name));
   const hopByHop = namesIn(after.connection);
   const edits: HeaderEdit[] = [];
-  for (const name of new Set([...Object.keys(after), ...Object.keys(before)])) {
-    if (UNSTORED.has(name) || hopByHop.includes(name)) continue;
+  for (const name of Object.keys(after).concat(removed)) {
+    if (before[name] === after[name] || UNSTORED.has(name) || hopByHop.includes(name)) continue;
     const change = changeOf(name, linesOf(before[name]), linesOf(after[name]));
-    if (change) edits.push([change.action, spelt.get(name) ?? name, change.lines]);
+    if (change) edits.push([change.action, spellings[lowered.indexOf(name)] ?? name, change.lines]);
   }
   return edits;
 }

@@ -9,14 +9,15 @@ import { groupsIn } from './tag-fields';
 import { conditionsFor, type Conditions } from './validation';
 
 /** What is known before the response exists. Times are milliseconds. */
-export interface Circumstances extends StaleWindows {
+export interface Circumstances {
   /** The request's credential, unless a partition accounts for it. */
   credential: Reason | undefined;
   isPartitioned: boolean;
-  /** Whether a cookie is ignored. */
-  cookies: IsIgnored;
-  ttl: number | undefined;
-  statuses: readonly number[];
+  policy: StaleWindows & {
+    cookies: IsIgnored;
+    ttl: number | undefined;
+    statuses: readonly number[];
+  };
 }
 
 /** A response as the handler gave it. */
@@ -67,17 +68,18 @@ export function storable(
   const stated = statedLifetime(headers, directives, now);
   // A `max-age` that was set before a failure or a refusal was meant for the page.
   const isMeant = stated !== undefined && answer.ownsFreshness;
-  if (!isMeant && !given.statuses.includes(status)) return 'status';
+  if (!isMeant && !given.policy.statuses.includes(status)) return 'status';
   const mustAsk = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
-  const lifetime = mustAsk ? 0 : (stated ?? given.ttl);
+  const lifetime = mustAsk ? 0 : (stated ?? given.policy.ttl);
   if (lifetime === undefined) return 'no-ttl';
 
   const age = initialAge(headers, now);
-  const windows = staleWindows(own.has('no-cache') ? own : directives, given);
+  const windows = staleWindows(own.has('no-cache') ? own : directives, given.policy);
   const conditions = conditionsFor(status, answer.headers);
   const isOfUse = conditions ? age < Infinity : age < lifetime + longestWindow(windows);
   if (!isOfUse) return mustAsk ? 'no-cache' : 'expired';
-  return { lifetime, age, isPublic, conditions, ...windows };
+  const { staleWhileRevalidate, staleIfError } = windows;
+  return { lifetime, age, isPublic, conditions, staleWhileRevalidate, staleIfError };
 }
 
 /**
@@ -95,7 +97,7 @@ function whyUnshareable(
   directives: Directives,
   given: Circumstances,
 ): Reason | undefined {
-  if (setsCookie(headers, given.cookies)) return 'set-cookie';
+  if (setsCookie(headers, given.policy.cookies)) return 'set-cookie';
   if (directives.has('no-store')) return 'no-store'; // §5.2.2.5
   if (directives.has('private') && !given.isPartitioned) return 'private'; // §5.2.2.7
   if (namesIn(headers.vary).includes('*')) return 'vary-star'; // §4.1

@@ -1,8 +1,11 @@
 import { parseList, Token } from 'structured-headers';
 import { linesOf, textOf, type Headers } from './fields';
 
+const FIELDS = ['cache-groups', 'surrogate-key', 'cache-tag'];
+
 /** The tags that a response's headers give it. */
 export function tagsIn(response: Headers): string[] {
+  if (FIELDS.every((name) => response[name] === undefined)) return [];
   const groups = groupsIn(response['cache-groups']) ?? [];
   const keys = linesOf(response['surrogate-key']).join(' ').split(/\s/);
   const tags = textOf(response['cache-tag']).split(',');

@@ -21,6 +21,7 @@ export function selector(request: Headers, name: string): Headers[string] {
  * applies afterwards has no bearing on the stored bytes.
  */
 export function varyOf(upstream: Headers, handler: Headers, sent: Headers): string[] {
+  if (handler.vary === undefined && sent.vary === undefined) return [];
   const [before, own] = [namesIn(upstream.vary), namesIn(handler.vary)];
   const isEncoded = textOf(handler['content-encoding']) !== '';
   const matters = (name: string): boolean =>

@@ -22,7 +22,9 @@ export class BodyCopy {
   }
 
   join(): Buffer {
-    return joined(this.#chunks);
+    const [only] = this.#chunks;
+    const isWhole = this.#chunks.length === 1 && only?.length === only?.buffer.byteLength;
+    return only && isWhole ? only : joined(this.#chunks);
   }
 
   release(): void {

@@ -19,7 +19,7 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
   const isHookedUpstream = Object.hasOwn(res, 'writeHead');
   const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
 
-  res.writeHead = (...args: HeadArguments) => {
+  function watched(...args: HeadArguments): ServerResponse {
     if (res.headersSent || watcher.isActive?.() === false) return writeHead(...args);
     const rest = applyHead(res, args);
     watcher.ready();
@@ -32,7 +32,8 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
     }
     watcher.sent?.();
     return res;
-  };
+  }
+  res.writeHead = watched;
 }
 
 /**

@@ -3,15 +3,19 @@ import { isEntry, type Entry, type Variants } from './store';
 /** Estimates, in bytes, of what the objects around the data cost. */
 const RECORD_OVERHEAD = 128;
 const ENTRY_OVERHEAD = 512;
+const HEADER_OVERHEAD = 128;
 const STRING_OVERHEAD = 32;
 
 /** What a record counts towards `maxBytes`. Keys, headers and tags can outweigh a small body. */
 export function sizeOf(held: Entry | Variants, key: string): number {
-  const record = RECORD_OVERHEAD + sizeOfStrings([key, ...held.vary]);
+  const record = RECORD_OVERHEAD + sizeOfStrings([key]) + sizeOfStrings(held.vary);
   if (!isEntry(held)) return record;
-  const strings = sizeOfStrings(held.tags) + sizeOfStrings(held.headers.flat(2));
-  const bodies = [held.body, ...Object.values(held.codings ?? {})];
-  return bodies.reduce((size, body) => size + body.length, record + ENTRY_OVERHEAD + strings);
+  const { body, codings, headers, tags } = held;
+  const forms = (codings?.br?.length ?? 0) + (codings?.gzip?.length ?? 0);
+  return headers.reduce(
+    (size, [, name, lines]) => size + HEADER_OVERHEAD + name.length + sizeOfStrings(lines),
+    record + ENTRY_OVERHEAD + body.length + forms + sizeOfStrings(tags),
+  );
 }
 
 export function sizeOfStrings(strings: readonly string[]): number {

@@ -30,9 +30,12 @@ export function fillTemplates(
     if (!Object.hasOwn(params, name)) {
       throw unknownParameter(option, name, 'the route that it is mounted on', Object.keys(params));
     }
-    return [params[name] ?? []].flat().join('/');
+    const value = params[name] ?? '';
+    return Array.isArray(value) ? value.join('/') : value;
   };
-  return templates.map((template) => template.replace(PLACEHOLDER, valueOf)).filter(Boolean);
+  const fill = (text: string): string =>
+    text.includes('{') ? text.replace(PLACEHOLDER, valueOf) : text;
+  return templates.map(fill).filter(Boolean);
 }
 
 function unknownParameter(
