@@ -8,6 +8,8 @@ import { Flights } from './flow/flights';
 import { Flow } from './flow/flow';
 import { notesOf } from './flow/notes';
 import { Refreshes } from './flow/refreshes';
+import { logDecisions } from './insight/debug';
+import { followMetrics } from './insight/metrics';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
@@ -43,6 +45,8 @@ export interface Cache<Req = AnyRequest> {
   off: <Name extends EventName>(event: Name, listener: Listener<Name>) => Cache<Req>;
   /** This process's counts since the cache was made. */
   stats: () => Stats;
+  /** The same and more, in Prometheus's text format. */
+  metrics: () => string;
   /** Ends refreshes, and closes what the library opened. A client that was passed in stays open. */
   close: () => Promise<void>;
 }
@@ -50,6 +54,7 @@ export interface Cache<Req = AnyRequest> {
 export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): Cache<Req> {
   const { store, defaults, strategies, waitTimeout, ...limits } = checkOptions(options);
   const events = new Events();
+  logDecisions(events);
   const refreshes = new Refreshes();
   const flights = new Flights(waitTimeout, store.leases !== undefined);
   const shared = { ...limits, store, events, refreshes, flights };
@@ -67,7 +72,7 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
     try {
       await work();
     } catch (error) {
-      events.emit('error', () => error as Error);
+      events.rejected(error);
       throw error;
     }
     events.emit('invalidate', () => event);
@@ -112,6 +117,7 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
       return cache;
     },
     stats: () => events.stats(),
+    metrics: followMetrics(events, store),
     async close() {
       refreshes.abort();
       await store.close();

@@ -1,6 +1,7 @@
 import { suggest } from './config/check';
 import { failure, show, TagstampError } from './errors';
 import type { Reason } from './http/reason';
+import { Tally } from './insight/tally';
 
 export interface RequestEvent {
   method: string;
@@ -37,8 +38,10 @@ export type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unk
 
 /** Counts what happens and tells the listeners. Unlike an `EventEmitter`, it never throws. */
 export class Events {
+  readonly requests = new Tally();
   readonly #counts = { hit: 0, miss: 0, bypass: 0, store: 0, invalidate: 0, error: 0 };
   readonly #listeners = new Map<EventName, Listener<never>[]>();
+  readonly #watchers: Listener<'error'>[] = [];
   readonly #warned = new Set<string | undefined>();
 
   on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
@@ -66,11 +69,22 @@ export class Events {
     }
   }
 
+  /** For the library's own use: unlike a listener, a watcher does not silence the warning. */
+  watchErrors(watcher: Listener<'error'>): void {
+    this.#watchers.push(watcher);
+  }
+
+  /** Reports an error that also goes to a caller. */
+  rejected(thrown: unknown): void {
+    const error = thrown as CacheEvents['error'];
+    for (const watcher of this.#watchers) watcher(error);
+    this.emit('error', () => error);
+  }
+
   /** Reports an error that has no caller to go to. */
   error(thrown: unknown): void {
-    const error = thrown as CacheEvents['error'];
-    if (!this.#listeners.get('error')?.length) this.#warn(error);
-    this.emit('error', () => error);
+    if (!this.#listeners.get('error')?.length) this.#warn(thrown as CacheEvents['error']);
+    this.rejected(thrown);
   }
 
   stats(): Stats {

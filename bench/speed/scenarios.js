@@ -35,15 +35,20 @@ async function zipf({ node, redis, rounds }) {
     contenders.push(contender);
   }
 
-  const [floor, ...results] = await interleaved(rounds, contenders, async (contender) => {
-    const before = await trafficOf(redis);
-    const { rate, runs, requests, p99 } = await contender.load(2, { urls: 'zipf' });
-    const after = await trafficOf(redis);
-    const [commands, bytes] = ['commands', 'bytes'].map(
-      (name) => (after[name] - before[name]) / requests,
-    );
-    return { rate, p99, commands, bytes, hits: 1 - runs / requests };
-  });
+  const [floor, ...results] = await interleaved(
+    Math.min(rounds, 5),
+    contenders,
+    async (contender) => {
+      const before = await trafficOf(redis);
+      // Long rounds, or the p99 would be the wait of the last connections to be accepted.
+      const { rate, runs, requests, p99 } = await contender.load(6, { urls: 'zipf' });
+      const after = await trafficOf(redis);
+      const [commands, bytes] = ['commands', 'bytes'].map(
+        (name) => (after[name] - before[name]) / requests,
+      );
+      return { rate, p99, commands, bytes, hits: 1 - runs / requests };
+    },
+  );
   await Promise.all(contenders.map((contender) => contender.stop()));
   await redis.admin.flushall();
 

@@ -1,6 +1,7 @@
 import type { CacheEvents, Events, RequestEvent } from '../events';
 import { textOf, type Headers } from '../http/fields';
 import { pathOf } from '../http/request';
+import type { Outcome } from '../insight/tally';
 import type { Awaitable, Store } from '../stores/store';
 import type { Exchange } from './exchange';
 import type { Flights } from './flights';
@@ -69,11 +70,13 @@ export class Visit {
   }
 
   /** A background refresh has no client, and so is no hit or miss. */
-  report<Name extends 'hit' | 'miss' | 'bypass'>(
+  report<Name extends Outcome>(
     name: Name,
     fields: Omit<CacheEvents[Name], keyof RequestEvent>,
   ): void {
     if (this.notes.refresh) return;
+    const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };
+    this.mount.events.requests.add(this.strategy, name, kind ?? reason);
     this.mount.events.emit(name, () => ({ ...this.event, ...fields }) as CacheEvents[Name]);
   }
 

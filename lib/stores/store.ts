@@ -3,6 +3,7 @@ import type { Codings } from '../http/codings';
 import type { StaleWindows } from '../http/freshness';
 import type { HeaderEdit } from '../http/header-edits';
 import type { Conditions } from '../http/validation';
+import type { Histogram } from '../insight/histogram';
 import { MOST_VARIANTS } from '../limits';
 import type { Checksum } from './checksum';
 import type { Leases } from './lease';
@@ -80,6 +81,10 @@ export interface Lookup {
 export interface Store {
   /** The most that the store can hold, where it knows. */
   readonly maxBytes?: number;
+  /** What the entries in this process count for. */
+  readonly bytes?: number;
+  /** Present where calls cross a network. */
+  readonly latency?: Histogram;
   /** Present where processes share the store. */
   readonly leases?: Leases;
   /** Finds an entry, and checks it against a reading of the log that is made after this call. */

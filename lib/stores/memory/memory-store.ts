@@ -61,6 +61,10 @@ class MemoryStore implements Store {
     this.#log = new TagLog(maxTags);
   }
 
+  get bytes(): number {
+    return this.#held.calculatedSize;
+  }
+
   lookup(key: Key): Lookup {
     const first = this.#held.get(key.primary);
     const vary = first && !isEntry(first) ? first.vary : [];

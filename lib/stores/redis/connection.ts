@@ -1,4 +1,5 @@
 import { LONGEST_TIMER } from '../../config/duration';
+import { Histogram } from '../../insight/histogram';
 import { checkClient, openClient, type Client } from './client';
 import { Commands } from './commands';
 import { failed, timedOut, troubleOf } from './failures';
@@ -11,6 +12,8 @@ export type Work<T> = (commands: Commands) => Promise<T>;
 /** An ioredis client, with a deadline on all that is asked of it. */
 export class Connection {
   readonly timeout: number;
+  /** Of all calls but probes, whether they succeeded or not. */
+  readonly latency = new Histogram();
   isClosing = false;
   readonly #client: Client;
   readonly #commands: Commands;
@@ -36,8 +39,12 @@ export class Connection {
 
   /** Rejects with a `TagstampError`, at the latest after `timeout`, connecting included. */
   run<T>(work: Work<T>): Promise<T> {
+    const start = performance.now();
     const call = this.#within(this.timeout, work, false);
-    const forget = (): boolean => this.#calls.delete(call);
+    const forget = (): void => {
+      this.#calls.delete(call);
+      this.latency.observe((performance.now() - start) / 1000);
+    };
     this.#calls.add(call);
     call.then(forget, forget);
     return call;

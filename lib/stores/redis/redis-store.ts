@@ -1,5 +1,6 @@
 import { checkCount, checkNames, checkObject, invalid } from '../../config/check';
 import { parseDuration, type Duration } from '../../config/duration';
+import type { Histogram } from '../../insight/histogram';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { logName } from '../log-name';
 import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, isEntry, nameOf } from '../store';
@@ -56,6 +57,7 @@ export function redisStore(
 const NO_TAGS: readonly string[] = [];
 
 class RedisStore implements Store {
+  readonly latency: Histogram;
   readonly #copies: Copies | undefined;
   readonly #entries: Entries;
   readonly #leases: RedisLeases;
@@ -64,6 +66,7 @@ class RedisStore implements Store {
 
   constructor(connection: Connection, prefix: string, maxTags: number, copies: Copies | undefined) {
     const keyspace = new Keyspace(connection, prefix);
+    this.latency = connection.latency;
     this.#copies = copies;
     this.#entries = new Entries(keyspace);
     this.#leases = new RedisLeases(keyspace);
@@ -74,6 +77,10 @@ class RedisStore implements Store {
   /** A getter, so that inspecting a store does not reach the client and its password. */
   get leases(): RedisLeases {
     return this.#leases;
+  }
+
+  get bytes(): number {
+    return this.#copies?.bytes ?? 0;
   }
 
   lookup(key: Key): Promise<Lookup> {
