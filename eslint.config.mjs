@@ -6,6 +6,8 @@ import typescript from 'typescript-eslint';
 
 /** Each folder of `lib/`, and the folders that it may not import. See docs/architecture.md. */
 const OUT_OF_REACH = {
+  cli: ['adapters', 'flow', 'strategies', 'factory'],
+  insight: ['adapters', 'flow', 'strategies', 'factory'],
   flow: ['adapters', 'stores/memory', 'stores/redis'],
   strategies: ['adapters', 'flow', 'stores'],
   stores: ['adapters', 'flow', 'strategies', 'factory'],
@@ -44,7 +46,7 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': 'off',
     },
   },
-  { files: ['__tests__/**/*.{mts,cts}'], extends: [typescript.configs.recommended] },
+  { files: ['{__tests__,examples}/**/*.{ts,mts,cts}'], extends: [typescript.configs.recommended] },
   Object.entries(OUT_OF_REACH).map(([folder, others]) => ({
     files: [`lib/${folder}/**`],
     rules: {
@@ -57,6 +59,10 @@ export default defineConfig(
     rules: {
       'jest/expect-expect': ['error', { assertFunctionNames: ['expect', 'expect*', '**.expect'] }],
     },
+  },
+  {
+    files: ['examples/shop/public/*.js'],
+    languageOptions: { globals: globals.browser, sourceType: 'module' },
   },
   { files: ['__tests__/support/**'], rules: { 'jest/no-export': 'off' } },
 );

@@ -42,6 +42,11 @@ export function messageOf(thrown: unknown): string {
   return typeof message === 'string' ? message : show(thrown);
 }
 
+/** The same for a connection's error, which has only a code where several addresses were tried. */
+export function troubleOf(error: unknown): string {
+  return messageOf(error) || String((error as { code?: string }).code);
+}
+
 /** A value as a message shows it. Objects and URLs may hold a password, so they are only named. */
 export function show(value: unknown): string {
   if (typeof value === 'function') return 'a function';

@@ -1,6 +1,6 @@
 // Compiles lib/ into an empty dist/, so that nothing is left of a file that was removed.
 const { spawnSync } = require('node:child_process');
-const { rmSync } = require('node:fs');
+const { chmodSync, rmSync } = require('node:fs');
 const path = require('node:path');
 
 const root = path.join(__dirname, '..');
@@ -8,3 +8,4 @@ const root = path.join(__dirname, '..');
 rmSync(path.join(root, 'dist'), { recursive: true, force: true });
 const tsc = require.resolve('typescript/bin/tsc');
 process.exitCode = spawnSync(process.execPath, [tsc], { cwd: root, stdio: 'inherit' }).status ?? 1;
+if (process.exitCode === 0) chmodSync(path.join(root, 'dist/cli/main.js'), 0o755);

@@ -14,7 +14,10 @@ export function nextStamp(previous?: string | null, nowSeconds = Date.now() / 10
     const message = `nextStamp: nowSeconds is ${show(nowSeconds)}. It must be seconds since 1970, such as Date.now() / 1000.`;
     throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
   }
-  const stamp = advance(previous == null ? -1 : parse(previous), nowSeconds);
+  return formatStamp(advance(previous == null ? -1 : parse(previous), nowSeconds));
+}
+
+export function formatStamp(stamp: Stamp): string {
   return `${Math.floor(stamp / SERIALS)}.${String(stamp % SERIALS).padStart(3, '0')}`;
 }
 

@@ -79,27 +79,27 @@ export interface Lookup {
  * a bounded time.
  */
 export interface Store {
-  /** The most that the store can hold, where it knows. */
+  /** @internal The most that the store can hold, where it knows. */
   readonly maxBytes?: number;
-  /** What the entries in this process count for. */
+  /** @internal What the entries in this process count for. */
   readonly bytes?: number;
-  /** Present where calls cross a network. */
+  /** @internal Present where calls cross a network. */
   readonly latency?: Histogram;
-  /** Present where processes share the store. */
+  /** @internal Present where processes share the store. */
   readonly leases?: Leases;
-  /** Finds an entry, and checks it against a reading of the log that is made after this call. */
+  /** @internal Finds an entry, and checks it against a reading of the log that is made after this call. */
   lookup(key: Key): Awaitable<Lookup>;
-  /** Keeps an entry for at most `ttl` milliseconds. It may arrive late: `lookup` does the checks. */
+  /** @internal Keeps an entry for at most `ttl` milliseconds. It may arrive late: `lookup` does the checks. */
   save(key: Key, entry: Entry, ttl: number): Awaitable<void>;
-  /** Whether none of the tags has been invalidated since the checksum, not even softly. */
+  /** @internal Whether none of the tags has been invalidated since the checksum, not even softly. */
   isCurrent(checksum: Checksum, tags: readonly string[]): Awaitable<boolean>;
-  /** Removes the entry that `lookup` would find under these `Vary` names. */
+  /** @internal Removes the entry that `lookup` would find under these `Vary` names. */
   remove(key: Key, vary: readonly string[]): Awaitable<void>;
-  /** Present where processes keep copies: has them drop a key's, since it was replaced while fresh. */
+  /** @internal Present where processes keep copies: has them drop a key's, since it was replaced while fresh. */
   recall?(key: Key): Awaitable<void>;
-  /** Gives the tags a stamp that is later than every checksum handed out so far. */
+  /** @internal Gives the tags a stamp that is later than every checksum handed out so far. */
   invalidate(tags: readonly string[], isSoft?: boolean): Awaitable<void>;
-  /** Invalidates all tags, in constant time. */
+  /** @internal Invalidates all tags, in constant time. */
   clear(): Awaitable<void>;
   /** Releases what the store itself opened. */
   close(): Awaitable<void>;

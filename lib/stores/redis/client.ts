@@ -1,18 +1,25 @@
 // Where a store's ioredis client comes from.
-import { Redis, type Cluster } from 'ioredis';
+import type { Cluster, Redis } from 'ioredis';
 import { invalid } from '../../config/check';
 import { TagstampError } from '../../errors';
 
 export type Client = Redis | Cluster;
 
-export function openClient(url: string): Redis {
-  if (!isRedisUrl(url)) {
-    // The text is left out, since it may hold a password.
+/** On first use, so that a missing package gets an error that says what to do. */
+export function loadIoredis(): typeof import('ioredis') {
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- it is an optional peer
+    return require('ioredis') as typeof import('ioredis');
+  } catch (cause) {
     const message =
-      "redisStore's URL is not valid. It must look like redis://user:password@host:6379/0, or start with rediss:// for TLS, with any special character in the password percent-encoded.";
-    throw new TagstampError('TAGSTAMP_INVALID_OPTION', message);
+      'Redis needs the package ioredis, which could not be loaded: npm install ioredis';
+    throw new TagstampError('TAGSTAMP_STORE_FAILED', message, { cause });
   }
-  return new Redis(url, {
+}
+
+export function openClient(url: string): Redis {
+  checkUrl("redisStore's URL", url);
+  return new (loadIoredis().Redis)(url, {
     maxRetriesPerRequest: 1,
     retryStrategy: (attempt) => Math.min(attempt * 50, 500),
     // After a failover, a managed service's host name leads to the new primary.
@@ -20,6 +27,13 @@ export function openClient(url: string): Redis {
     // Nothing is under way by then, and this timer would keep the process alive.
     disconnectTimeout: 0,
   });
+}
+
+export function checkUrl(what: string, url: string): void {
+  if (isRedisUrl(url)) return;
+  // The text is left out, since it may hold a password.
+  const message = `${what} is not valid. It must look like redis://user:password@host:6379/0, or start with rediss:// for TLS, with any special character in the password percent-encoded.`;
+  throw new TagstampError('TAGSTAMP_INVALID_OPTION', message);
 }
 
 function isRedisUrl(text: string): boolean {

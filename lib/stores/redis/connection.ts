@@ -1,8 +1,9 @@
 import { LONGEST_TIMER } from '../../config/duration';
+import { troubleOf } from '../../errors';
 import { Histogram } from '../../insight/histogram';
 import { checkClient, openClient, type Client } from './client';
 import { Commands } from './commands';
-import { failed, timedOut, troubleOf } from './failures';
+import { failed, timedOut } from './failures';
 import { whenReady } from './readiness';
 import { reroute } from './reroute';
 

@@ -41,11 +41,6 @@ export function isReply(error: unknown): boolean {
   return (error as Partial<Error> | undefined)?.name === 'ReplyError';
 }
 
-/** An error for several addresses has a code and no message. */
-export function troubleOf(error: unknown): string {
-  return messageOf(error) || String((error as { code?: string }).code);
-}
-
 function aside(client: Client, trouble: string): string {
   return trouble && ` (${withoutSecrets(client, trouble)})`;
 }

@@ -33,3 +33,23 @@ export class LogCalls {
     return { server: String(reply[0]), checksum, floor, start, now, rest: reply.slice(6) };
   }
 }
+
+/** One of the log's invalidations. `kind` is `tag`, `soft` or `copy`. */
+export interface Member {
+  kind: string;
+  name: string;
+  stamp: Stamp;
+}
+
+/** Reads a list of members and scores in turn. */
+export function membersIn(pairs: readonly string[]): Member[] {
+  return Array.from({ length: pairs.length / 2 }, (_item, index) => {
+    const member = String(pairs[2 * index]);
+    const colon = member.indexOf(':');
+    return {
+      kind: member.slice(0, colon),
+      name: member.slice(colon + 1),
+      stamp: Number(pairs[2 * index + 1]),
+    };
+  });
+}

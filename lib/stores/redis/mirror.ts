@@ -6,7 +6,7 @@ export interface News {
   checksum: Checksum;
   floor: Stamp;
   /** Absent where there were too many, or where the log is another. */
-  changes: [name: string, stamp: Stamp][] | undefined;
+  changes: { name: string; stamp: Stamp }[] | undefined;
 }
 
 const MOST_NAMES = 20_000;
@@ -43,9 +43,9 @@ export class Mirror {
 
     this.position = checksum;
     this.#floor = Math.max(this.#floor, floor);
-    for (const [name, at] of changes) {
-      this.#stamps.delete(name);
-      this.#stamps.set(name, at);
+    for (const change of changes) {
+      this.#stamps.delete(change.name);
+      this.#stamps.set(change.name, change.stamp);
     }
     if (this.#stamps.size > MOST_NAMES) this.#forgetOldest();
   }

@@ -1,5 +1,6 @@
+import { troubleOf } from '../../errors';
 import type { Client } from './client';
-import { NO_CONNECTION, troubleOf } from './failures';
+import { NO_CONNECTION } from './failures';
 
 /** `trouble` is what the client has reported meanwhile, such as a wrong password. */
 type Waiter = (error?: Error, trouble?: string) => void;

@@ -1,8 +1,9 @@
 import type { Checksum, Latest } from '../checksum';
 import { logName } from '../log-name';
 import type { RedisLog } from './log';
+import { membersIn } from './log-calls';
 import { CHECK, NEWS } from './log-scripts';
-import { Mirror, type News } from './mirror';
+import { Mirror } from './mirror';
 
 /** What the log says of some tags at one moment. */
 export interface Reading {
@@ -42,7 +43,8 @@ export class Readings {
     // In a cluster an answer may be overtaken, and then be that of a primary that has gone.
     if (number > this.#updates.applied) {
       this.#updates.applied = number;
-      this.mirror.update(from, { checksum, floor, changes: changesIn(rest) });
+      const changes = Number(rest[0]) === 1 ? membersIn(rest[1] as string[]) : undefined;
+      this.mirror.update(from, { checksum, floor, changes });
     }
     return now;
   };
@@ -59,12 +61,4 @@ export class Readings {
     this.#unsent.set(question, answer);
     return answer;
   }
-}
-
-function changesIn([isWhole, pairs]: unknown[]): News['changes'] {
-  if (Number(isWhole) === 0) return undefined;
-  const list = pairs as string[];
-  return list.flatMap((member, index): NonNullable<News['changes']> =>
-    index % 2 === 0 ? [[member.slice(member.indexOf(':') + 1), Number(list[index + 1])]] : [],
-  );
 }

@@ -13,6 +13,10 @@ import { RedisLeases } from './leases';
 import { RedisLog } from './log';
 import { Readings } from './readings';
 
+export const DEFAULT_PREFIX = 'tagstamp:';
+
+export const logKeyOf = (prefix: string): string => `${prefix}tag-log`;
+
 export interface RedisStoreOptions {
   /** What the cache's keys start with. Caches with one prefix are one cache. Default `tagstamp:`. */
   prefix?: string;
@@ -39,7 +43,7 @@ export function redisStore(
 ): Store {
   const fields = checkObject("redisStore's second argument", options, "{ prefix: 'shop:' }");
   checkNames('redisStore', fields, ['prefix', 'timeout', 'localBytes', 'maxTags']);
-  const { prefix = 'tagstamp:', timeout = '250ms', maxTags = DEFAULT_MAX_TAGS } = fields;
+  const { prefix = DEFAULT_PREFIX, timeout = '250ms', maxTags = DEFAULT_MAX_TAGS } = fields;
   const { localBytes = DEFAULT_MAX_BYTES } = fields;
 
   if (typeof prefix !== 'string' || prefix === '') {
@@ -70,7 +74,7 @@ class RedisStore implements Store {
     this.#copies = copies;
     this.#entries = new Entries(keyspace);
     this.#leases = new RedisLeases(keyspace);
-    this.#log = new RedisLog(connection, `${prefix}tag-log`, maxTags);
+    this.#log = new RedisLog(connection, logKeyOf(prefix), maxTags);
     this.#readings = new Readings(this.#log);
   }
 

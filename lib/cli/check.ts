@@ -1,0 +1,82 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import { finished } from 'node:stream/promises';
+import { troubleOf } from '../errors';
+import { textOf } from '../http/fields';
+import { explain, type Explanation } from './explain';
+import { CliError, EXIT, printable, type Result } from './result';
+import { misusing, type CommandLine } from './usage';
+
+interface Response extends Explanation {
+  status: number;
+  cacheStatus: string;
+  milliseconds: number;
+}
+
+const STORED_TWICE =
+  'The first response was being stored, and the second request did not find it. Its body may have passed maxBodyBytes or been cut short, saving may have failed, or it expired or was invalidated at once: the events miss and error tell which. Or the requests reached two processes with a memory store each: share a redisStore().';
+
+export async function check({
+  operands: [target = ''],
+  header = [],
+  timeout,
+}: CommandLine): Promise<Result> {
+  const url = URL.canParse(target) ? new URL(target) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol))
+    throw new CliError('The URL must begin with http:// or https://.');
+  const headers = Object.fromEntries(header.map(parseHeader));
+
+  const first = await request(url, headers, timeout);
+  const second = await request(url, headers, timeout);
+  const { isCached } = second;
+  const advice =
+    first.outcome === 'stored' && second.outcome === 'stored' ? STORED_TWICE : second.remedy;
+
+  const lines = [first, second].flatMap(({ status, milliseconds, cacheStatus, meaning }, index) => [
+    `${index + 1}. ${status} in ${milliseconds} ms. Cache-Status: ${cacheStatus || '(none)'}`,
+    `   ${meaning}`,
+  ]);
+  const verdict = [isCached ? 'It is cached.' : 'It is not cached.', advice]
+    .filter(Boolean)
+    .join(' ');
+  return {
+    text: [...lines, verdict].map(printable).join('\n'),
+    data: { isCached, advice, responses: [first, second] },
+    code: isCached ? EXIT.done : EXIT.failed,
+  };
+}
+
+function parseHeader(line: string): [string, string] {
+  const colon = line.indexOf(':');
+  if (colon < 1) throw new CliError("--header must look like 'Name: value'.");
+  const [name, value] = [line.slice(0, colon), line.slice(colon + 1).trim()];
+  misusing(() => {
+    http.validateHeaderName(name);
+    http.validateHeaderValue(name, value);
+  });
+  return [name, value];
+}
+
+async function request(
+  url: URL,
+  headers: Record<string, string>,
+  timeout: number,
+): Promise<Response> {
+  const [start, signal] = [performance.now(), AbortSignal.timeout(timeout)];
+  try {
+    const req = (url.protocol === 'https:' ? https : http).get(url, { headers, signal });
+    const [res] = (await once(req, 'response')) as [http.IncomingMessage];
+    req.on('error', () => undefined);
+    const cacheStatus = textOf(res.headers['cache-status']);
+    const explanation = explain(cacheStatus);
+    // A response is stored only once it has all been sent. Any other may never end.
+    if (explanation.outcome === 'stored') await finished(res.resume());
+    else res.destroy();
+    const milliseconds = Math.round(performance.now() - start);
+    return { status: res.statusCode ?? 0, milliseconds, cacheStatus, ...explanation };
+  } catch (error) {
+    const cause = signal.aborted ? `no whole answer within ${timeout} ms` : troubleOf(error);
+    throw new CliError(`The request to ${url.host} failed: ${cause}`, EXIT.failed);
+  }
+}

@@ -1,0 +1,77 @@
+import type { Redis, RedisOptions } from 'ioredis';
+import { checkUrl, loadIoredis, type Client } from '../stores/redis/client';
+import { Connection } from '../stores/redis/connection';
+import { CliError } from './result';
+import { misusing, type CommandLine } from './usage';
+
+const never = (): null => null;
+
+/** One attempt, made by the first command: a script should hear of a failure at once. */
+const ONCE = { lazyConnect: true, retryStrategy: never, maxRetriesPerRequest: 0 };
+
+/** A client for whatever the URLs lead to: one server, a cluster, or the primary of some Sentinels. */
+export async function connect({ redis, sentinel, timeout }: CommandLine): Promise<Client> {
+  const urls = redis ?? [process.env.REDIS_URL ?? ''].filter(Boolean);
+  if (urls.length === 0) throw new CliError('Give --redis redis://host:6379, or set REDIS_URL.');
+  for (const url of urls) misusing(() => checkUrl('The Redis URL', url));
+
+  const { Redis, Cluster } = loadIoredis();
+  const seeds = urls.map((url) => quiet(new Redis(url, ONCE)));
+  const nodes = seeds.map(({ options: { host, port } }) => ({ host, port }));
+  const [{ options }] = seeds as [Redis];
+  const { username, password, tls, db } = options;
+
+  const underSentinels = (name: string, sentinelPassword: string | undefined): Client => {
+    const secure: RedisOptions = tls
+      ? { tls, sentinelTLS: {}, enableTLSForSentinelMode: true }
+      : {};
+    const own = { name, sentinels: nodes, sentinelPassword, sentinelRetryStrategy: never };
+    return quiet(new Redis({ ...ONCE, ...secure, ...own, username, password, db }));
+  };
+  const { REDIS_SENTINEL_PASSWORD } = process.env;
+  if (sentinel !== undefined) return underSentinels(sentinel, REDIS_SENTINEL_PASSWORD);
+
+  const { client, info } = await firstToAnswer(seeds, timeout);
+  if (/^\w+_mode:sentinel/m.test(info)) {
+    return underSentinels(onlyPrimaryIn(info), REDIS_SENTINEL_PASSWORD ?? password ?? undefined);
+  }
+  if (!/^cluster_enabled:1/m.test(info)) return client;
+  return quiet(
+    new Cluster(nodes, {
+      lazyConnect: true,
+      clusterRetryStrategy: never,
+      // A certificate names the host, and not its address.
+      dnsLookup: (host, done) => done(null, host),
+      redisOptions: { username, password, tls },
+    }),
+  );
+}
+
+async function firstToAnswer(
+  seeds: Redis[],
+  timeout: number,
+): Promise<{ client: Redis; info: string }> {
+  const ask = async (client: Redis): Promise<{ client: Redis; info: string }> => {
+    const info = await new Connection(client, timeout).run((commands) => commands.send('info', []));
+    return { client, info: String(info) };
+  };
+  try {
+    return await Promise.any(seeds.map(ask));
+  } catch (error) {
+    throw (error as AggregateError).errors[0];
+  }
+}
+
+function onlyPrimaryIn(info: string): string {
+  const names = info.match(/(?<=^master\d+:name=)[^,]+/gm) ?? [];
+  if (names.length === 1) return names.join();
+  throw new CliError(
+    `Say which primary with --sentinel. The Sentinels watch: ${names.join(', ') || 'none'}.`,
+  );
+}
+
+/** The command that fails reports the cause. */
+function quiet<Kind extends Client>(client: Kind): Kind {
+  client.on('error', () => undefined);
+  return client;
+}

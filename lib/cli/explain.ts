@@ -1,0 +1,73 @@
+import { parseList, Token } from 'structured-headers';
+import { REASONS } from './reasons';
+
+/** A `Cache-Status` header in words. */
+export interface Explanation {
+  /** `hit`, `collapsed`, `stored`, `unknown`, or the header's `detail`. */
+  outcome: string;
+  /** Whether the body came from the cache. */
+  isCached: boolean;
+  meaning: string;
+  remedy?: string | undefined;
+}
+
+const ABSENT: Explanation = {
+  outcome: 'unknown',
+  isCached: false,
+  meaning: 'The response has no Cache-Status from tagstamp.',
+  remedy:
+    'The cache may not be mounted before this route, earlier middleware may have answered, statusHeader may be false, or a proxy may remove the header.',
+};
+
+export function explain(header: string): Explanation {
+  const given = parametersIn(header);
+  if (!given) return ABSENT;
+  const cached = (outcome: string, meaning: string): Explanation => ({
+    outcome,
+    isCached: true,
+    meaning,
+  });
+  const [ttl, detail] = [Number(given.get('ttl')), given.get('detail')];
+
+  if (given.has('hit')) {
+    const state =
+      ttl > 0 ? `fresh for ${ttl} more seconds` : `stale for ${-ttl} seconds and being refreshed`;
+    return cached('hit', `It came from the cache, ${state}.`);
+  }
+  if (given.has('collapsed'))
+    return cached('collapsed', "It came from another request's rendering.");
+  if (detail === 'stale-if-error')
+    return cached(detail, 'The handler failed, and a stale entry took its place.');
+  if (detail === undefined) {
+    if (given.get('fwd-status') === '304')
+      return cached('hit', 'It came from the cache, once the handler had confirmed it.');
+    const why = given.get('fwd') === 'request' ? ", as the policy's refresh asked" : '';
+    return {
+      outcome: 'stored',
+      isCached: false,
+      meaning: `The handler answered${why}, and its response is being stored.`,
+    };
+  }
+
+  const [cause, remedy] = Object.hasOwn(REASONS, detail)
+    ? REASONS[detail as keyof typeof REASONS]
+    : [`The reason is ${detail}.`];
+  return {
+    outcome: detail,
+    isCached: false,
+    meaning: `The handler answered, and nothing was stored. ${cause}`,
+    remedy,
+  };
+}
+
+/** Those of the last member that is tagstamp's, as text. */
+function parametersIn(header: string): Map<string, string> | undefined {
+  try {
+    const ours = parseList(header).findLast(
+      ([name]) => name instanceof Token && String(name) === 'tagstamp',
+    );
+    return ours && new Map(Array.from(ours[1], ([name, value]) => [name, String(value as Token)]));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,44 @@
+#!/usr/bin/env node
+import { messageOf } from '../errors';
+import { check } from './check';
+import { CliError, EXIT, type Result } from './result';
+import { clear, invalidate, status } from './store-commands';
+import { HELP, parseCommandLine, type Command, type CommandLine } from './usage';
+
+const COMMANDS: Record<Command, (line: CommandLine) => Promise<Result>> = {
+  invalidate,
+  clear,
+  status,
+  check,
+};
+
+async function run(args: string[]): Promise<Result> {
+  const line = parseCommandLine(args);
+  if (line === 'help') return { text: HELP, data: { help: HELP } };
+  if (line !== 'version') return COMMANDS[line.command](line);
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- it is outside the source tree
+  const { version } = require('../../package.json') as { version: string };
+  return { text: version, data: { version } };
+}
+
+/** Ends the process as soon as its output has left, whatever timers a client may still have. */
+function end(stream: NodeJS.WriteStream, text: string, code: number): void {
+  stream.on('error', () => process.exit(code)).write(`${text}\n`, () => process.exit(code));
+}
+
+const args = process.argv.slice(2);
+const wantsJson = args
+  .slice(0, args.includes('--') ? args.indexOf('--') : undefined)
+  .includes('--json');
+
+run(args).then(
+  ({ text, data, code = EXIT.done }) =>
+    end(process.stdout, wantsJson ? JSON.stringify(data) : text, code),
+  (error: unknown) => {
+    const code = error instanceof CliError ? error.exitCode : EXIT.failed;
+    const message = messageOf(error).replace(/\s*\n\s*/g, ' ');
+    if (!wantsJson) return end(process.stderr, `tagstamp: ${message}`, code);
+    process.stderr.write(`tagstamp: ${message}\n`);
+    end(process.stdout, JSON.stringify({ error: message }), code);
+  },
+);

@@ -1,0 +1,80 @@
+import type { Reason } from '../http/reason';
+
+const PERSONAL =
+  'Set partition to name who may share the page, or answer with Cache-Control: public.';
+const COARSER = 'Use a coarser tag, such as one for the whole list.';
+
+export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
+  method: ['Only GET and HEAD are cached.'],
+  head: ['A HEAD makes no entry.', 'A GET makes one, which then answers HEAD too.'],
+  url: ['The URL is absolute, has a # or cannot be decoded.', 'Correct its percent-encoding.'],
+  range: [
+    'The handler answered a Range with a part.',
+    'A plain GET makes the entry, which then answers ranges too.',
+  ],
+  precondition: ['The request has If-Match or If-Unmodified-Since.'],
+  'request-body': [
+    'The request has a body, which is not in the key.',
+    'Move the input to the URL.',
+  ],
+  upgrade: ['The request asks for another protocol.'],
+  authorization: ['Its Authorization header makes the request personal.', PERSONAL],
+  'api-key': ['Its X-API-Key header makes the request personal.', PERSONAL],
+  cookie: [
+    'A cookie makes the request personal.',
+    'List cookies that do not matter in cookies.ignore, or set partition to name who may share the page.',
+  ],
+  bypass: ["The policy's bypass applies.", 'Change bypass, in the lightest strategy that matches.'],
+  'ttl-zero': ["The policy's ttl is 0.", 'Set a longer ttl.'],
+  'no-ttl': [
+    'Neither the policy nor the response gives a lifetime.',
+    "Set ttl, and check that the strategy's route matches the full path.",
+  ],
+  skip: ['The application called cache.skip(), or cache.tag() threw.'],
+  'other-route': [
+    'The cache is on a route, and a handler outside that route answered.',
+    'Mount it in app.use(), with a strategy.',
+  ],
+  'policy-error': ["One of the policy's callbacks failed.", "Listen for the cache's error event."],
+  status: ['The policy does not cover this status.', 'Add it to statuses.'],
+  'set-cookie': [
+    'The response sets a cookie.',
+    'List the cookie in cookies.ignore if the page does not depend on it, or set saveUninitialized: false in express-session.',
+  ],
+  'no-store': [
+    'Its Cache-Control says no-store.',
+    'Remove that. To send it to clients alone, use cacheControl.',
+  ],
+  'no-cache': [
+    'Its Cache-Control says no-cache, and the handler sets no validator.',
+    'Set an ETag, or remove that. To send it to clients alone, use cacheControl.',
+  ],
+  private: ['Its Cache-Control says private.', 'Set partition, to keep an entry for each user.'],
+  'vary-star': ['It says Vary: *.', 'Name the headers instead.'],
+  'csp-nonce': [
+    'Its Content-Security-Policy has a nonce, which must not be used twice.',
+    'Use hashes instead.',
+  ],
+  expired: [
+    'Its own max-age, s-maxage or Expires leaves no time, and these win over ttl.',
+    'Add s-maxage.',
+  ],
+  'event-stream': ['It is a stream of server-sent events.'],
+  'cache-groups': [
+    'Its Cache-Groups cannot be read.',
+    'Write quoted ASCII strings, such as "posts", "post:42".',
+  ],
+  'too-large': ['Its body is too long.', "Raise maxBodyBytes, and the memory store's maxBytes."],
+  trailers: ['It has trailers.'],
+  incomplete: ['The handler failed, or the body does not match its Content-Length.'],
+  'too-many-tags': ['It has more tags than an entry can keep.', COARSER],
+  'tag-too-long': ['One of its tags is too long.', COARSER],
+  'too-many-variants': [
+    'Its URL has too many variants.',
+    'Take headers such as User-Agent out of Vary.',
+  ],
+  'store-error': [
+    'The store failed or did not answer in time.',
+    "Listen for the cache's error event, and look at the store's timeout.",
+  ],
+};

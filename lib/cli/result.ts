@@ -1,0 +1,22 @@
+export const EXIT = { done: 0, failed: 1, misused: 2, noCache: 3 } as const;
+
+/** What a command has to say, to a person and to a program. */
+export interface Result {
+  text: string;
+  data: object;
+  code?: number;
+}
+
+export class CliError extends Error {
+  constructor(
+    message: string,
+    readonly exitCode: number = EXIT.misused,
+  ) {
+    super(message);
+  }
+}
+
+/** Text from elsewhere must not steer the terminal. */
+export function printable(text: string): string {
+  return text.replace(/\p{Cc}/gu, (it) => `\\x${it.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}

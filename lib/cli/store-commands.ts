@@ -1,0 +1,77 @@
+import { buffer } from 'node:stream/consumers';
+import { MOST_TAGS_PER_CALL } from '../limits';
+import { Connection } from '../stores/redis/connection';
+import { summarise, type Summary } from '../stores/redis/log-summary';
+import { DEFAULT_PREFIX, logKeyOf, redisStore } from '../stores/redis/redis-store';
+import { DEFAULT_MAX_TAGS, type Store } from '../stores/store';
+import { canonicalTags, checkTagsToInvalidate } from '../tags';
+import { connect } from './connect';
+import { CliError, EXIT, printable, type Result } from './result';
+import { parseTagList } from './tag-list';
+import { misusing, type CommandLine } from './usage';
+
+export async function invalidate(line: CommandLine): Promise<Result> {
+  const { operands, encoding, soft = false } = line;
+  const input = operands.includes('-') ? await buffer(process.stdin) : Buffer.alloc(0);
+  const { tags: listed, otherReadings } = parseTagList(input, encoding);
+  const tags = [...new Set([...operands.filter((it) => it !== '-'), ...listed])];
+  const all = [...tags, ...otherReadings];
+  for (let start = 0; start < all.length; start += MOST_TAGS_PER_CALL) {
+    misusing(() =>
+      checkTagsToInvalidate('invalidate', all.slice(start, start + MOST_TAGS_PER_CALL)),
+    );
+  }
+
+  const { store, prefix } = await open(line);
+  await store.invalidate(canonicalTags(all), soft);
+  const text = `Invalidated ${counted(tags.length)}${soft ? ', softly' : ''}.`;
+  return { text, data: { prefix, tags, soft } };
+}
+
+export async function clear(line: CommandLine): Promise<Result> {
+  const { store, prefix } = await open(line);
+  await store.clear();
+  return { text: `Invalidated everything under ${printable(prefix)}`, data: { prefix, all: true } };
+}
+
+export async function status(line: CommandLine): Promise<Result> {
+  const { summary, prefix } = await open(line);
+  const { clock, floor, tags, latest } = summary;
+  const when = (stamp: string): string =>
+    `${stamp} (${new Date(parseInt(stamp) * 1000).toISOString().replace('.000', '')})`;
+  const lines = [
+    `Prefix: ${prefix}`,
+    `Clock:  ${when(clock)}`,
+    `Floor:  ${when(floor)}`,
+    `Log:    ${counted(tags)}`,
+    ...(latest.length > 0 ? ['Latest invalidations:'] : []),
+    ...latest.map(({ stamp, tag, kind }) => `  ${when(stamp)}  ${kind.padEnd(7)}  ${tag}`),
+  ];
+  return { text: lines.map(printable).join('\n'), data: { prefix, ...summary } };
+}
+
+/** A store's first call would make a log, and so hide a mistyped prefix. This looks first. */
+async function open(
+  line: CommandLine,
+): Promise<{ store: Store; summary: Summary; prefix: string }> {
+  const { prefix = DEFAULT_PREFIX, timeout } = line;
+  const client = await connect(line);
+  const summary = await new Connection(client, timeout).run((it) =>
+    summarise(it, logKeyOf(prefix)),
+  );
+  if (!summary) {
+    const message = `There is no cache under the prefix ${JSON.stringify(prefix)}. Check --prefix, which has to begin with any keyPrefix of the application's client, and the database in the URL.`;
+    throw new CliError(message, EXIT.noCache);
+  }
+  // The application may keep a longer log than the default, and that is not ours to cut.
+  const maxTags = Math.max(DEFAULT_MAX_TAGS, summary.tags);
+  return {
+    store: redisStore(client, { prefix, maxTags, timeout: timeout / 1000 }),
+    summary,
+    prefix,
+  };
+}
+
+function counted(tags: number): string {
+  return tags === 1 ? '1 tag' : `${tags} tags`;
+}

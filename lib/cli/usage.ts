@@ -1,0 +1,109 @@
+import { parseArgs } from 'node:util';
+import { suggest } from '../config/check';
+import { LONGEST_TIMER, parseDuration } from '../config/duration';
+import { messageOf, show } from '../errors';
+import { CliError } from './result';
+
+export const HELP = `Usage:
+  tagstamp invalidate <tag...>   Invalidate tags. With -, read one a line from standard input.
+  tagstamp clear                 Invalidate everything.
+  tagstamp status                Show the clock, the log's size and the latest invalidations.
+  tagstamp check <url>           Request a URL twice, and explain its Cache-Status.
+
+Options:
+  --redis <url>       A redis:// or rediss:// URL. Default: REDIS_URL. It may be that of a cluster's
+                      node or of a Sentinel, and be given several times.
+  --sentinel <name>   The primary's name, where the Sentinels watch several or take another
+                      password than the primary. Theirs comes from REDIS_SENTINEL_PASSWORD.
+  --prefix <text>     The store's prefix, after any keyPrefix of its client. Default: tagstamp:
+  --soft              invalidate: make the responses stale, so that their stale windows apply.
+  --encoding <name>   invalidate: that of standard input, where it is neither UTF-8 nor UTF-16.
+  -H, --header <line> check: send a request header, such as 'Cookie: a=1'.
+  --timeout <time>    How long to wait for each answer. Default: 2s, and 30s for check.
+  --json              Print one JSON object.
+  -h, --help, --version
+
+Exit codes:
+  0  Done. For check: the second request was answered from the cache.
+  1  Redis or the URL failed. For check also: the second request was not answered from the cache.
+  2  The command line or the input is wrong. Nothing was changed.
+  3  The prefix holds no cache. Nothing was changed.`;
+
+const OPTIONS = {
+  redis: { type: 'string', multiple: true },
+  sentinel: { type: 'string' },
+  prefix: { type: 'string' },
+  soft: { type: 'boolean' },
+  encoding: { type: 'string' },
+  header: { type: 'string', multiple: true, short: 'H' },
+  timeout: { type: 'string' },
+  json: { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+  version: { type: 'boolean' },
+} as const;
+
+const ON_REDIS = ['redis', 'sentinel', 'prefix'];
+
+/** Each command's own options, and how many arguments it takes. */
+const SHAPES = {
+  invalidate: {
+    options: [...ON_REDIS, 'soft', 'encoding'],
+    least: 1,
+    most: Infinity,
+    takes: 'one or more tags, or -',
+  },
+  clear: { options: ON_REDIS, least: 0, most: 0, takes: 'no arguments' },
+  status: { options: ON_REDIS, least: 0, most: 0, takes: 'no arguments' },
+  check: { options: ['header'], least: 1, most: 1, takes: 'one URL' },
+};
+
+export type Command = keyof typeof SHAPES;
+
+export type CommandLine = Omit<ReturnType<typeof parse>['values'], 'timeout'> & {
+  command: Command;
+  operands: string[];
+  /** In milliseconds. */
+  timeout: number;
+};
+
+export function parseCommandLine(args: string[]): CommandLine | 'help' | 'version' {
+  const { values, positionals } = misusing(() => parse(args));
+  const [name, ...operands] = positionals;
+  if (values.help || name === 'help') return 'help';
+  if (values.version) return 'version';
+  if (name === undefined || !Object.hasOwn(SHAPES, name)) {
+    const problem = name === undefined ? 'Give a command.' : `There is no command ${show(name)}.`;
+    throw new CliError(
+      `${problem} ${suggest(name ?? '', Object.keys(SHAPES))} See tagstamp --help.`,
+    );
+  }
+
+  const command = name as Command;
+  const { options, least, most, takes } = SHAPES[command];
+  const stranger = Object.keys(values).find((it) => ![...options, 'timeout', 'json'].includes(it));
+  if (stranger) throw new CliError(`${command} does not take --${stranger}.`);
+  if (operands.length < least || operands.length > most)
+    throw new CliError(`${command} takes ${takes}.`);
+  if (values.prefix === '') throw new CliError('--prefix is empty.');
+
+  const { timeout: given = command === 'check' ? '30s' : '2s' } = values;
+  const timeout = Math.min(
+    misusing(() => parseDuration('--timeout', given)),
+    LONGEST_TIMER,
+  );
+  if (timeout === 0) throw new CliError('--timeout must be more than 0.');
+  return { ...values, command, operands, timeout };
+}
+
+function parse(args: string[]) {
+  return parseArgs({ args, options: OPTIONS, allowPositionals: true });
+}
+
+/** Makes whatever a check throws into an error of the command line. */
+export function misusing<T>(check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    throw new CliError(messageOf(error));
+  }
+}
