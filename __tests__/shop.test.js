@@ -1,18 +1,6 @@
-const { afterTest } = require('./support/cleanup');
-const { clientOf, outcome, outcomes } = require('./support/http');
-const { launch } = require('./support/processes');
+const { outcome, outcomes } = require('./support/http');
 const { describeRedis, useRedis } = require('./support/redis');
-
-const SERVER = require.resolve('../examples/shop/server');
-
-async function startShop(env) {
-  const { output, stop } = await launch(process.execPath, [SERVER], {
-    env: { PORT: '0', REDIS_URL: '', ...env },
-    ready: /curl .*stats\n/,
-  });
-  afterTest(stop);
-  return clientOf(Number(/127\.0\.0\.1:(\d+)/.exec(output)[1]));
-}
+const { startShop } = require('./support/shop');
 
 const setPrice = (shop, id, price) => shop.request('put', `/products/${id}`).send({ price });
 

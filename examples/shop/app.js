@@ -1,3 +1,4 @@
+const path = require('node:path');
 const express = require('express');
 const { createCache } = require('tagstamp');
 
@@ -23,6 +24,10 @@ exports.createShop = function createShop({ catalog, store }) {
 
   const app = express();
 
+  const setHeaders = (res) =>
+    res.set('Content-Security-Policy', "default-src 'self'; img-src data:");
+  app.use(express.static(path.join(__dirname, 'public'), { setHeaders }));
+
   // Authentication comes before the cache, so that it runs on hits too.
   app.use('/basket', (req, res, next) => {
     req.customer = CUSTOMERS.get(req.get('Authorization'));
@@ -32,8 +37,6 @@ exports.createShop = function createShop({ catalog, store }) {
   });
 
   app.use(cache.express());
-
-  app.get('/', (_req, res) => res.redirect('/products'));
 
   app.get('/products', async (_req, res) => res.json(await catalog.list()));
 
@@ -52,8 +55,9 @@ exports.createShop = function createShop({ catalog, store }) {
     }
     // First the write, then the invalidation, then the answer.
     await catalog.setPrice(id, price);
-    await cache.invalidate([`product:${id}`, 'products']);
-    res.sendStatus(204);
+    const tags = [`product:${id}`, 'products'];
+    await cache.invalidate(tags);
+    res.set('X-Invalidated', tags.join(', ')).sendStatus(204);
   });
 
   app.get('/basket', async (req, res) => {
@@ -66,6 +70,7 @@ exports.createShop = function createShop({ catalog, store }) {
   });
 
   app.get('/admin/stats', (_req, res) => res.json(cache.stats()));
+  app.get('/admin/metrics', (_req, res) => res.type('text').send(cache.metrics()));
 
   return app;
 };

@@ -21,7 +21,7 @@ function onRedis(url) {
 
 function greeting(origin) {
   return `The shop is at ${origin}, with its cache and its prices ${REDIS_URL ? 'on Redis' : 'in memory'}.
-Watch Cache-Status:
+Open it in a browser, or watch Cache-Status:
 
   # Slow, then a hit
   curl -i ${origin}/products/1
@@ -38,6 +38,7 @@ Watch Cache-Status:
 
   # Never cached
   curl -i ${origin}/admin/stats
+  curl -i ${origin}/admin/metrics
 `;
 }
 
