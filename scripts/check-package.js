@@ -10,31 +10,69 @@ const { devDependencies } = require('../package.json');
 const root = path.join(__dirname, '..');
 const scratch = mkdtempSync(path.join(tmpdir(), 'tagstamp-package-'));
 
-function check(name, source) {
+const RESOLUTIONS = {
+  node16: { module: 'node16' },
+  bundler: { module: 'esnext', moduleResolution: 'bundler' },
+  node10: { module: 'commonjs', moduleResolution: 'node10', ignoreDeprecations: '6.0' },
+};
+
+/** A new project with the package in it, and with these of our own development dependencies. */
+function project(name, source, dependencies) {
   const cwd = path.join(scratch, name);
   const run = (command, ...args) => execFileSync(command, args, { cwd, stdio: 'inherit' });
+  const ours = (dependency) => `${dependency}@${devDependencies[dependency]}`;
   const install = (...specs) =>
     run('npm', 'install', '--no-audit', '--no-fund', '--loglevel=error', ...specs);
-  const ours = (dependency) => `${dependency}@${devDependencies[dependency]}`;
 
   cpSync(path.join(root, '__tests__/consumer'), cwd, { recursive: true });
   writeFileSync(path.join(cwd, 'package.json'), '{ "private": true }');
+  install(source, ...[...dependencies, '@types/node'].map(ours));
 
-  install(source, ...['express', '@types/express', '@types/koa', '@types/node'].map(ours));
-  run(process.execPath, 'memory.mjs');
-  install(ours('ioredis'));
-  run(process.execPath, 'redis.mjs');
-  for (const project of ['tsconfig.json', 'tsconfig.koa.json']) {
-    run(process.execPath, require.resolve('typescript/bin/tsc'), '--project', project);
+  function typeCheck(file) {
+    // Under node16, the file is checked as an ES module too.
+    const asModule = file.replace('.ts', '.module.mts');
+    cpSync(path.join(cwd, file), path.join(cwd, asModule));
+    for (const [resolution, options] of Object.entries(RESOLUTIONS)) {
+      const compilerOptions = {
+        ...options,
+        target: 'es2022',
+        strict: true,
+        noEmit: true,
+        types: ['node'],
+      };
+      const files = resolution === 'node16' ? [file, asModule] : [file];
+      writeFileSync(path.join(cwd, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+      run(process.execPath, require.resolve('typescript/bin/tsc'));
+      console.log(`${file} type-checks under ${resolution}.`);
+    }
   }
-  console.log(`From the ${name}, import and require work, with types.`);
+  return { run, typeCheck, add: (dependency) => install(ours(dependency)) };
+}
+
+function use(name, source) {
+  const { run, add } = project(name, source, ['express']);
+  run(process.execPath, 'memory.mjs');
+  add('ioredis');
+  run(process.execPath, 'redis.mjs');
+  run('npx', '--no', '--', 'tagstamp', '--version');
+  console.log(`From the ${name}, import, require and the command line work.`);
 }
 
 try {
   const pack = ['pack', '--silent', '--pack-destination', scratch];
-  const tarball = execFileSync('npm', pack, { cwd: root, encoding: 'utf8' }).trim();
-  check('tarball', path.join(scratch, tarball));
-  check('git URL', `git+${pathToFileURL(root)}`);
+  const tarball = path.join(
+    scratch,
+    execFileSync('npm', pack, { cwd: root, encoding: 'utf8' }).trim(),
+  );
+  for (const linter of [['publint', 'run', '--strict'], ['attw']]) {
+    execFileSync('npx', ['--no', '--', ...linter, tarball], { cwd: root, stdio: 'inherit' });
+  }
+
+  use('tarball', tarball);
+  use('git URL', `git+${pathToFileURL(root)}`);
+  project('with Express', tarball, ['@types/express']).typeCheck('express.ts');
+  project('with Koa', tarball, ['@types/koa']).typeCheck('koa.ts');
+  project('with ioredis', tarball, ['ioredis']).typeCheck('redis.ts');
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

@@ -1,7 +1,6 @@
 import { createServer } from 'node:http';
 import { createServer as createHttp2Server } from 'node:http2';
 import express from 'express';
-import { Cluster, Redis } from 'ioredis';
 import { createCache, memoryStore, ObjectFactory } from 'tagstamp';
 import { redisStore } from 'tagstamp/redis';
 
@@ -25,8 +24,6 @@ createServer(cache.wrap(express()));
 createServer(cache.wrap((req, res) => res.end(req.url)));
 createHttp2Server(cache.wrap((req, res) => res.end(req.authority)));
 
-redisStore(new Redis(), { timeout: '1s' });
-redisStore(new Cluster([]));
 new ObjectFactory({ map: { type: 'class', class: Map } }).get('map');
 
 // @ts-expect-error: there is no such option.

@@ -17,15 +17,22 @@ assert.deepEqual(Object.keys(required).sort(), [
 ]);
 for (const [name, value] of Object.entries(required)) assert.equal(imported[name], value);
 
-const cache = imported.createCache({ ttl: '1m', tags: ['page'] });
-let runs = 0;
-const server = express()
-  .use(cache.express(), (_req, res) => res.json(++runs))
-  .listen(0, '127.0.0.1');
-await once(server, 'listening');
-const get = async () => (await fetch(`http://127.0.0.1:${server.address().port}`)).json();
+assert.throws(
+  () => require('tagstamp/redis').redisStore('redis://127.0.0.1:1'),
+  /npm install ioredis/,
+);
 
-assert.deepEqual([await get(), await get()], [1, 1]);
-await cache.invalidate('page');
-assert.equal(await get(), 2);
-server.close();
+for (const { createCache } of [imported, required]) {
+  const cache = createCache({ ttl: '1m', tags: ['page'] });
+  let runs = 0;
+  const server = express()
+    .use(cache.express(), (_req, res) => res.json(++runs))
+    .listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const get = async () => (await fetch(`http://127.0.0.1:${server.address().port}`)).json();
+
+  assert.deepEqual([await get(), await get()], [1, 1]);
+  await cache.invalidate('page');
+  assert.equal(await get(), 2);
+  server.close();
+}
