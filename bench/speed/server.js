@@ -89,11 +89,7 @@ const LISTENERS = {
   apicache: () => inExpress(apicache.middleware('1 hour')),
   'apicache compression': () => inExpress(compression(), apicache.middleware('1 hour')),
   'apicache-plus': () =>
-    inExpress(
-      apicachePlus.options({ redisClient: new Redis(redis), redisPrefix: `${process.pid}:` })(
-        '1 hour',
-      ),
-    ),
+    inExpress(apicachePlus.options({ redisClient: new Redis(redis) })('1 hour')),
   'koa tagstamp': () => inKoa(...passing, tagstamp().koa(), (ctx) => (ctx.body = render())),
   'koa-cash'() {
     const held = new LRUCache({ max: 1000 });

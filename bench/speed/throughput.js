@@ -112,6 +112,7 @@ export async function* throughput({ node, redis, rounds, isWanted }) {
       return rate;
     });
     await Promise.all(contenders.map((contender) => contender.stop()));
+    await redis.admin.flushall();
 
     for (const [ours, theirs, target] of wanted) {
       const [a, b] = [ours, theirs].map((label) => rates[labels.indexOf(label)]);

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Params } from '../strategies/route';
-import { mountPattern, placeOf, type App, type Route } from './express-router';
+import { mountPattern, type App, type Route } from './express-router';
 import { parametersIn } from './routing';
 
 /** What Express adds to a request. Connect adds `originalUrl` alone. */
@@ -24,8 +24,4 @@ export function isInSameRoute(req: ExpressRequest, before: Position): boolean {
   // mount path prove nothing: `mergeParams` gives them to later middleware too.
   const merged = parametersIn(mountPattern([app], route, baseUrl ?? ''));
   return parametersIn(route.path).some((name) => name in { ...params } && !merged.includes(name));
-}
-
-export function routePlace({ app, route }: ExpressRequest): string | undefined {
-  return app && route && placeOf(app, route);
 }

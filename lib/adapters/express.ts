@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Flow } from '../flow/flow';
-import { isInSameRoute, routePlace, type ExpressRequest } from './express-request';
-import { hasHandlerAfter } from './express-router';
+import { isInSameRoute, type ExpressRequest } from './express-request';
+import { hasHandlerAfter, placeOf } from './express-router';
 import { followRoutes } from './express-routes';
 import { rewrittenUrl, routeParams } from './routing';
 
@@ -15,14 +15,14 @@ export function expressMiddleware(flow: Flow): Middleware {
   return function tagstamp(req: ExpressRequest, res, next) {
     const { route, baseUrl, params } = req;
     // Within a route, `next` is the route's own. Elsewhere it is the router's.
-    const ownRoute = next === req.next ? undefined : route;
+    const ownRoute = route && next !== req.next ? route : undefined;
     const pending = flow.handle({
       req,
       res,
       context: req,
       url: req.originalUrl ?? req.url ?? '',
       rewrittenUrl: rewrittenUrl(req),
-      place: routePlace(req),
+      place: route && req.app && placeOf(req.app, route),
       routed: () => routeParams(route?.path, params),
       followRoutes: () => followRoutes(req),
       // The router makes a new `params` object for each middleware or route that it enters.

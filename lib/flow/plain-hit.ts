@@ -67,7 +67,7 @@ function isUnobserved(res: ServerResponse): boolean {
 }
 
 function setHead(res: ServerResponse, lines: readonly string[]): void {
-  setStatus(res, 200);
+  if (res.statusCode !== 200) setStatus(res, 200);
   for (let index = 0; index < lines.length; index += 2) {
     res.setHeader(lines[index] as string, lines[index + 1] as string);
   }

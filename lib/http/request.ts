@@ -13,10 +13,8 @@ interface Request {
 const CREDENTIAL_LENGTHS = ['authorization', 'x-api-key', 'cookie'].map(({ length }) => length);
 
 /** Why only the application can answer this request, if that is so. */
-export function whyUnanswerable(
-  { method, headers, stream }: Request,
-  url: string,
-): Reason | undefined {
+export function whyUnanswerable(request: Request, url: string): Reason | undefined {
+  const { method, headers } = request;
   if (method !== 'GET' && method !== 'HEAD') return 'method';
   // Routers find a path within `http://host/path` or `/path#part` that no strategy would see.
   if (!url.startsWith('/') || /[#\s]/.test(url)) return 'url';
@@ -26,7 +24,8 @@ export function whyUnanswerable(
   if (headers.upgrade !== undefined && headers.upgrade !== 'h2c') return 'upgrade';
   // A body may change the answer, and is not in the key.
   const hasBody = headers['transfer-encoding'] ?? Number(headers['content-length'] ?? 0);
-  return hasBody || stream?.endAfterHeaders === false ? 'request-body' : undefined;
+  const isOpenStream = headers[':method'] && request.stream?.endAfterHeaders === false;
+  return hasBody || isOpenStream ? 'request-body' : undefined;
 }
 
 /** The credential that makes this request personal, if it has one. */

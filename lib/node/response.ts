@@ -16,7 +16,7 @@ export function hasClientLeft({ socket }: IncomingMessage): boolean {
 
 /** Also takes back a reason phrase that was set for another status. */
 export function setStatus(res: ServerResponse, status: number, message = ''): void {
-  if (res.statusCode !== status) res.statusCode = status;
+  res.statusCode = status;
   // HTTP/2 has no reason phrase, and Node warns whoever touches it.
   if (!('stream' in res) && (message || res.statusMessage)) res.statusMessage = message;
 }
