@@ -1,1 +1,2 @@
-export { redisStore, type RedisStoreOptions } from './stores/redis/redis-store';
+export type { RedisStoreOptions } from './stores/redis/options';
+export { redisStore } from './stores/redis/redis-store';

@@ -150,4 +150,12 @@ onEachKoa(({ start }) => {
     }
     expect(statuses).toEqual([200, 200, 304, 200]);
   });
+
+  test('nobody waits for a handler that has written its response and never returns', async () => {
+    const { client } = await start({ ttl: 60, waitTimeout: '1h' }, (cached) => [
+      cached,
+      ({ res }) => new Promise(() => res.writeHead(200).end('page')),
+    ]);
+    expect([(await client.raw('/')).text, (await client.raw('/')).text]).toEqual(['page', 'page']);
+  });
 });

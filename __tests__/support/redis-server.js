@@ -57,10 +57,6 @@ exports.RedisServer = class RedisServer {
     return new Redis(this.url, options);
   }
 
-  get pid() {
-    return this.#process.child.pid;
-  }
-
   kill() {
     return this.#process.stop();
   }

@@ -23,4 +23,4 @@ async function startRedis(Kind = RedisServer, ...args) {
 /** A prefix that no other test has, and a deadline that a busy machine does not reach. */
 const ownOptions = () => ({ prefix: `${randomUUID()}:`, timeout: '30s' });
 
-module.exports = { describeRedis, hasRedis, ownOptions, startRedis, useRedis };
+module.exports = { describeRedis, ownOptions, startRedis, useRedis };

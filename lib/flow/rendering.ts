@@ -58,7 +58,9 @@ export class Rendering implements HeadWatcher {
     this.#capture.watch();
     res.once('close', () => {
       this.#finish();
-      if (!this.#awaitsClaim) this.#settle(this.#capture.refusal ?? 'incomplete');
+      // A handler may never return, and nobody is to wait for that.
+      if (this.#awaitsClaim) this.#endFlight(undefined);
+      else this.#settle(this.#capture.refusal ?? 'incomplete');
     });
     return attempt(
       () => visit.proceed(),

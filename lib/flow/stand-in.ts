@@ -1,20 +1,17 @@
 import vary from 'vary';
 import { textOf, type Headers } from '../http/fields';
 import { isError } from '../http/freshness';
-import { BOUND_TO_BODY, CONDITIONS, isNotModified, type Conditions } from '../http/validation';
+import { BOUND_TO_BODY } from '../http/validation';
 import { divert } from '../node/divert';
-import { replaceHeaders } from '../node/request';
 import { applyEdit, resetHeaders, send, setStatus } from '../node/response';
 import type { Entry } from '../stores/store';
 import { deliver, restoreHead } from './answer';
 import type { Capture } from './capture';
 import type { Draft } from './exchange';
 import type { Finding } from './finding';
+import { Question } from './question';
 import { isUnchangedFor, notModified } from './tailor';
 import type { Visit } from './visit';
-
-/** Refusals that say nothing of whether the key's next response can be stored. */
-const PASSING = [undefined, 'status', 'incomplete'];
 
 /**
  * Where the client gets something else than the handler gave: the stale entry for a 304 or for a
@@ -24,10 +21,7 @@ export class StandIn {
   /** The status of the handler's that the stale entry has replaced. */
   replaced: number | undefined;
   #stale: Entry | undefined;
-  /** The client's own conditions, where the handler is given others. */
-  #conditions: Conditions | undefined;
-  /** The conditions with which the handler is asked to confirm the stale entry. */
-  #asked: Conditions | undefined;
+  #question: Question | undefined;
 
   constructor(
     readonly visit: Visit,
@@ -40,8 +34,8 @@ export class StandIn {
 
   watch(): void {
     const { req, res } = this.visit.exchange;
-    if (this.visit.wantsWhole) this.#exchangeConditions();
-    if (!this.#stale && !this.#conditions) return;
+    this.#question = Question.put(this.visit, this.found, this.#stale);
+    if (!this.#stale && !this.#question) return;
 
     divert(res, {
       wants: () => {
@@ -50,7 +44,7 @@ export class StandIn {
         if (this.#stale?.form && res.statusCode !== 304) this.withdraw();
         this.restoreConditions();
         return (
-          this.covers(res.statusCode) || (!!this.#conditions && isUnchangedFor(req.headers, res))
+          this.covers(res.statusCode) || (!!this.#question && isUnchangedFor(req.headers, res))
         );
       },
       // Where it will not fill the cache, the client need not wait for a body that it has.
@@ -62,7 +56,7 @@ export class StandIn {
   /** Whether the stale entry would take the place of a response with this status. */
   covers(status: number): boolean {
     if (!this.#stale) return false;
-    if (status === 304) return this.#isConfirmed();
+    if (status === 304) return this.#question?.isConfirmedBy304() === true;
     return isError(status | 0) && -this.found.ttlNow() < this.#stale.staleIfError;
   }
 
@@ -91,39 +85,11 @@ export class StandIn {
   /** Whatever status the response gets from now on is not the handler's. */
   withdraw(): void {
     this.#stale = undefined;
-    // Upstream middleware must not answer the cache's conditions, as if they were the client's.
-    if (this.#asked) replaceHeaders(this.visit.exchange.req, CONDITIONS, {});
-    this.#asked = undefined;
+    this.#question?.withdraw();
   }
 
   restoreConditions(): void {
-    if (this.#conditions) replaceHeaders(this.visit.exchange.req, CONDITIONS, this.#conditions);
-  }
-
-  #exchangeConditions(): void {
-    const { req } = this.visit.exchange;
-    const { headers } = req;
-    // A soft invalidation says that the page has changed, whatever its validators would say.
-    const ours = this.found.isSoftened ? undefined : this.#stale?.conditions;
-    const theirs = CONDITIONS.filter((name) => headers[name] !== undefined);
-    // Where nothing would be stored, the handler's own 304 is the cheaper answer.
-    const mayFill =
-      (!this.found.plan.credential || this.found.entry !== undefined) &&
-      PASSING.includes(this.visit.mount.flights.refusalOf(this.found));
-    if (!ours && !(theirs.length > 0 && mayFill)) return;
-
-    this.#conditions = Object.fromEntries(theirs.map((name) => [name, headers[name]]));
-    this.#asked = ours;
-    replaceHeaders(req, CONDITIONS, ours ?? {});
-  }
-
-  /** RFC 9111 §4.3.4: a 304 that names the client's version, and not ours, confirms only that. */
-  #isConfirmed(): boolean {
-    const etag = textOf(this.visit.exchange.res.getHeader('etag'));
-    const names = (conditions: Conditions | undefined): boolean =>
-      etag !== '' &&
-      isNotModified({ 'if-none-match': conditions?.['if-none-match'] }, 200, { etag });
-    return this.#asked !== undefined && (names(this.#asked) || !names(this.#conditions));
+    this.#question?.restore();
   }
 
   /** That of the head that was swallowed: the response's own may have been changed since. */

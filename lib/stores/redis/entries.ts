@@ -4,9 +4,12 @@ import { script } from './commands';
 import { decode, encode } from './format';
 import { hashOf, type Keyspace } from './keyspace';
 
-/** Sets KEYS[1] to ARGV[1] for ARGV[2] milliseconds, or for the time that it had left if longer. */
-const SET_AND_EXTEND = script(`
-redis.call('SET', KEYS[1], ARGV[1], 'PX', math.max(ARGV[2], redis.call('PTTL', KEYS[1])))`);
+/**
+ * Sets KEYS[1] to ARGV[1] for ARGV[2] milliseconds, or for the time that it had left if longer. It is
+ * always sent whole: a second try, for a server that lacks it, would let the next lookup overtake it.
+ */
+const SET_AND_EXTEND = `
+redis.call('SET', KEYS[1], ARGV[1], 'PX', math.max(ARGV[2], redis.call('PTTL', KEYS[1])))`;
 
 /**
  * Finds a place among the variants in KEYS[1] for ARGV[1], and takes it if ARGV[2], a lifetime, is
@@ -58,7 +61,9 @@ export class Entries {
     const primary = this.#keyOf(key.primary);
     const [loser] = await Promise.all([
       this.#admit(key, name, ttl),
-      this.keyspace.at(primary, (it) => it.run(SET_AND_EXTEND, primary, [encode({ vary }), ttl])),
+      this.keyspace.at(primary, (it) =>
+        it.send('eval', [SET_AND_EXTEND, 1, primary, encode({ vary }), ttl]),
+      ),
       setting,
     ]);
     if (loser !== '') await this.#unlink(loser ? this.keyspace.key('entry', loser) : own);

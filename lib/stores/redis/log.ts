@@ -10,6 +10,10 @@ import { CHECK, CLEAR, INVALIDATE } from './log-scripts';
 /** A script blocks the server, so a long list of tags goes in parts. */
 const MEMBERS_PER_SCRIPT = 2000;
 
+export function logKeyOf(prefix: string): string {
+  return `${prefix}tag-log`;
+}
+
 /** The tag log in Redis. It is not read while this process owes it an invalidation. */
 export class RedisLog {
   readonly #calls: LogCalls;

@@ -1,32 +1,16 @@
-import { checkCount, checkNames, checkObject, invalid } from '../../config/check';
-import { parseDuration, type Duration } from '../../config/duration';
 import type { Histogram } from '../../insight/histogram';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { logName } from '../log-name';
-import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, isEntry, nameOf } from '../store';
+import { isEntry, nameOf } from '../store';
 import type { Entry, Key, Lookup, Store } from '../store';
 import { Connection } from './connection';
 import { Copies, type Copy } from './copies';
 import { Entries } from './entries';
 import { hashOf, Keyspace } from './keyspace';
 import { RedisLeases } from './leases';
-import { RedisLog } from './log';
+import { logKeyOf, RedisLog } from './log';
+import { checkRedisOptions, type RedisSettings, type RedisStoreOptions } from './options';
 import { Readings } from './readings';
-
-export const DEFAULT_PREFIX = 'tagstamp:';
-
-export const logKeyOf = (prefix: string): string => `${prefix}tag-log`;
-
-export interface RedisStoreOptions {
-  /** What the cache's keys start with. Caches with one prefix are one cache. Default `tagstamp:`. */
-  prefix?: string;
-  /** How long to wait for each answer from Redis. A number is seconds. Default `'250ms'`. */
-  timeout?: Duration;
-  /** How much each process keeps of the entries that it uses. 0 keeps none. Default 64 MiB. */
-  localBytes?: number;
-  /** How many invalidated tags are remembered one by one. Default 100,000. */
-  maxTags?: number;
-}
 
 /**
  * The part of an ioredis `Redis` or `Cluster` that tells it from other clients. It is spelt out
@@ -41,20 +25,8 @@ export function redisStore(
   urlOrClient: string | IoredisClient | undefined,
   options: RedisStoreOptions = {},
 ): Store {
-  const fields = checkObject("redisStore's second argument", options, "{ prefix: 'shop:' }");
-  checkNames('redisStore', fields, ['prefix', 'timeout', 'localBytes', 'maxTags']);
-  const { prefix = DEFAULT_PREFIX, timeout = '250ms', maxTags = DEFAULT_MAX_TAGS } = fields;
-  const { localBytes = DEFAULT_MAX_BYTES } = fields;
-
-  if (typeof prefix !== 'string' || prefix === '') {
-    throw invalid('prefix', prefix, "a string that is not empty, such as 'shop:'");
-  }
-  const deadline = parseDuration('timeout', timeout);
-  if (deadline === 0) throw invalid('timeout', timeout, "more than 0, such as '250ms'");
-  const tagLimit = checkCount('maxTags', maxTags, 1);
-  const copies =
-    checkCount('localBytes', localBytes, 0) > 0 ? new Copies(localBytes as number) : undefined;
-  return new RedisStore(new Connection(urlOrClient, deadline), prefix, tagLimit, copies);
+  const settings = checkRedisOptions(options);
+  return new RedisStore(new Connection(urlOrClient, settings.timeout), settings);
 }
 
 /** One list, so that simultaneous misses share a reading. */
@@ -68,10 +40,10 @@ class RedisStore implements Store {
   readonly #log: RedisLog;
   readonly #readings: Readings;
 
-  constructor(connection: Connection, prefix: string, maxTags: number, copies: Copies | undefined) {
+  constructor(connection: Connection, { prefix, localBytes, maxTags }: RedisSettings) {
     const keyspace = new Keyspace(connection, prefix);
     this.latency = connection.latency;
-    this.#copies = copies;
+    this.#copies = localBytes > 0 ? new Copies(localBytes) : undefined;
     this.#entries = new Entries(keyspace);
     this.#leases = new RedisLeases(keyspace);
     this.#log = new RedisLog(connection, logKeyOf(prefix), maxTags);

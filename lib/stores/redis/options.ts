@@ -1,0 +1,38 @@
+import { checkCount, checkNames, checkObject, invalid } from '../../config/check';
+import { parseDuration, type Duration } from '../../config/duration';
+import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS } from '../store';
+
+export const DEFAULT_PREFIX = 'tagstamp:';
+
+export interface RedisStoreOptions {
+  /** What the cache's keys start with. Caches with one prefix are one cache. Default `tagstamp:`. */
+  prefix?: string;
+  /** How long to wait for each answer from Redis. A number is seconds. Default `'250ms'`. */
+  timeout?: Duration;
+  /** How much each process keeps of the entries that it uses. 0 keeps none. Default 64 MiB. */
+  localBytes?: number;
+  /** How many invalidated tags are remembered one by one. Default 100,000. */
+  maxTags?: number;
+}
+
+/** The options, checked and with their defaults. `timeout` is in milliseconds. */
+export type RedisSettings = Required<RedisStoreOptions> & { timeout: number };
+
+export function checkRedisOptions(options: RedisStoreOptions): RedisSettings {
+  const fields = checkObject("redisStore's second argument", options, "{ prefix: 'shop:' }");
+  checkNames('redisStore', fields, ['prefix', 'timeout', 'localBytes', 'maxTags']);
+  const { prefix = DEFAULT_PREFIX, timeout = '250ms' } = fields;
+  const { localBytes = DEFAULT_MAX_BYTES, maxTags = DEFAULT_MAX_TAGS } = fields;
+
+  if (typeof prefix !== 'string' || prefix === '') {
+    throw invalid('prefix', prefix, "a string that is not empty, such as 'shop:'");
+  }
+  const milliseconds = parseDuration('timeout', timeout);
+  if (milliseconds === 0) throw invalid('timeout', timeout, "more than 0, such as '250ms'");
+  return {
+    prefix,
+    timeout: milliseconds,
+    localBytes: checkCount('localBytes', localBytes, 0),
+    maxTags: checkCount('maxTags', maxTags, 1),
+  };
+}
