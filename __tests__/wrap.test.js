@@ -147,16 +147,33 @@ test("a server that closes does not lose a write's response while it is held", a
   expect((await (await listen(server)).raw('/', {}, { method: 'POST' })).text).toBe('bye');
 });
 
-test.each(['finish', 'close'])(
-  "a logger that listens for %s can read a hit's headers",
-  async (event) => {
-    const cached = createCache({ ttl: 60 }).wrap((_req, res) => res.end('page'));
-    let logged;
-    const client = await serve((req, res) => {
-      logged = once(res, event).then(() => res.getHeader('cache-status'));
-      cached(req, res);
-    });
-    await outcomes(client, '/');
-    expect(await logged).toMatch(/^tagstamp; hit/);
-  },
-);
+test.each([
+  ["the response's finish", serve, (_req, res) => once(res, 'finish')],
+  ["the response's close", serve, (_req, res) => once(res, 'close')],
+  ["the request's close", serve, (req) => once(req, 'close')],
+  ['finish under HTTP/2', serveHttp2, (_req, res) => once(res, 'finish')],
+])("a logger that waits for %s can read a hit's headers", async (_name, serve, ended) => {
+  const cached = createCache({ ttl: 60 }).wrap((_req, res) => res.end('page'));
+  let logged;
+  const client = await serve((req, res) => {
+    logged = ended(req, res).then(() => res.getHeader('cache-status'));
+    cached(req, res);
+  });
+  await outcomes(client, '/');
+  expect(await logged).toMatch(/^tagstamp; hit/);
+});
+
+test("a writeHead on the response's prototype can read a hit's headers", async () => {
+  const types = [];
+  class ServerResponse extends http.ServerResponse {
+    writeHead(...args) {
+      types.push(this.getHeader('content-type'));
+      return super.writeHead(...args);
+    }
+  }
+  const cached = createCache({ ttl: 60 }).wrap((_req, res) =>
+    res.setHeader('Content-Type', 'text/html').end(),
+  );
+  await outcomes(await listen(http.createServer({ ServerResponse }, cached)), '/');
+  expect(types).toEqual(['text/html', 'text/html']);
+});

@@ -158,4 +158,11 @@ onEachKoa(({ start }) => {
     ]);
     expect([(await client.raw('/')).text, (await client.raw('/')).text]).toEqual(['page', 'page']);
   });
+
+  test('it works on a hit where one middleware is mounted both first and further in', async () => {
+    const { client } = await start({ ttl: 60 }, (cached) => [cached, envelope, cached, page]);
+    await client.raw('/');
+    const res = await client.raw('/');
+    expect([outcome(res), res.text]).toEqual(['hit', '{"data":{"page":1}}']);
+  });
 });

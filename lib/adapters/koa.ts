@@ -1,4 +1,5 @@
 import type { Flow } from '../flow/flow';
+import { hasNotes } from '../flow/notes';
 import type { KoaContext } from './koa-context';
 import { KoaDraft } from './koa-draft';
 import { hasHandlerAfter, layerOf, placeOf, routesOf } from './koa-router';
@@ -13,6 +14,8 @@ export function koaMiddleware(flow: Flow): KoaMiddleware {
     const layer = layerOf(ctx, tagstamp);
     // The router adds each later route's parameters to the same object.
     const params = { ...ctx.params };
+    // One function may be mounted both first and further in.
+    const isFirst = ctx.app.middleware[0] === tagstamp && !hasNotes(res);
     await flow.handle({
       req,
       res,
@@ -27,7 +30,7 @@ export function koaMiddleware(flow: Flow): KoaMiddleware {
       proceed: async () => {
         await next();
       },
-      draft: new KoaDraft(ctx, ctx.app.middleware[0] === tagstamp),
+      draft: new KoaDraft(ctx, isFirst),
     });
   };
 }

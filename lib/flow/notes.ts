@@ -15,7 +15,12 @@ export function notesOf(res: object): Notes {
   return ((res as Noted)[NOTES] ??= new Notes());
 }
 
-/** The same, but new notes stay apart until `attach`: a hit is quicker without another property. */
+/** Whether a response has passed a cache middleware already, or been spoken of. */
+export function hasNotes(res: object): boolean {
+  return (res as Noted)[NOTES] !== undefined;
+}
+
+/** The same as `notesOf`, but new notes stay apart until `attach`: a hit is quicker without another property. */
 export function notesFor(res: object): Notes {
   return (res as Noted)[NOTES] ?? new Notes();
 }

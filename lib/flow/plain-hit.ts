@@ -1,6 +1,6 @@
 // The commonest hit: all of an entry for a plain GET, where no header is in the way of the entry's.
 // It gives what `restoreHead` and `tailor` would, from a head that is prepared once for each entry.
-import type { ServerResponse } from 'node:http';
+import { ServerResponse, type IncomingMessage } from 'node:http';
 import { isConditional } from '../http/validation';
 import { setStatus } from '../node/response';
 import type { Entry } from '../stores/store';
@@ -32,7 +32,7 @@ export function sendPlainHit(visit: Visit, entry: Entry, age: string, status: st
 
   const lines = [...head.lines, 'Age', age];
   if (visit.mount.statusHeader) lines.push('Cache-Status', status);
-  if (present.length === 0 && isUnobserved(res)) res.writeHead(200, 'OK', lines);
+  if (present.length === 0 && isUnobserved(req, res)) res.writeHead(200, 'OK', lines);
   else setHead(res, lines);
   res.end(entry.body);
   return true;
@@ -58,12 +58,16 @@ function prepare({
 }
 
 /**
- * Headers that go straight to `writeHead` cannot be read back, as a logger would want to. The one
- * listener is that of Node's own HTTP/1 server.
+ * Headers that go straight to `writeHead` cannot be read back, as a hook or a logger would want to.
+ * The one listener is that of Node's own HTTP/1 server.
  */
-function isUnobserved(res: ServerResponse): boolean {
-  const listeners = res.listenerCount('finish') + res.listenerCount('close');
-  return listeners === 1 && !Object.hasOwn(res, 'writeHead') && !Object.hasOwn(res, 'end');
+function isUnobserved(req: IncomingMessage, res: ServerResponse): boolean {
+  const { prototype } = ServerResponse;
+  return (
+    res.writeHead === prototype.writeHead &&
+    res.end === prototype.end &&
+    res.listenerCount('finish') + res.listenerCount('close') + req.listenerCount('close') === 1
+  );
 }
 
 function setHead(res: ServerResponse, lines: readonly string[]): void {
