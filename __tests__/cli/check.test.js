@@ -18,13 +18,21 @@ test('a page that is cached gives 0, and both responses in words', async () => {
   const { code, out } = await check(createCache({ ttl: 60 }).wrap(page()));
   expect(code).toBe(0);
   expect(out).toMatch(
-    /^1\. 200.*being stored.*\n2\. 200.*fresh for \d+ more seconds.*It is cached\.\n$/s,
+    /^1\. 200.*being stored.*\n2\. 200.*fresh for another \d+ s.*It is cached\.\n$/s,
   );
 });
 
 test.each([
   ['no-ttl', {}, page(), [], 'Set ttl'],
   ['cookie', { ttl: 60 }, page(), ['-H', 'Cookie: a=1'], 'cookies.ignore'],
+  [
+    'cookie',
+    { ttl: 60, cookies: { ignore: ['b'] } },
+    page(),
+    ['-H', 'Cookie: a=1', '-H', 'cookie: b=1'],
+    'partition',
+  ],
+  ['status', { ttl: 60 }, page({}, 500), [], 'Mend the handler'],
   ['private', { ttl: 60 }, page({ 'Cache-Control': 'private' }), [], 'partition'],
   ['status', { ttl: 60 }, page({ Location: '/elsewhere' }, 302), [], 'statuses'],
   [

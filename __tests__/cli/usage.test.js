@@ -14,6 +14,7 @@ test.each([
   [['clear', '--soft'], 'does not take --soft'],
   [['clear', '--prefix='], 'is empty'],
   [['invalidate'], 'one or more tags'],
+  [['invalidate', '-'], 'holds no tags'],
   [['invalidate', ''], 'is not a tag'],
   [['invalidate', 'a', '--sotf'], '--sotf'],
   [['invalidate', '-', '--encoding', 'runes'], 'runes'],

@@ -25,7 +25,7 @@ export async function check({
   const url = URL.canParse(target) ? new URL(target) : undefined;
   if (!url || !/^https?:$/.test(url.protocol))
     throw new CliError('The URL must begin with http:// or https://.');
-  const headers = Object.fromEntries(header.map(parseHeader));
+  const headers = headersOf(header);
 
   const first = await request(url, headers, timeout);
   const second = await request(url, headers, timeout);
@@ -47,6 +47,16 @@ export async function check({
   };
 }
 
+/** RFC 9110 §5.3: a header that is given twice is sent as one list. */
+function headersOf(lines: readonly string[]): Record<string, string> {
+  const headers = new Map<string, string>();
+  for (const [name, value] of lines.map(parseHeader)) {
+    const earlier = headers.get(name);
+    headers.set(name, earlier ? `${earlier}${name === 'cookie' ? ';' : ','} ${value}` : value);
+  }
+  return Object.fromEntries(headers);
+}
+
 function parseHeader(line: string): [string, string] {
   const colon = line.indexOf(':');
   if (colon < 1) throw new CliError("--header must look like 'Name: value'.");
@@ -55,7 +65,7 @@ function parseHeader(line: string): [string, string] {
     http.validateHeaderName(name);
     http.validateHeaderValue(name, value);
   });
-  return [name, value];
+  return [name.toLowerCase(), value];
 }
 
 async function request(
@@ -69,7 +79,7 @@ async function request(
     const [res] = (await once(req, 'response')) as [http.IncomingMessage];
     req.on('error', () => undefined);
     const cacheStatus = textOf(res.headers['cache-status']);
-    const explanation = explain(cacheStatus);
+    const explanation = explain(cacheStatus, res.statusCode ?? 0);
     // A response is stored only once it has all been sent. Any other may never end.
     if (explanation.outcome === 'stored') await finished(res.resume());
     else res.destroy();

@@ -19,7 +19,7 @@ const ABSENT: Explanation = {
     'The cache may not be mounted before this route, earlier middleware may have answered, statusHeader may be false, or a proxy may remove the header.',
 };
 
-export function explain(header: string): Explanation {
+export function explain(header: string, status: number): Explanation {
   const given = parametersIn(header);
   if (!given) return ABSENT;
   const cached = (outcome: string, meaning: string): Explanation => ({
@@ -31,7 +31,7 @@ export function explain(header: string): Explanation {
 
   if (given.has('hit')) {
     const state =
-      ttl > 0 ? `fresh for ${ttl} more seconds` : `stale for ${-ttl} seconds and being refreshed`;
+      ttl > 0 ? `fresh for another ${ttl} s` : `stale for ${-ttl} s and being refreshed`;
     return cached('hit', `It came from the cache, ${state}.`);
   }
   if (given.has('collapsed'))
@@ -49,6 +49,16 @@ export function explain(header: string): Explanation {
     };
   }
 
+  if (detail === 'status' && status >= 500) {
+    const remedy =
+      'Mend the handler. With staleIfError, an earlier page would take the place of a failure.';
+    return {
+      outcome: detail,
+      isCached: false,
+      meaning: 'The handler failed, and nothing was stored.',
+      remedy,
+    };
+  }
   const [cause, remedy] = Object.hasOwn(REASONS, detail)
     ? REASONS[detail as keyof typeof REASONS]
     : [`The reason is ${detail}.`];

@@ -1,7 +1,7 @@
 import type { Reason } from '../http/reason';
 
 const PERSONAL =
-  'Set partition to name who may share the page, or answer with Cache-Control: public.';
+  'Set partition to name who may share the page, or, only if it is the same for everyone, answer with Cache-Control: public.';
 const COARSER = 'Use a coarser tag, such as one for the whole list.';
 
 export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {

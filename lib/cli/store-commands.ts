@@ -17,6 +17,8 @@ export async function invalidate(line: CommandLine): Promise<Result> {
   const input = operands.includes('-') ? await buffer(process.stdin) : Buffer.alloc(0);
   const { tags: listed, otherReadings } = parseTagList(input, encoding);
   const tags = [...new Set([...operands.filter((it) => it !== '-'), ...listed])];
+  // An export that has failed leaves an empty file, and its pages would stay as they are.
+  if (tags.length === 0) throw new CliError('Standard input holds no tags.');
   const all = [...tags, ...otherReadings];
   for (let start = 0; start < all.length; start += MOST_TAGS_PER_CALL) {
     misusing(() =>

@@ -72,7 +72,8 @@ export function parseCommandLine(args: string[]): CommandLine | 'help' | 'versio
   if (values.help || name === 'help') return 'help';
   if (values.version) return 'version';
   if (name === undefined || !Object.hasOwn(SHAPES, name)) {
-    const problem = name === undefined ? 'Give a command.' : `There is no command ${show(name)}.`;
+    const problem =
+      name === undefined ? 'Give a command.' : `The command is ${show(name)}, which is unknown.`;
     throw new CliError(
       `${problem} ${suggest(name ?? '', Object.keys(SHAPES))} See tagstamp --help.`,
     );

@@ -11,7 +11,7 @@ const debug = createDebug('tagstamp');
 export function logDecisions(events: Events): void {
   if (!debug.enabled) return;
   const log = ({ method, url, strategy }: RequestEvent, decision: string): void => {
-    const target = pathOf(url) + (url.includes('?') ? '?…' : '');
+    const target = pathOf(url).replace(/;.*/, ';…') + (url.includes('?') ? '?…' : '');
     debug(
       '%s %j: %s, by %s',
       method,
