@@ -3,8 +3,8 @@ const { json } = require('node:stream/consumers');
 const { NestFactory } = require('@nestjs/core');
 const ts = require('typescript');
 const { afterTest } = require('./support/cleanup');
+const { serveScript } = require('./support/fleet');
 const { clientOf, outcome, serve } = require('./support/http');
-const { launch } = require('./support/processes');
 const { next, until } = require('./support/sync');
 
 const read = (file) => readFileSync(require.resolve(`../${file}`), 'utf8');
@@ -60,10 +60,7 @@ test('roles: users share a page only with those who have the same roles', async 
 });
 
 test('transactions: a commit invalidates, and a rollback does not', async () => {
-  const script = require.resolve('./support/stock-process');
-  const { output, stop } = await launch(process.execPath, [script], { ready: /port \d+\./ });
-  afterTest(stop);
-  const client = clientOf(Number(/port (\d+)/.exec(output)[1]));
+  const client = await serveScript('stock-process');
   const stock = async () => [
     ...seen(await client.get('/stock/north')),
     ...seen(await client.get('/stock/south')),

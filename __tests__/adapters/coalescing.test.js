@@ -1,8 +1,7 @@
 const { counting, onEachAdapter } = require('../support/adapters');
 const { outcome } = require('../support/http');
-const { barrier, lookups, next, signal } = require('../support/sync');
+const { barrier, lookups, next, signal, times } = require('../support/sync');
 
-const times = (count, make) => Array.from({ length: count }, (_item, index) => make(index));
 const never = () => new Promise(() => {});
 
 onEachAdapter(({ site, makeStore }) => {

@@ -6,6 +6,7 @@ const compression = require('compression');
 const session = require('express-session');
 const helmet = require('helmet');
 const { afterTest } = require('../support/cleanup');
+const { expectEachCoding } = require('../support/codings');
 const { decoded, outcome, outcomes } = require('../support/http');
 const { counter, onEachStack } = require('../support/matrix');
 const { barrier, lookups, record, signal } = require('../support/sync');
@@ -56,14 +57,7 @@ onEachStack(({ express, start, site, makeStore }) => {
 
     test('`compress` compresses nothing twice, and no range', async () => {
       const { client } = await among({ ttl: 60, compress: true }, (_req, res) => res.send(TEXT));
-      for (const coding of ['gzip', 'br', 'identity', 'gzip', 'br', 'identity']) {
-        const res = await client.raw('/', { 'Accept-Encoding': coding });
-        expect([
-          res.headers['content-encoding'] ?? 'identity',
-          decoded(res),
-          res.headers.vary,
-        ]).toEqual([coding, TEXT, 'Accept-Encoding']);
-      }
+      await expectEachCoding(client, TEXT);
       const part = await client.raw('/', { ...GZIP, Range: 'bytes=0-1999' });
       const [, last] = /-(\d+)\//.exec(part.headers['content-range']);
       expect(part.body).toHaveLength(Number(last) + 1);

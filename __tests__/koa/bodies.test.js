@@ -1,6 +1,7 @@
 const { Readable } = require('node:stream');
 const { text } = require('node:stream/consumers');
 const compress = require('koa-compress');
+const { expectEachCoding } = require('../support/codings');
 const { decoded, outcome, outcomes } = require('../support/http');
 const { afterwards, onEachKoa } = require('../support/koa');
 const { next } = require('../support/sync');
@@ -216,14 +217,7 @@ onEachKoa(({ start, plain, koa }) => {
         ...(at === 'before' ? [compress(), cached] : [cached, compress()]),
         (ctx) => (ctx.body = LONG),
       ]);
-      for (const coding of ['gzip', 'br', 'identity', 'gzip', 'br', 'identity']) {
-        const res = await client.raw('/', { 'Accept-Encoding': coding });
-        expect([
-          res.headers['content-encoding'] ?? 'identity',
-          decoded(res),
-          res.headers.vary,
-        ]).toEqual([coding, LONG, 'Accept-Encoding']);
-      }
+      await expectEachCoding(client, LONG);
     },
   );
 });

@@ -5,10 +5,9 @@ const { startProcess } = require('../support/fleet');
 const { outcome, serve } = require('../support/http');
 const { closedAfterTest } = require('../support/matrix');
 const { describeRedis, ownOptions, useRedis } = require('../support/redis');
-const { next, signal, until } = require('../support/sync');
+const { next, signal, times, until } = require('../support/sync');
 
 const HOST = { Host: 'shop.example' };
-const times = (count, make) => Array.from({ length: count }, (_item, index) => make(index));
 
 describeRedis('processes that miss the same key', () => {
   const redis = useRedis();

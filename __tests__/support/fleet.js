@@ -2,11 +2,15 @@ const { afterTest } = require('./cleanup');
 const { clientOf } = require('./http');
 const { launch } = require('./processes');
 
-/** Starts `node-process.js`. Returns a client for it, which can also `kill` it. */
-exports.startProcess = async function startProcess(redis, prefix, settings) {
-  const env = { REDIS_URL: redis.url, PREFIX: prefix, ...settings };
-  const script = require.resolve('./node-process');
-  const { output, stop } = await launch(process.execPath, [script], { env, ready: /\d\./ });
+/** Runs a script of this folder that prints its port. Returns a client, which can also `kill` it. */
+async function serveScript(name, env) {
+  const script = require.resolve(`./${name}`);
+  const { output, stop } = await launch(process.execPath, [script], { env, ready: /port \d+\./ });
   afterTest(stop);
-  return { ...clientOf(Number(/\d+/.exec(output))), kill: stop };
-};
+  return { ...clientOf(Number(/port (\d+)/.exec(output)[1])), kill: stop };
+}
+
+const startProcess = (redis, prefix, settings) =>
+  serveScript('node-process', { REDIS_URL: redis.url, PREFIX: prefix, ...settings });
+
+module.exports = { serveScript, startProcess };

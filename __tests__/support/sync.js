@@ -47,4 +47,6 @@ async function until(test, limit = 60_000) {
   throw new Error(`This never came true: ${test}`);
 }
 
-module.exports = { barrier, lookups, next, record, signal, until };
+const times = (count, make) => Array.from({ length: count }, (_item, index) => make(index));
+
+module.exports = { barrier, lookups, next, record, signal, times, until };

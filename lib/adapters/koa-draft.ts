@@ -2,7 +2,13 @@ import { types } from 'node:util';
 import { failure } from '../errors';
 import type { Draft } from '../flow/exchange';
 import { textOf } from '../http/fields';
-import { copyHeaders, resetHeaders, setStatus, type Chunk } from '../node/response';
+import {
+  copyHeaders,
+  resetHeaders,
+  setStatus,
+  statusMessageOf,
+  type Chunk,
+} from '../node/response';
 import type { BodyWatcher } from '../node/watch-body';
 import type { Entry } from '../stores/store';
 import { chunkOf, formOf, makeBody, watchValue } from './koa-body';
@@ -82,7 +88,7 @@ export class KoaDraft implements Draft {
   #setBody(body: unknown): void {
     const { ctx } = this;
     const { res, status } = ctx;
-    const message = 'stream' in res ? undefined : res.statusMessage;
+    const message = statusMessageOf(res);
     const headers = copyHeaders(res);
     // Koa 3 makes a null into the text 'null' where it finds a JSON type.
     if (body === null) res.removeHeader('content-type');

@@ -1,7 +1,7 @@
 import { OutgoingMessage, STATUS_CODES } from 'node:http';
 import { textOf, type Headers } from '../http/fields';
 import type { Answer } from '../http/storable';
-import { copyHeaders } from '../node/response';
+import { copyHeaders, statusMessageOf } from '../node/response';
 import { watchHead, watchHeaders } from '../node/watch-head';
 import type { Exchange } from './exchange';
 
@@ -73,8 +73,7 @@ export class HeadCopy {
     const { res } = this.exchange;
     // Express 4 takes a status as a string too.
     const status = res.statusCode | 0;
-    // HTTP/2 has no reason phrase, and Node warns whoever asks for it.
-    const statusMessage = 'stream' in res ? '' : res.statusMessage;
+    const statusMessage = statusMessageOf(res);
     const stage = this.exchange.stage();
     return {
       status,

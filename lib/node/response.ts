@@ -17,8 +17,16 @@ export function hasClientLeft({ socket }: IncomingMessage): boolean {
 /** Also takes back a reason phrase that was set for another status. */
 export function setStatus(res: ServerResponse, status: number, message = ''): void {
   res.statusCode = status;
-  // HTTP/2 has no reason phrase, and Node warns whoever touches it.
-  if (!('stream' in res) && (message || res.statusMessage)) res.statusMessage = message;
+  if (hasReasonPhrase(res) && (message || res.statusMessage)) res.statusMessage = message;
+}
+
+export function statusMessageOf(res: ServerResponse): string | undefined {
+  return hasReasonPhrase(res) ? res.statusMessage : undefined;
+}
+
+/** HTTP/2 has none, and Node warns whoever touches it. */
+function hasReasonPhrase(res: ServerResponse): boolean {
+  return !('stream' in res);
 }
 
 /** `getHeaders` shares its lists with the response, where `appendHeader` changes them. */

@@ -10,7 +10,7 @@ const LEAST_PATIENCE = 1000;
 /** Keeps calls away from a server that has failed, and finds out by itself when it is back. */
 export class Breaker {
   /** The latest failure, for as long as the breaker is open. */
-  failure: TagstampError | undefined;
+  #failure: TagstampError | undefined;
   #isSilent = false;
   #trips = 0;
 
@@ -24,18 +24,23 @@ export class Breaker {
 
   /** Whether a call would only wait in vain. Where Redis merely refuses, trying costs nothing. */
   get isHopeless(): boolean {
-    return this.failure !== undefined && (this.#isSilent || !this.connection.isReady);
+    return this.#failure !== undefined && (this.#isSilent || !this.connection.isReady);
+  }
+
+  /** Throws the latest failure while the breaker is open. */
+  requireClosed(): void {
+    if (this.#failure) throw this.#failure;
   }
 
   trip(error: unknown): void {
     this.#trips += 1;
-    const wasClosed = !this.failure;
-    if (error !== this.failure) this.#note(error);
+    const wasClosed = !this.#failure;
+    if (error !== this.#failure) this.#note(error);
     if (wasClosed) void this.#recover();
   }
 
   #note(error: unknown): void {
-    this.failure = error as TagstampError;
+    this.#failure = error as TagstampError;
     this.#isSilent = isTimeout(error) && this.connection.isReady;
   }
 
@@ -50,7 +55,7 @@ export class Breaker {
         [hasAnswered, this.#isSilent] = [true, false];
         const trips = this.#trips;
         await this.restore();
-        if (trips === this.#trips) return void (this.failure = undefined);
+        if (trips === this.#trips) return void (this.#failure = undefined);
       } catch (error) {
         this.#note(error);
         if (isTimeout(error) && !hasAnswered) await this.connection.reroute();

@@ -28,7 +28,7 @@ export class Keyspace {
 
   /** Runs commands on a key. */
   async at<T>(key: string, work: Work<T>): Promise<T> {
-    if (this.#breaker.failure) throw this.#breaker.failure;
+    this.#breaker.requireClosed();
     try {
       return await this.connection.run(work);
     } catch (error) {

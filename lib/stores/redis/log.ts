@@ -40,7 +40,7 @@ export class RedisLog {
 
   /** Throws for as long as the log is not to be trusted. */
   requireTrust(): void {
-    if (this.#breaker.failure) throw this.#breaker.failure;
+    this.#breaker.requireClosed();
   }
 
   async read(script: Script, args: Arguments): Promise<State> {
