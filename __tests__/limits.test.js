@@ -71,11 +71,15 @@ onEachStore(({ makeStore, redis }) => {
   });
 
   test('a URL has 1,000 variants, of which the oldest gives way after a minute', async () => {
-    const { client, cache } = await site((res) => res.setHeader('Vary', 'X-Who').end());
-    const ask = async (who) => outcome(await client.raw('/', { 'X-Who': who }));
+    const { client, cache, store } = await site((res) => res.setHeader('Vary', 'X-Who').end());
+    const ask = async (who) =>
+      outcome(await client.raw('/', { 'X-Who': String(who).padStart(4, '0') }));
+    const held = async () => (redis ? (await redis.admin.keys('*entry:*')).length : store.bytes);
     await redis?.admin.flushall();
     for (let who = 0; who < 1000; who++) await Promise.all([next(cache, 'store'), ask(who)]);
     expect([await ask(1000), await ask(999)]).toEqual(['too-many-variants', 'hit']);
+    // In Redis, the entries and the record of the Vary names.
+    const full = redis ? 1001 : await held();
     await cache.invalidate('path:/');
     expect([await ask(999), await ask(999)]).toEqual(['stored', 'hit']);
 
@@ -85,8 +89,7 @@ onEachStore(({ makeStore, redis }) => {
     } else jest.spyOn(Date, 'now').mockReturnValue(Date.now() + 60_000);
     await Promise.all([next(cache, 'store'), ask(1000)]);
     expect(await ask(1000)).toBe('hit');
-    // With the record of the Vary names.
-    expect((await redis?.admin.keys('*entry:*'))?.length ?? 1001).toBe(1001);
+    expect(await held()).toBe(full);
   });
 
   test('tags and partitions stay text, whatever they hold', async () => {
