@@ -15,7 +15,7 @@ Options:
                       node or of a Sentinel, and be given several times.
   --sentinel <name>   The primary's name, where the Sentinels watch several or take another
                       password than the primary. Theirs comes from REDIS_SENTINEL_PASSWORD.
-  --prefix <text>     The store's prefix, after any keyPrefix of its client. Default: tagstamp:
+  --prefix <text>     The client's keyPrefix, if any, and then the store's prefix. Default: tagstamp:
   --soft              invalidate: make the responses stale, so that their stale windows apply.
   --encoding <name>   invalidate: that of standard input, where it is neither UTF-8 nor UTF-16.
   -H, --header <line> check: send a request header, such as 'Cookie: a=1'.
