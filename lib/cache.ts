@@ -8,6 +8,7 @@ import { Flights } from './flow/flights';
 import { Flow } from './flow/flow';
 import { notesOf } from './flow/notes';
 import { Refreshes } from './flow/refreshes';
+import { Shortcuts } from './flow/shortcuts';
 import { logDecisions } from './insight/debug';
 import { followMetrics } from './insight/metrics';
 import { checkOptions, type CacheOptions } from './options';
@@ -57,7 +58,7 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   logDecisions(events);
   const refreshes = new Refreshes();
   const flights = new Flights(waitTimeout, store.leases !== undefined);
-  const shared = { ...limits, store, events, refreshes, flights };
+  const shared = { ...limits, store, events, refreshes, flights, shortcuts: new Shortcuts() };
   let mounts = 0;
 
   function flowFor(adapter: string, policy: unknown): Flow {

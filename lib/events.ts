@@ -39,25 +39,30 @@ export type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unk
 /** Counts what happens and tells the listeners. Unlike an `EventEmitter`, it never throws. */
 export class Events {
   readonly requests = new Tally();
-  readonly #counts = { hit: 0, miss: 0, bypass: 0, store: 0, invalidate: 0, error: 0 };
-  readonly #listeners = new Map<EventName, Listener<never>[]>();
+  #errors = 0;
+  readonly #listeners: Record<EventName, Listener<never>[]> = {
+    hit: [],
+    miss: [],
+    bypass: [],
+    store: [],
+    invalidate: [],
+    error: [],
+  };
   readonly #watchers: Listener<'error'>[] = [];
   readonly #warned = new Set<string | undefined>();
 
   on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
-    this.#listeners.set(name, [...this.#checked(name, listener), listener]);
+    this.#listeners[name] = [...this.#checked(name, listener), listener];
   }
 
   off<Name extends EventName>(name: Name, listener: Listener<Name>): void {
-    const others = this.#checked(name, listener).filter((other) => other !== listener);
-    this.#listeners.set(name, others);
+    this.#listeners[name] = this.#checked(name, listener).filter((other) => other !== listener);
   }
 
   /** `describe` is called only where someone listens. */
   emit<Name extends EventName>(name: Name, describe: () => CacheEvents[Name]): void {
-    this.#counts[name] += 1;
-    const listeners = this.#listeners.get(name);
-    if (!listeners) return;
+    const listeners = this.#listeners[name];
+    if (listeners.length === 0) return;
     const event = describe();
     for (const listener of listeners) {
       try {
@@ -77,19 +82,25 @@ export class Events {
   /** Reports an error that also goes to a caller. */
   rejected(thrown: unknown): void {
     const error = thrown as CacheEvents['error'];
+    this.#errors += 1;
     for (const watcher of this.#watchers) watcher(error);
     this.emit('error', () => error);
   }
 
   /** Reports an error that has no caller to go to. */
   error(thrown: unknown): void {
-    if (!this.#listeners.get('error')?.length) this.#warn(thrown as CacheEvents['error']);
+    if (this.#listeners.error.length === 0) this.#warn(thrown as CacheEvents['error']);
     this.rejected(thrown);
   }
 
   stats(): Stats {
-    const { hit, miss, bypass, error } = this.#counts;
-    return { hits: hit, misses: miss, bypasses: bypass, errors: error };
+    const { requests } = this;
+    return {
+      hits: requests.total('hit'),
+      misses: requests.total('miss'),
+      bypasses: requests.total('bypass'),
+      errors: this.#errors,
+    };
   }
 
   #failed(name: EventName, cause: unknown): void {
@@ -107,8 +118,8 @@ export class Events {
   }
 
   #checked(name: EventName, listener: unknown): Listener<never>[] {
-    if (!Object.hasOwn(this.#counts, name)) {
-      const advice = suggest(name, Object.keys(this.#counts));
+    if (!Object.hasOwn(this.#listeners, name)) {
+      const advice = suggest(name, Object.keys(this.#listeners));
       const message = `There is no event ${show(name)}. ${advice}`;
       throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
     }
@@ -116,6 +127,6 @@ export class Events {
       const message = `The listener for '${name}' is ${show(listener)}. It must be a function.`;
       throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
     }
-    return this.#listeners.get(name) ?? [];
+    return this.#listeners[name];
   }
 }

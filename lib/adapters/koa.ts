@@ -16,7 +16,7 @@ export function koaMiddleware(flow: Flow): KoaMiddleware {
     const params = { ...ctx.params };
     // One function may be mounted both first and further in.
     const isFirst = ctx.app.middleware[0] === tagstamp && !hasNotes(res);
-    await flow.handle({
+    const pending = flow.handle({
       req,
       res,
       context,
@@ -32,5 +32,6 @@ export function koaMiddleware(flow: Flow): KoaMiddleware {
       },
       draft: new KoaDraft(ctx, isFirst),
     });
+    if (pending) await pending;
   };
 }

@@ -1,5 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { HitKind } from '../events';
+import { hitStatus } from '../http/cache-status';
+import { ageOf } from '../http/freshness';
 import { divert } from '../node/divert';
 import { applyEdit, send, setStatus } from '../node/response';
 import type { Entry } from '../stores/store';
@@ -8,32 +10,30 @@ import { sendPlainHit } from './plain-hit';
 import { isUnchangedFor, notModified, tailor } from './tailor';
 import type { Visit } from './visit';
 
-/** Answers a request from an entry. `status` is for `Cache-Status`. */
-export function answer(
+/** Answers a request from an entry that is fresh for `ttl` more milliseconds. */
+export function answer(visit: Visit, entry: Entry, now: number, kind: HitKind, ttl: number): void {
+  if (sendPlainHit(visit.mount, visit.exchange, entry, now, ttl)) visit.report('hit', { kind });
+  else replay(visit, entry, now, kind, hitStatus(ttl));
+}
+
+/** The same for any request and entry. `status` is for `Cache-Status`. */
+export function replay(
   visit: Visit,
   entry: Entry,
   now: number,
   kind: HitKind,
   status: string,
 ): void {
-  const { res, draft } = visit.exchange;
-  const isDirect = !draft || draft.standsAside(entry);
-  if (!isDirect || !sendPlainHit(visit, entry, ageOf(entry, now), status)) {
-    restoreHead(res, entry, now);
-    visit.showStatus(status);
-    deliver(visit.exchange, entry);
-  }
+  restoreHead(visit.exchange.res, entry, now);
+  visit.showStatus(status);
+  deliver(visit.exchange, entry);
   visit.report('hit', { kind });
 }
 
 export function restoreHead(res: ServerResponse, entry: Entry, now: number): void {
   setStatus(res, entry.status, entry.statusMessage);
   for (const edit of entry.headers) applyEdit(res, edit);
-  res.setHeader('Age', ageOf(entry, now));
-}
-
-function ageOf({ bornAt }: Entry, now: number): string {
-  return String(Math.max(0, Math.floor((now - bornAt) / 1000)));
+  res.setHeader('Age', String(ageOf(entry.bornAt, now)));
 }
 
 /** Gives an entry's body to a response that has its head. */

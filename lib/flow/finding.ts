@@ -21,12 +21,12 @@ export class Finding {
     /** The number of the flights' latest outcome when the store was asked. */
     readonly askedAfter: number,
   ) {
-    const { entry, softenedAt = Infinity, now } = lookup;
+    const { entry, now } = lookup;
     this.#lookup = lookup;
     this.at = now;
     this.checksum = lookup.checksum;
     this.entry = entry && this.mayHave(entry) ? entry : undefined;
-    this.ttl = this.entry ? Math.min(ttlOf(this.entry, now), softenedAt - now) : 0;
+    this.ttl = this.entry ? ttlOf(this.entry, lookup) : 0;
   }
 
   /** The request headers that tell the key's variants apart, as far as the store knows. */
@@ -70,7 +70,11 @@ export class Finding {
   }
 }
 
-/** A clock that is set back must not make an entry fresh that never was. */
-function ttlOf({ bornAt, expiresAt }: Entry, now: number): number {
-  return expiresAt - Math.max(bornAt, now);
+/** How long an entry that was looked up is still fresh. */
+export function ttlOf(
+  { bornAt, expiresAt }: Entry,
+  { now, softenedAt = Infinity }: Lookup,
+): number {
+  // A clock that is set back must not make an entry fresh that never was.
+  return Math.min(expiresAt - Math.max(bornAt, now), softenedAt - now);
 }

@@ -1,4 +1,4 @@
-import { collapsedStatus, forwardStatus, hitStatus } from '../http/cache-status';
+import { collapsedStatus, forwardStatus } from '../http/cache-status';
 import type { Reason } from '../http/reason';
 import { whyUnanswerable } from '../http/request';
 import { isUnsafe } from '../http/unsafe';
@@ -6,7 +6,7 @@ import { hasClientLeft } from '../node/response';
 import { watchHead } from '../node/watch-head';
 import type { Awaitable } from '../stores/store';
 import type { Chooser } from '../strategies/chooser';
-import { answer } from './answer';
+import { answer, replay } from './answer';
 import { attempt } from './attempt';
 import { knownTags } from './entry';
 import type { Exchange } from './exchange';
@@ -30,6 +30,22 @@ export class Flow {
   ) {}
 
   handle(exchange: Exchange): Awaitable<void> {
+    const { shortcuts } = this.mount;
+    const shortcut = shortcuts.find(this.mount, exchange);
+    if (!shortcut) return this.#plan(exchange);
+    const goOn = (): Awaitable<void> => {
+      shortcuts.forget(exchange);
+      return this.#plan(exchange);
+    };
+    // A store that has failed fails again at once, and is reported then.
+    return attempt(
+      () => shortcut.lookUp(exchange),
+      (lookup) => (shortcut.answer(exchange, lookup) ? undefined : goOn()),
+      goOn,
+    );
+  }
+
+  #plan(exchange: Exchange): Awaitable<void> {
     const visit = new Visit(this.mount, exchange);
     if (isUnsafe(visit.method)) return write(visit, this.choose);
     const refusal = whyUnanswerable(exchange.req, exchange.url);
@@ -62,10 +78,13 @@ function serve(visit: Visit, found: Finding): Awaitable<void> {
   const { entry, plan, ttl } = found;
   if (plan.isForced) return render(visit, found);
 
-  if (entry && ttl > 0) return answer(visit, entry, found.at, 'fresh', hitStatus(ttl));
+  if (entry && ttl > 0) {
+    mount.shortcuts.learn(visit, plan);
+    return answer(visit, entry, found.at, 'fresh', ttl);
+  }
   if (notes.refresh) return render(visit, found);
   if (entry && -ttl < entry.staleWhileRevalidate && mount.refreshes.ensure(visit, found)) {
-    return answer(visit, entry, found.at, 'stale-while-revalidate', hitStatus(ttl));
+    return answer(visit, entry, found.at, 'stale-while-revalidate', ttl);
   }
 
   const flight = mount.flights.find(found);
@@ -81,8 +100,8 @@ function wait(visit: Visit, found: Finding, flight: Flight): Awaitable<void> {
       if (!entry || visit.exchange.res.headersSent) return lookUp(visit, found.plan);
       const now = found.now();
       // A rendering that had ended was only on its way to the store.
-      if (hasEnded) return answer(visit, entry, now, 'fresh', hitStatus(entry.expiresAt - now));
-      return answer(visit, entry, now, 'collapsed', collapsedStatus(found.forward));
+      if (hasEnded) return answer(visit, entry, now, 'fresh', entry.expiresAt - now);
+      return replay(visit, entry, now, 'collapsed', collapsedStatus(found.forward));
     },
     (error) => fail(visit, 'store-error', error),
   );

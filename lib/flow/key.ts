@@ -4,33 +4,59 @@ import { splitUrl } from '../http/request';
 import { selector } from '../http/vary';
 import type { Key } from '../stores/store';
 import type { Rules } from '../strategies/rules';
+import type { Exchange } from './exchange';
 import type { Visit } from './visit';
 
-export function keyOf(visit: Visit, rules: Rules, partition: string | undefined): Key {
-  const { exchange, notes, urls } = visit;
-  const { req, res, place } = exchange;
-  // A copy, because the handler may change the request's headers before its response is stored.
-  const headers = { ...req.headers };
+/** What goes into every key beside the URL, whatever the policy. */
+export type Setting = readonly Headers[string][];
 
-  let primary =
+export function settingOf({ req, res, place }: Exchange): Setting {
+  const { headers } = req;
+  return [
     // An entry is found only where it was made: the way there may lead past an access check.
-    `${visit.depth}.${visit.mount.number} ` +
-    part(place) +
-    ((req.socket as Partial<TLSSocket>).encrypted ? 'https ' : 'http ') +
-    part(headers.host) +
-    part(headers[':authority']) +
-    part(headers['x-forwarded-host']) +
-    part(headers['x-forwarded-proto']) +
+    place,
+    (req.socket as Partial<TLSSocket>).encrypted ? 'https' : 'http',
+    headers.host,
+    headers[':authority'],
+    headers['x-forwarded-host'],
+    headers['x-forwarded-proto'],
+    // What upstream middleware said of one visitor's response, such as `public`, is not said of all.
+    res.getHeader('cache-control'),
+  ];
+}
+
+export function keyOf(
+  visit: Visit,
+  setting: Setting,
+  rules: Rules,
+  partition: string | undefined,
+): Key {
+  const { exchange, notes, urls } = visit;
+  // A copy, because the handler may change the request's headers before its response is stored.
+  const headers = { ...exchange.req.headers };
+
+  let primary = `${visit.depth}.${visit.mount.number} `;
+  for (const value of setting) primary += part(value);
+  primary +=
     part(filtered(urls[0], rules.query)) +
     part(filtered(urls[1], rules.query)) +
     part(visit.strategy) +
     part(partition) +
     // An outer middleware's partition lets nobody share here, but still keeps visitors apart.
-    part(notes.partition) +
-    // What upstream middleware said of one visitor's response, such as `public`, is not said of all.
-    part(res.getHeader('cache-control'));
+    part(notes.partition);
   for (const choice of notes.choices) primary += selection(headers, choice.rules.vary);
-  return { primary, variant: (names) => `${primary}/${selection(headers, names)}` };
+  return new RequestKey(primary, headers);
+}
+
+export class RequestKey implements Key {
+  constructor(
+    readonly primary: string,
+    readonly headers: Headers,
+  ) {}
+
+  variant(names: readonly string[]): string {
+    return `${this.primary}/${selection(this.headers, names)}`;
+  }
 }
 
 /** Its length keeps a part from the next, and an absent one from an empty one, whatever they hold. */

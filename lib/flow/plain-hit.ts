@@ -1,60 +1,35 @@
 // The commonest hit: all of an entry for a plain GET, where no header is in the way of the entry's.
-// It gives what `restoreHead` and `tailor` would, from a head that is prepared once for each entry.
+// It gives what `restoreHead` and `tailor` would, from a reply that is prepared for the entry.
 import { ServerResponse, type IncomingMessage } from 'node:http';
 import { isConditional } from '../http/validation';
 import { setStatus } from '../node/response';
 import type { Entry } from '../stores/store';
-import type { Visit } from './visit';
+import type { Exchange } from './exchange';
+import { Reply } from './reply';
+import type { Mount } from './visit';
 
-interface PreparedHead {
-  /** Names and values in turn, as `writeHead` takes them. */
-  lines: string[];
-  /** In lower case: the headers that upstream middleware must not have set. */
-  names: string[];
-}
-
-/** Each of these has a rule of its own, whoever has set it. */
-const SPECIAL = ['cache-status', 'content-disposition', 'transfer-encoding'];
-
-const heads = new WeakMap<Entry, PreparedHead | null>();
-
-/** Returns false, having done nothing, where the hit is not plain. */
-export function sendPlainHit(visit: Visit, entry: Entry, age: string, status: string): boolean {
-  const { req, res } = visit.exchange;
+/** Returns false, having sent nothing, where the hit is not plain. */
+export function sendPlainHit(
+  { statusHeader }: Mount,
+  { req, res, draft }: Exchange,
+  entry: Entry,
+  now: number,
+  ttl: number,
+): boolean {
   const { headers } = req;
-  if (visit.method !== 'GET' || headers.range !== undefined || isConditional(headers)) return false;
-  let head = heads.get(entry);
-  if (head === undefined) heads.set(entry, (head = prepare(entry)));
+  if (req.method !== 'GET' || headers.range !== undefined || isConditional(headers)) return false;
+  if (draft && !draft.standsAside(entry)) return false;
+  const reply = Reply.of(entry);
   const present = res.getHeaderNames();
-  if (!head || present.some((name) => head.names.includes(name) || SPECIAL.includes(name))) {
-    return false;
-  }
+  if (!reply || present.some((name) => reply.clashesWith(name))) return false;
 
-  const lines = [...head.lines, 'Age', age];
-  if (visit.mount.statusHeader) lines.push('Cache-Status', status);
-  if (present.length === 0 && isUnobserved(req, res)) res.writeHead(200, 'OK', lines);
+  const lines = reply.linesAt(entry, now, statusHeader ? ttl : undefined);
+  const isNative = res.end === ServerResponse.prototype.end;
+  if (isNative && present.length === 0 && isUnobserved(req, res)) res.writeHead(200, 'OK', lines);
   else setHead(res, lines);
-  res.end(entry.body);
+  if (isNative && reply.text !== undefined) res.end(reply.text, 'latin1');
+  else res.end(entry.body);
   return true;
-}
-
-function prepare({
-  status,
-  statusMessage,
-  codings,
-  headers,
-  etag,
-  body,
-}: Entry): PreparedHead | null {
-  const isPlain = headers.every(
-    ([, name, lines]) => lines.length === 1 && !SPECIAL.includes(name.toLowerCase()),
-  );
-  if (!isPlain || status !== 200 || statusMessage || codings) return null;
-
-  const pairs = headers.map(([, name, lines]) => [name, String(lines[0])] as const);
-  if (etag && !pairs.some(([name]) => /^etag$/i.test(name))) pairs.push(['ETag', etag]);
-  pairs.push(['Content-Length', String(body.length)]);
-  return { lines: pairs.flat(), names: pairs.map(([name]) => name.toLowerCase()) };
 }
 
 /**
@@ -62,10 +37,8 @@ function prepare({
  * The one listener is that of Node's own HTTP/1 server.
  */
 function isUnobserved(req: IncomingMessage, res: ServerResponse): boolean {
-  const { prototype } = ServerResponse;
   return (
-    res.writeHead === prototype.writeHead &&
-    res.end === prototype.end &&
+    res.writeHead === ServerResponse.prototype.writeHead &&
     res.listenerCount('finish') + res.listenerCount('close') + req.listenerCount('close') === 1
   );
 }

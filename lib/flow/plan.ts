@@ -2,7 +2,7 @@ import type { Reason } from '../http/reason';
 import { credentialOf } from '../http/request';
 import type { Awaitable, Key } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
-import { keyOf } from './key';
+import { keyOf, settingOf, type Setting } from './key';
 import { lendCacheControl } from './lend-cache-control';
 import type { Visit } from './visit';
 
@@ -10,6 +10,7 @@ import type { Visit } from './visit';
 export interface Plan {
   choice: Choice;
   partition: string | undefined;
+  setting: Setting;
   key: Key;
   /** What makes the request personal, unless a partition accounts for it. */
   credential: Reason | undefined;
@@ -32,8 +33,9 @@ export function planOf(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
   function within(partition: string | undefined): Plan {
     notes.partition = partition ?? notes.partition;
     const credential = partition ? undefined : credentialOf(exchange.req, rules.cookies);
-    const key = keyOf(visit, rules, partition);
-    return { choice, partition, key, credential, isForced: Boolean(rules.refresh(scope)) };
+    const setting = settingOf(exchange);
+    const key = keyOf(visit, setting, rules, partition);
+    return { choice, partition, setting, key, credential, isForced: Boolean(rules.refresh(scope)) };
   }
   const partition = rules.partition(scope);
   return partition instanceof Promise ? partition.then(within) : within(partition);

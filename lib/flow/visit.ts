@@ -7,6 +7,7 @@ import type { Exchange } from './exchange';
 import type { Flights } from './flights';
 import { notesFor, type Notes } from './notes';
 import type { Refreshes } from './refreshes';
+import type { Shortcuts } from './shortcuts';
 import type { Patience } from './wait';
 
 /** What all the requests through one cache middleware share. */
@@ -17,6 +18,7 @@ export interface Mount {
   events: Events;
   flights: Flights;
   refreshes: Refreshes;
+  shortcuts: Shortcuts;
   maxBodyBytes: number;
   statusHeader: boolean;
 }
@@ -30,7 +32,6 @@ export class Visit {
   /** The URLs that the request has gone by: as rewritten, if it was, and as sent. */
   readonly urls: string[];
   readonly paths: string[];
-  strategy: string | undefined;
   patience: Patience | undefined;
   /** The policy's `cacheControl`, once the response has been given it. */
   lentCacheControl: string | undefined;
@@ -40,6 +41,7 @@ export class Visit {
   constructor(
     readonly mount: Mount,
     readonly exchange: Exchange,
+    public strategy?: string,
   ) {
     this.notes = notesFor(exchange.res);
     this.depth = this.notes.enter();
@@ -76,7 +78,7 @@ export class Visit {
   ): void {
     if (this.notes.refresh) return;
     const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };
-    this.mount.events.requests.add(this.strategy, name, kind ?? reason);
+    this.mount.events.requests.counter(this.strategy, name, kind ?? reason).count += 1;
     this.mount.events.emit(name, () => ({ ...this.event, ...fields }) as CacheEvents[Name]);
   }
 

@@ -5,7 +5,7 @@ export type Forward = 'bypass' | 'method' | 'request' | 'stale' | 'uri-miss' | '
 
 /** `ttl` is the freshness that is left, in milliseconds. */
 export function hitStatus(ttl: number): string {
-  return `tagstamp; hit; ttl=${seconds(ttl)}`;
+  return `tagstamp; hit; ttl=${secondsOf(ttl)}`;
 }
 
 export function collapsedStatus(forward: Forward): string {
@@ -21,7 +21,7 @@ export function revalidatedStatus(refusal: Reason | undefined): string {
 }
 
 export function staleIfErrorStatus(status: number, ttl: number): string {
-  return `tagstamp; fwd=stale; fwd-status=${status}; ttl=${seconds(ttl)}; detail=stale-if-error`;
+  return `tagstamp; fwd=stale; fwd-status=${status}; ttl=${secondsOf(ttl)}; detail=stale-if-error`;
 }
 
 function outcome(refusal: Reason | undefined): string {
@@ -29,6 +29,6 @@ function outcome(refusal: Reason | undefined): string {
 }
 
 /** Never 0, so that the sign always tells fresh from stale. */
-function seconds(ttl: number): number {
+export function secondsOf(ttl: number): number {
   return ttl > 0 ? Math.ceil(ttl / 1000) : Math.min(-1, Math.floor(ttl / 1000));
 }

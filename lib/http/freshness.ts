@@ -33,6 +33,11 @@ export function initialAge(headers: Headers, now: number): number {
   return Math.max(apparent, deltaSeconds(first.trim()) ?? Infinity);
 }
 
+/** RFC 9111 §5.1: the value of `Age`, in seconds. */
+export function ageOf(bornAt: number, now: number): number {
+  return Math.max(0, Math.floor((now - bornAt) / 1000));
+}
+
 /** The windows that a response states, or else the policy's, as far as RFC 9111 §4.2.4 allows. */
 export function staleWindows(directives: Directives, policy: StaleWindows): StaleWindows {
   const forbidding = ['no-cache', 'must-revalidate', 'proxy-revalidate'];

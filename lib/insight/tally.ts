@@ -1,20 +1,32 @@
 export type Outcome = 'hit' | 'miss' | 'bypass';
 
-type ByReason = Map<string, { count: number }>;
+export interface Counter {
+  count: number;
+}
+
+type ByReason = Map<string, Counter>;
 
 /** Counts requests by strategy, outcome and reason. The configuration bounds all three. */
 export class Tally {
   readonly #byStrategy = new Map<string | undefined, Record<Outcome, ByReason>>();
 
-  add(strategy: string | undefined, outcome: Outcome, reason: string): void {
+  counter(strategy: string | undefined, outcome: Outcome, reason: string): Counter {
     let outcomes = this.#byStrategy.get(strategy);
     if (!outcomes) {
       outcomes = { hit: new Map(), miss: new Map(), bypass: new Map() };
       this.#byStrategy.set(strategy, outcomes);
     }
-    const cell = outcomes[outcome].get(reason);
-    if (cell) cell.count += 1;
-    else outcomes[outcome].set(reason, { count: 1 });
+    let counter = outcomes[outcome].get(reason);
+    if (!counter) outcomes[outcome].set(reason, (counter = { count: 0 }));
+    return counter;
+  }
+
+  total(outcome: Outcome): number {
+    let total = 0;
+    for (const outcomes of this.#byStrategy.values()) {
+      for (const { count } of outcomes[outcome].values()) total += count;
+    }
+    return total;
   }
 
   *[Symbol.iterator](): Iterator<[labels: Record<string, string>, count: number]> {

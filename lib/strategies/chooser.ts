@@ -2,7 +2,7 @@ import { checkNames, checkObject } from '../config/check';
 import type { Scope } from './callback';
 import type { Params } from './route';
 import { RouteIndex } from './route-index';
-import { compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
+import { areFixed, compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
 import type { CompiledStrategy } from './strategies';
 
 /** What applies to one request. */
@@ -13,6 +13,8 @@ export interface Choice {
   rules: Rules;
   /** One for each of the request's paths that the strategy matches. Tags come from them all. */
   scopes: [Scope, ...Scope[]];
+  /** Whether the paths alone have led to this choice, and its rules are fixed too. */
+  isFixed: boolean;
 }
 
 /**
@@ -41,17 +43,22 @@ export function createChooser(
 
   return (paths, { context, routed }) => {
     const spellings = paths.some(hasDoubledSlash) ? paths.flatMap(spellingsOf) : paths;
+    let hasAsked = false;
     for (const { name, route, match, rules } of index.candidatesFor(spellings)) {
       const scopes: Scope[] = [];
       for (const path of route ? spellings : ['']) {
         const matched = route ? route.match(path) : {};
         const scope = matched && { context, routed, matched };
+        if (scope && match) hasAsked = true;
         if (scope && (!match || match(scope))) scopes.push(scope);
       }
-      if (isFilled(scopes)) return { strategy: name, pattern: route?.pattern, rules, scopes };
+      if (!isFilled(scopes)) continue;
+      const isFixed = !hasAsked && areFixed(rules);
+      return { strategy: name, pattern: route?.pattern, rules, scopes, isFixed };
     }
     const scope = { context, routed, matched: {} };
-    return { strategy: undefined, pattern: undefined, rules: fallback, scopes: [scope] };
+    const isFixed = !hasAsked && areFixed(fallback);
+    return { strategy: undefined, pattern: undefined, rules: fallback, scopes: [scope], isFixed };
   };
 }
 

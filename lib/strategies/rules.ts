@@ -33,19 +33,21 @@ export interface Rules extends StaleWindows {
   compress: boolean;
 }
 
+const NEVER = (): boolean => false;
+
 const BUILT_IN: Rules = {
   ttl: undefined,
   tags: [],
   invalidates: [],
   statuses: [200, 203, 204],
-  bypass: () => false,
+  bypass: NEVER,
   partition: () => undefined,
   cookies: () => false,
   vary: [],
   query: undefined,
   staleWhileRevalidate: 0,
   staleIfError: 0,
-  refresh: () => false,
+  refresh: NEVER,
   cacheControl: undefined,
   compress: false,
 };
@@ -106,6 +108,12 @@ export function mergeRules(...layers: Partial<Rules>[]): Rules {
   );
 }
 
+/** Whether the rules ask nothing of a request before its hit, and add nothing to the hit. */
+export function areFixed({ bypass, refresh, partition, vary, cacheControl }: Rules): boolean {
+  const asksNothing = bypass === NEVER && refresh === NEVER && partition === BUILT_IN.partition;
+  return asksNothing && vary.length === 0 && cacheControl === undefined;
+}
+
 function compileTags(option: string, value: unknown, source: Source, field: string): Rules['tags'] {
   const example = "['product:{id}']";
   if (!Array.isArray(value)) {
@@ -124,7 +132,7 @@ function compilePredicate(
   source: Source,
   field: string,
 ): Callback<unknown> {
-  if (typeof value === 'boolean') return () => value;
+  if (typeof value === 'boolean') return value ? () => true : NEVER;
   return compileSyncCallback(source, field, value, 'true, false or a function of the request');
 }
 

@@ -60,11 +60,12 @@ class RedisStore implements Store {
   }
 
   lookup(key: Key): Promise<Lookup> {
+    return this.lookupLocal(key)?.then((found) => found ?? this.#fetch(key)) ?? this.#fetch(key);
+  }
+
+  lookupLocal(key: Key): Promise<Lookup | undefined> | undefined {
     const copy = this.#copies?.get(key);
-    if (!copy) return this.#fetch(key);
-    return this.#readings
-      .updateMirror()
-      .then((now) => this.#confirm(key, copy, now) ?? this.#fetch(key));
+    return copy && this.#readings.updateMirror().then((now) => this.#confirm(key, copy, now));
   }
 
   async save(key: Key, entry: Entry, ttl: number): Promise<void> {

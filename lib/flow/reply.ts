@@ -1,0 +1,83 @@
+import { LRUCache } from 'lru-cache';
+import { hitStatus, secondsOf } from '../http/cache-status';
+import { ageOf } from '../http/freshness';
+import type { Entry } from '../stores/store';
+
+/** Each of these has a rule of its own, whoever has set it. */
+const SPECIAL = ['cache-status', 'content-disposition', 'transfer-encoding'];
+
+/** Up to this length, Node sends a body faster as text, which it joins to the head. */
+const LONGEST_TEXT = 4096;
+
+/** A reply that has so many hits within a second is worth a second copy of its body. */
+const HOT = 16;
+
+const replies = new WeakMap<Entry, Reply | null>();
+
+/** The replies that have a text. */
+const hot = new LRUCache<Reply, true>({
+  max: 256,
+  dispose: (_value, reply) => (reply.text = undefined),
+});
+
+/** An entry in the form in which Node sends it most quickly. It does not keep the entry alive. */
+export class Reply {
+  /** The body in Latin-1, which has a character for each byte. */
+  text: string | undefined;
+  readonly #own: string[];
+  /** In lower case. */
+  readonly #names: string[];
+  #lines: string[] = [];
+  /** The seconds that `#lines` tell of, and how often they have been asked for. */
+  #age = -1;
+  #ttl: number | undefined;
+  #hits = 0;
+
+  /** Returns null for an entry that has to be fitted to each request. */
+  static of(entry: Entry): Reply | null {
+    let reply = replies.get(entry);
+    if (reply === undefined) replies.set(entry, (reply = isPlain(entry) ? new Reply(entry) : null));
+    return reply;
+  }
+
+  private constructor({ headers, etag, body }: Entry) {
+    this.#own = [];
+    for (const [, name, lines] of headers) this.#own.push(name, String(lines[0]));
+    this.#names = headers.map(([, name]) => name.toLowerCase());
+    if (etag && !this.#names.includes('etag')) this.#add('ETag', etag);
+    this.#add('Content-Length', String(body.length));
+  }
+
+  /** Whether a header that upstream middleware has set is in the way. */
+  clashesWith(name: string): boolean {
+    return this.#names.includes(name) || SPECIAL.includes(name);
+  }
+
+  /** Names and values in turn, as `writeHead` takes them. Without a `ttl`, no `Cache-Status`. */
+  linesAt({ bornAt, body }: Entry, now: number, ttl: number | undefined): string[] {
+    const age = ageOf(bornAt, now);
+    const seconds = ttl === undefined ? undefined : secondsOf(ttl);
+    if (age !== this.#age || seconds !== this.#ttl) {
+      [this.#age, this.#ttl, this.#hits] = [age, seconds, 0];
+      this.#lines = [...this.#own, 'Age', String(age)];
+      if (ttl !== undefined) this.#lines.push('Cache-Status', hitStatus(ttl));
+    }
+    if (++this.#hits === HOT && body.length <= LONGEST_TEXT) {
+      hot.set(this, true);
+      this.text ??= body.toString('latin1');
+    }
+    return this.#lines;
+  }
+
+  #add(name: string, value: string): void {
+    this.#own.push(name, value);
+    this.#names.push(name.toLowerCase());
+  }
+}
+
+function isPlain({ status, statusMessage, codings, headers }: Entry): boolean {
+  if (status !== 200 || statusMessage || codings) return false;
+  return headers.every(
+    ([, name, lines]) => lines.length === 1 && !SPECIAL.includes(name.toLowerCase()),
+  );
+}

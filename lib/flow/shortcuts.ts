@@ -1,0 +1,102 @@
+// Most policies treat all anonymous requests for a URL alike. Once one of them has had a hit, the
+// others need no strategy chosen and no key made. The store checks the entry for each, as ever.
+import { LRUCache } from 'lru-cache';
+import type { IsIgnored } from '../http/cookies';
+import { credentialOf, whyUnanswerable } from '../http/request';
+import type { Counter } from '../insight/tally';
+import type { Awaitable, Lookup } from '../stores/store';
+import { answer } from './answer';
+import type { Exchange } from './exchange';
+import { ttlOf } from './finding';
+import { RequestKey, settingOf, type Setting } from './key';
+import { hasNotes } from './notes';
+import { sendPlainHit } from './plain-hit';
+import type { Plan } from './plan';
+import { Visit, type Mount } from './visit';
+
+/** The recent shortcuts of one cache, by URL. */
+export class Shortcuts {
+  readonly #byUrl = new LRUCache<string, Shortcut>({
+    maxSize: 2 ** 21,
+    sizeCalculation: ({ primary }, url) => 512 + 2 * primary.length + url.length,
+  });
+
+  find(mount: Mount, exchange: Exchange): Shortcut | undefined {
+    const shortcut = this.#byUrl.get(exchange.url);
+    return shortcut?.mount === mount && shortcut.fits(exchange) ? shortcut : undefined;
+  }
+
+  /** Call it for a request that has a fresh hit. */
+  learn({ mount, exchange }: Visit, plan: Plan): void {
+    if (!plan.choice.isFixed || plan.credential || hasNotes(exchange.res)) return;
+    // A list could be changed in place, and then still be taken for the same.
+    if (plan.setting.some(Array.isArray)) return;
+    this.#byUrl.set(exchange.url, new Shortcut(mount, exchange, plan));
+  }
+
+  forget({ url }: Exchange): void {
+    this.#byUrl.delete(url);
+  }
+}
+
+/** What a plan comes to, without anything that belongs to its request alone. */
+export class Shortcut {
+  readonly primary: string;
+  readonly #setting: Setting;
+  readonly #rewrittenUrl: string | undefined;
+  readonly #strategy: string | undefined;
+  readonly #isIgnored: IsIgnored;
+  readonly #hits: Counter;
+
+  constructor(
+    readonly mount: Mount,
+    { rewrittenUrl }: Exchange,
+    { key, setting, choice }: Plan,
+  ) {
+    this.primary = key.primary;
+    this.#setting = setting;
+    this.#rewrittenUrl = rewrittenUrl;
+    this.#strategy = choice.strategy;
+    this.#isIgnored = choice.rules.cookies;
+    this.#hits = mount.events.requests.counter(choice.strategy, 'hit', 'fresh');
+  }
+
+  /** Whether a request for the same URL would come to the same plan. */
+  fits(exchange: Exchange): boolean {
+    const { req, res, url, rewrittenUrl } = exchange;
+    return (
+      rewrittenUrl === this.#rewrittenUrl &&
+      !hasNotes(res) &&
+      !whyUnanswerable(req, url) &&
+      !credentialOf(req, this.#isIgnored) &&
+      settingOf(exchange).every((value, index) => value === this.#setting[index])
+    );
+  }
+
+  lookUp({ req }: Exchange): Awaitable<Lookup | undefined> {
+    return this.mount.store.lookupLocal(new RequestKey(this.primary, req.headers));
+  }
+
+  /** Returns false, having done nothing, unless the entry is fresh. */
+  answer(exchange: Exchange, lookup: Lookup | undefined): boolean {
+    if (!lookup?.entry || exchange.res.headersSent) return false;
+    const { mount } = this;
+    const { entry, now } = lookup;
+    const ttl = ttlOf(entry, lookup);
+    if (ttl <= 0) return false;
+
+    const strategy = this.#strategy;
+    if (sendPlainHit(mount, exchange, entry, now, ttl)) {
+      this.#hits.count += 1;
+      mount.events.emit('hit', () => ({
+        method: 'GET',
+        url: exchange.url,
+        strategy,
+        kind: 'fresh',
+      }));
+    } else {
+      answer(new Visit(mount, exchange, strategy), entry, now, 'fresh', ttl);
+    }
+    return true;
+  }
+}
