@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Flow } from '../flow/flow';
+import { loosen } from '../node/loosen';
 import { isInSameRoute, type ExpressRequest } from './express-request';
 import { hasHandlerAfter, placeOf } from './express-router';
 import { followRoutes } from './express-routes';
@@ -13,6 +14,8 @@ export type Middleware = (
 
 export function expressMiddleware(flow: Flow): Middleware {
   return function tagstamp(req: ExpressRequest, res, next) {
+    loosen(req, 'httpVersionMajor');
+    loosen(res, 'sendDate');
     const { route, baseUrl, params } = req;
     // Within a route, `next` is the route's own. Elsewhere it is the router's.
     const ownRoute = route && next !== req.next ? route : undefined;
