@@ -48,7 +48,7 @@ export function watchValue(body: unknown, watcher: BodyWatcher, limit: number): 
   const fail = (): void => watcher.failed?.();
   function whole(chunk: unknown): void {
     if (!isChunk(chunk)) return fail();
-    watcher.writing(chunk);
+    watcher.writing(chunk, undefined, true);
     watcher.ended?.();
   }
 

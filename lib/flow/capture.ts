@@ -40,7 +40,7 @@ export class Capture {
     const { res } = this.visit.exchange;
     const isActive = (): boolean => this.#followsWrites && this.visit.isInnermost;
     watchHead(res, { isActive, ready: () => this.#takeHead() });
-    watchBody(res, { ...this.#bodyWatcher(isActive), trailers: () => this.refuse('trailers') });
+    watchBody(res, this.#bodyWatcher(isActive));
   }
 
   /** Takes the response from where the handler left it unsent. */
@@ -90,19 +90,20 @@ export class Capture {
   #bodyWatcher(isActive: () => boolean): BodyWatcher {
     const isCopying = (): boolean => !this.#isReleased && !this.refusal && isActive();
     return {
-      writing: (chunk, encoding) => isCopying() && this.#add(chunk, encoding),
+      writing: (chunk, encoding, isLast) => isCopying() && this.#add(chunk, encoding, isLast),
+      trailers: () => this.refuse('trailers'),
       failed: () => isCopying() && this.refuse('incomplete'),
       ended: () => isCopying() && this.#end(),
     };
   }
 
-  #add(chunk: Chunk | undefined, encoding: BufferEncoding | undefined): void {
+  #add(chunk: Chunk | undefined, encoding?: BufferEncoding, isLast?: boolean): void {
     // A handler whose client has left may stop short, and still end the response.
     if (hasClientLeft(this.visit.exchange.req) || this.#wasTakenOver()) {
       return this.refuse('incomplete');
     }
     if (!this.head) this.headCopy.bodyBegins();
-    if (chunk !== undefined && !this.#body.add(chunk, encoding)) this.refuse('too-large');
+    if (chunk !== undefined && !this.#body.add(chunk, encoding, isLast)) this.refuse('too-large');
   }
 
   /** An error handler that finds a response under way may end it as if all were well. */

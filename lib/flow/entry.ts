@@ -1,6 +1,6 @@
 import etag from 'etag';
 import { isCompressible } from '../http/codings';
-import { namesIn } from '../http/fields';
+import { namesIn, type Headers } from '../http/fields';
 import { longestWindow } from '../http/freshness';
 import { editsBetween } from '../http/header-edits';
 import type { Terms } from '../http/storable';
@@ -20,6 +20,8 @@ const KEPT_FOR_REVALIDATION = 600_000;
 /** A response that is whole and may be stored. */
 interface Rendered {
   head: Head;
+  /** The headers as they left, with upstream middleware's changes. */
+  sent: Headers;
   content: Content;
   terms: Terms;
   /** The log's position before the handler ran. */
@@ -30,14 +32,17 @@ interface Rendered {
 
 /** Where the body is to be compressed and has not been yet, `codings` is there but empty. */
 export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry {
-  const { head, content, terms, checksum, at } = rendered;
+  const { head, sent, content, terms, checksum, at } = rendered;
   const { lifetime, age } = terms;
-  const sent = visit.exchange.res.getHeaders();
   const vary = varyOf(head.upstream, head.headers, sent);
   // RFC 9110 §8.8.3.3: a strong tag cannot stand for each of the codings that upstream makes.
   const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
   const compresses = found.plan.choice.rules.compress && isCompressible(head.headers);
   const expiresAt = at - age + lifetime;
+  const tags = givenTags(visit, found);
+  for (const pattern of head.routes) {
+    if (pattern !== found.plan.choice.pattern) tags.push(`route:${pattern}`);
+  }
   return {
     status: head.status,
     statusMessage: head.statusMessage,
@@ -49,12 +54,7 @@ export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry
     conditions: terms.conditions,
     vary,
     isPublic: terms.isPublic,
-    tags: canonicalTags([
-      ...givenTags(visit, found),
-      ...head.routes.map((pattern) => `route:${pattern}`),
-      ...tagsIn(head.headers),
-      ...tagsIn(sent),
-    ]),
+    tags: canonicalTags(tags.concat(tagsIn(head.headers), tagsIn(sent))),
     checksum,
     bornAt: at - age,
     expiresAt,

@@ -18,6 +18,8 @@ export interface Head extends Answer {
   stage: unknown;
 }
 
+const STATES_FRESHNESS = /^(?:cache-control|expires)$/i;
+
 /** Tells the handler's part of a head from upstream's. Make it before the handler runs. */
 export class HeadCopy {
   /** The headers that were there before the handler ran. */
@@ -36,7 +38,7 @@ export class HeadCopy {
     this.#isWrapped = exchange.res.write !== prototype.write || exchange.res.end !== prototype.end;
     this.#routes = exchange.followRoutes();
     watchHeaders(exchange.res, (name) => {
-      if (!/^(?:cache-control|expires)$/i.test(name)) return;
+      if (!STATES_FRESHNESS.test(name)) return;
       const status = exchange.draft?.status() ?? exchange.res.statusCode | 0;
       this.#freshness = { stage: exchange.stage(), status };
     });

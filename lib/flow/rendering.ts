@@ -2,6 +2,7 @@ import vary from 'vary';
 import { failure } from '../errors';
 import { forwardStatus, revalidatedStatus, staleIfErrorStatus } from '../http/cache-status';
 import { isCompressible } from '../http/codings';
+import type { Headers } from '../http/fields';
 import { isError } from '../http/freshness';
 import type { Reason } from '../http/reason';
 import type { Terms } from '../http/storable';
@@ -29,7 +30,7 @@ export class Rendering implements HeadWatcher {
   readonly #capture: Capture;
   readonly #standIn: StandIn;
   /** Set when the head has left and allows storing. */
-  #accepted: { terms: Terms; at: number } | undefined;
+  #accepted: { terms: Terms; sent: Headers; at: number } | undefined;
   #isSettled = false;
 
   constructor(
@@ -56,7 +57,7 @@ export class Rendering implements HeadWatcher {
     watchHead(res, this);
     this.#standIn.watch();
     this.#capture.watch();
-    res.once('close', () => {
+    res.on('close', () => {
       this.#finish();
       // A handler may never return, and nobody is to wait for that.
       if (this.#awaitsClaim) this.#endFlight(undefined);
@@ -87,9 +88,10 @@ export class Rendering implements HeadWatcher {
   }
 
   sent(): void {
-    const terms = this.#judge();
+    const sent = this.visit.ownHeaders();
+    const terms = this.#judge(sent);
     if (typeof terms === 'string') return this.#settle(terms);
-    this.#accepted = { terms, at: this.found.now() };
+    this.#accepted = { terms, sent, at: this.found.now() };
     this.#finish();
   }
 
@@ -128,8 +130,8 @@ export class Rendering implements HeadWatcher {
     res.writeHead(status).end();
   }
 
-  #judge(): Verdict {
-    return this.#failedWith ? 'status' : verdictOn(this.visit, this.found, this.#capture);
+  #judge(leaving = this.visit.ownHeaders()): Verdict {
+    return this.#failedWith ? 'status' : verdictOn(this.visit, this.found, this.#capture, leaving);
   }
 
   #status(): string {
@@ -163,12 +165,13 @@ export class Rendering implements HeadWatcher {
     if (!isWhole) return this.#settle('incomplete');
 
     // Tags may have been added since the head left.
-    const excess = excessOfTags(visit, visit.exchange.res.getHeaders());
+    const { terms, sent, at } = this.#accepted;
+    const excess = excessOfTags(visit, sent);
     this.#settle(excess);
     if (excess) return;
 
-    const rendered = { ...this.#accepted, head: head as Head, content, checksum: this.#checksum };
-    keep(visit, found, entryOf(visit, found, rendered), rendered.at, this.flight);
+    const rendered = { head: head as Head, sent, content, terms, checksum: this.#checksum, at };
+    keep(visit, found, entryOf(visit, found, rendered), at, this.flight);
   }
 
   /** Reports the request, once, as soon as it is known whether its response is stored. */

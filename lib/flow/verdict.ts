@@ -11,19 +11,25 @@ import type { Visit } from './visit';
 export type Verdict = Terms | Reason;
 
 /** Judges a response by its head as it would leave now, whoever has set its headers. */
-export function verdictOn(visit: Visit, found: Finding, { head, refusal }: Capture): Verdict {
+export function verdictOn(
+  visit: Visit,
+  found: Finding,
+  { head, refusal }: Capture,
+  leaving: Headers,
+): Verdict {
   if (!head) return 'incomplete';
   const { exchange, notes } = visit;
   const { choice, credential, partition } = found.plan;
   const given = { policy: choice.rules, credential, isPartitioned: !!partition };
-  const verdict = storable(head, visit.ownHeaders(), given, Date.now());
+  const verdict = storable(head, leaving, given, Date.now());
   // Of several reasons, the credential is shown first: it makes the request a bypass.
   if (verdict === credential) return verdict;
   if (notes.isSkipped) return 'skip';
   if (head.status === 206 || head.status === 416) return 'range';
   if (typeof verdict === 'string') return verdict;
   // Upstream middleware has put another response in the handler's place.
-  if (![head.status, 304].includes(exchange.res.statusCode | 0)) return 'status';
+  const status = exchange.res.statusCode | 0;
+  if (status !== head.status && status !== 304) return 'status';
   if (!found.hasRoom) return 'too-many-variants';
   return refusal ?? excessOfTags(visit, head.headers) ?? verdict;
 }

@@ -10,7 +10,8 @@ export function sendsCookie(request: Headers, isIgnored: IsIgnored): boolean {
 }
 
 export function setsCookie(response: Headers, isIgnored: IsIgnored): boolean {
-  return linesOf(response['set-cookie']).some((line) => !isIgnored(nameOf(line)));
+  const lines = response['set-cookie'];
+  return lines !== undefined && linesOf(lines).some((line) => !isIgnored(nameOf(line)));
 }
 
 /** A cookie without `=` is a value with no name. */

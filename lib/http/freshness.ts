@@ -20,14 +20,14 @@ export function statedLifetime(
   const seconds = directives.get('s-maxage') ?? directives.get('max-age');
   if (seconds !== undefined) return deltaSeconds(seconds) ?? 0;
   if (headers.expires === undefined) return undefined;
-  return (httpDate(textOf(headers.expires)) ?? 0) - (httpDate(textOf(headers.date)) ?? now);
+  return (httpDate(headers.expires) ?? 0) - (httpDate(headers.date) ?? now);
 }
 
 /** RFC 9111 §4.2.3: the age that a response already has when the handler sends it. */
 export function initialAge(headers: Headers, now: number): number {
   // A date has whole seconds, so the current second makes nothing older.
   const second = now - (now % 1000);
-  const apparent = Math.max(0, second - (httpDate(textOf(headers.date)) ?? second));
+  const apparent = Math.max(0, second - (httpDate(headers.date) ?? second));
   if (headers.age === undefined) return apparent;
   const [first = ''] = textOf(headers.age).split(',');
   return Math.max(apparent, deltaSeconds(first.trim()) ?? Infinity);
@@ -40,6 +40,7 @@ export function ageOf(bornAt: number, now: number): number {
 
 /** The windows that a response states, or else the policy's, as far as RFC 9111 §4.2.4 allows. */
 export function staleWindows(directives: Directives, policy: StaleWindows): StaleWindows {
+  if (directives.size === 0) return policy;
   const forbidding = ['no-cache', 'must-revalidate', 'proxy-revalidate'];
   if (forbidding.some((name) => directives.has(name))) return NO_WINDOWS;
   // §5.2.2.10: `s-maxage` forbids it too. A window in the same header is the origin's own exception.
@@ -69,8 +70,9 @@ function deltaSeconds(text: string): number | undefined {
 }
 
 /** RFC 9110 §5.6.7: each form starts with the day's name, and is in GMT even where it omits that. */
-function httpDate(text: string): number | undefined {
-  if (!/^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)/.test(text)) return undefined;
+function httpDate(value: Headers[string]): number | undefined {
+  const text = textOf(value);
+  if (!text || !/^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)/.test(text)) return undefined;
   const time = Date.parse(text.endsWith('GMT') ? text : `${text} GMT`);
   return Number.isNaN(time) ? undefined : time;
 }

@@ -28,16 +28,21 @@ export function editsBetween(
   after: Headers,
   spellings: readonly string[],
 ): HeaderEdit[] {
-  const lowered = spellings.map((name) => name.toLowerCase());
-  const removed = Object.keys(before).filter((name) => !Object.hasOwn(after, name));
   const hopByHop = namesIn(after.connection);
+  const names = Object.keys(after);
+  for (const name in before) if (!Object.hasOwn(after, name)) names.push(name);
   const edits: HeaderEdit[] = [];
-  for (const name of Object.keys(after).concat(removed)) {
+  for (const name of names) {
     if (before[name] === after[name] || UNSTORED.has(name) || hopByHop.includes(name)) continue;
     const change = changeOf(name, linesOf(before[name]), linesOf(after[name]));
-    if (change) edits.push([change.action, spellings[lowered.indexOf(name)] ?? name, change.lines]);
+    if (change) edits.push([change.action, spellingOf(name, spellings), change.lines]);
   }
-  return edits;
+  // A list that has grown has room to spare, which each entry would keep.
+  return edits.slice();
+}
+
+function spellingOf(name: string, spellings: readonly string[]): string {
+  return spellings.find((it) => it.length === name.length && it.toLowerCase() === name) ?? name;
 }
 
 function changeOf(
@@ -45,13 +50,13 @@ function changeOf(
   was: string[],
   is: string[],
 ): { action: HeaderEdit[0]; lines: string[] } | undefined {
-  const [oldText, newText] = [textOf(was), textOf(is)];
-  if (was.length === is.length && oldText === newText) return undefined;
-  if (is.length === 0) return { action: 'remove', lines: [] };
+  if (is.length === 0) return was.length > 0 ? { action: 'remove', lines: [] } : undefined;
   if (was.length === 0) {
     if (name === 'vary') return { action: 'append', lines: is };
     return { action: DESCRIBE_BODY.includes(name) ? 'replace' : 'add', lines: is };
   }
+  const [oldText, newText] = [textOf(was), textOf(is)];
+  if (was.length === is.length && oldText === newText) return undefined;
   if (was.every((line, index) => line === is[index])) {
     return { action: 'append', lines: is.slice(was.length) };
   }

@@ -42,6 +42,8 @@ export interface Terms extends StaleWindows {
  */
 export const NEVER_STORED = [206, 304, 412, 416, 428, 429, 431, 511];
 
+const EVENT_STREAM = /^\s*text\/event-stream/i;
+
 /**
  * RFC 9111 §3 for a shared cache, and stricter where a response may be one visitor's own. `headers`
  * are those that leave, with upstream middleware's changes.
@@ -53,7 +55,9 @@ export function storable(
   now: number,
 ): Terms | Reason {
   const { status } = answer;
-  const [own, directives] = [directivesOf(answer.headers), directivesOf(headers)];
+  const own = directivesOf(answer.headers);
+  const isAlike = headers['cache-control'] === answer.headers['cache-control'];
+  const directives = isAlike ? own : directivesOf(headers);
   // An upstream hook that says `public` speaks of this visitor's response alone.
   const isPublic = saysPublic(directives) && saysPublic(own);
   if (given.credential && !isPublic) return given.credential;
@@ -87,6 +91,7 @@ export function storable(
  * does not count: `res.sendFile` says `public, max-age=0` unasked, also of a user's own file.
  */
 function saysPublic(directives: Directives): boolean {
+  if (directives.size === 0) return false;
   if (directives.has('s-maxage')) return true;
   const allowsTime = !directives.has('no-cache') && Number(directives.get('max-age') ?? 1) > 0;
   return directives.has('public') && allowsTime;
@@ -102,12 +107,18 @@ function whyUnshareable(
   if (directives.has('private') && !given.isPartitioned) return 'private'; // §5.2.2.7
   if (namesIn(headers.vary).includes('*')) return 'vary-star'; // §4.1
   if (hasNonce(headers)) return 'csp-nonce';
-  if (/^\s*text\/event-stream/i.test(textOf(headers['content-type']))) return 'event-stream';
+  if (EVENT_STREAM.test(textOf(headers['content-type']))) return 'event-stream';
   if (!groupsIn(headers['cache-groups'])) return 'cache-groups';
   return headers.trailer === undefined ? undefined : 'trailers';
 }
 
 export function hasNonce(headers: Headers): boolean {
-  const policies = ['content-security-policy', 'content-security-policy-report-only'];
-  return policies.some((name) => /'nonce-/i.test(textOf(headers[name])));
+  return (
+    namesNonce(headers['content-security-policy']) ||
+    namesNonce(headers['content-security-policy-report-only'])
+  );
+}
+
+function namesNonce(policy: Headers[string]): boolean {
+  return policy !== undefined && /'nonce-/i.test(textOf(policy));
 }

@@ -1,15 +1,17 @@
 import { parseList, Token } from 'structured-headers';
 import { linesOf, textOf, type Headers } from './fields';
 
-const FIELDS = ['cache-groups', 'surrogate-key', 'cache-tag'];
-
 /** The tags that a response's headers give it. */
 export function tagsIn(response: Headers): string[] {
-  if (FIELDS.every((name) => response[name] === undefined)) return [];
-  const groups = groupsIn(response['cache-groups']) ?? [];
-  const keys = linesOf(response['surrogate-key']).join(' ').split(/\s/);
-  const tags = textOf(response['cache-tag']).split(',');
-  return [...groups, ...keys, ...tags.map((tag) => tag.trim())].filter(Boolean);
+  const { 'cache-groups': groups, 'surrogate-key': keys, 'cache-tag': tags } = response;
+  if ((groups ?? keys ?? tags) === undefined) return [];
+  return [
+    ...(groupsIn(groups) ?? []),
+    ...linesOf(keys).join(' ').split(/\s/),
+    ...textOf(tags)
+      .split(',')
+      .map((tag) => tag.trim()),
+  ].filter(Boolean);
 }
 
 /**

@@ -16,40 +16,43 @@ export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
   // Upstream middleware may implement `end` by calling `res.write`. Those bytes have been seen.
   let isListening = true;
 
-  function watched(name: 'write' | 'end'): Method {
-    const method = res[name].bind(res) as Method;
+  const methods = res as unknown as Record<'write' | 'end' | 'addTrailers' | 'setTrailer', Method>;
+
+  function watched(method: Method, isLast: boolean): Method {
     return (...args) => {
-      if (!isListening) return method(...args);
+      if (!isListening) return method.apply(res, args);
       isListening = false;
-      const outermost: unknown = Reflect.get(res, name);
+      const outermost = methods.write;
       let result: unknown;
       try {
         const [chunk, encoding] = args;
         watcher.writing(
           isChunk(chunk) ? chunk : undefined,
           typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined,
-          name === 'end',
+          isLast,
         );
-        result = method(...args);
+        result = method.apply(res, args);
       } catch (error) {
         watcher.failed?.();
         throw error;
       }
-      if (name === 'end') watcher.ended?.();
+      if (isLast) watcher.ended?.();
       // Upstream middleware has put back the `write` from before its own, and so removed this one.
-      else if (res.write !== outermost) watcher.failed?.();
+      else if (methods.write !== outermost) watcher.failed?.();
       else isListening = true;
       return result;
     };
   }
 
-  Object.assign(res, { write: watched('write'), end: watched('end') });
+  methods.write = watched(methods.write, false);
+  methods.end = watched(methods.end, true);
 
   // In HTTP/2, `addTrailers` goes through `setTrailer`.
   const name = 'setTrailer' in res ? 'setTrailer' : 'addTrailers';
-  const addTrailers = Reflect.get(res, name) as Method;
-  Reflect.set(res, name, (...args: unknown[]) => {
+  const addTrailers = methods[name];
+  const noticed: Method = (...args) => {
     watcher.trailers?.();
     return addTrailers.apply(res, args);
-  });
+  };
+  methods[name] = noticed;
 }

@@ -16,14 +16,13 @@ export type HeadArguments = [number, (string | GivenHeaders)?, GivenHeaders?];
 
 /** Follows a response's head as it is written. `on-headers` can tell only the first of the steps. */
 export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
-  const isHookedUpstream = Object.hasOwn(res, 'writeHead');
+  const isCurious = watcher.changed !== undefined && Object.hasOwn(res, 'writeHead');
   const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
 
   function watched(...args: HeadArguments): ServerResponse {
     if (res.headersSent || watcher.isActive?.() === false) return writeHead(...args);
     const rest = applyHead(res, args);
     watcher.ready();
-    const isCurious = isHookedUpstream && watcher.changed !== undefined;
     const stop = isCurious ? watchHeaders(res, () => watcher.changed?.()) : undefined;
     try {
       writeHead(...rest);
@@ -44,13 +43,14 @@ export function applyHead(res: ServerResponse, [status, second, third]: HeadArgu
   const hasMessage = typeof second === 'string';
   res.statusCode = status;
   if (hasMessage) res.statusMessage = second;
-  setHeaders(res, hasMessage ? third : (third ?? second));
+  const headers = hasMessage ? third : (third ?? second);
+  if (headers) setHeaders(res, headers);
   return hasMessage ? [status, second] : [status];
 }
 
-function setHeaders(res: ServerResponse, given: GivenHeaders): void {
+function setHeaders(res: ServerResponse, given: NonNullable<GivenHeaders>): void {
   if (!Array.isArray(given)) {
-    for (const [name, value] of Object.entries(given ?? {})) {
+    for (const [name, value] of Object.entries(given)) {
       if (name) res.setHeader(name, value as OutgoingHttpHeader);
     }
     return;
@@ -77,6 +77,7 @@ export function watchHeaders(res: ServerResponse, changed: (name: string) => voi
       changed(args[0]);
       return res;
     };
-  Object.assign(res, { setHeader: watched(setHeader), appendHeader: watched(appendHeader) });
+  res.setHeader = watched(setHeader);
+  res.appendHeader = watched(appendHeader);
   return () => Object.assign(res, { setHeader, appendHeader });
 }

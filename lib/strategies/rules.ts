@@ -12,7 +12,7 @@ import { globs } from './glob';
 import type { Policy } from './policy';
 import { compileQuery, type QueryFilter } from './query';
 import type { Route } from './route';
-import { checkTemplates, fillTemplates } from './tag-templates';
+import { checkTemplates, compileTemplates } from './tag-templates';
 
 type Partition = string | undefined;
 
@@ -123,7 +123,8 @@ function compileTags(option: string, value: unknown, source: Source, field: stri
   }
   const templates = checkStrings(option, value, example);
   if (source.routes) checkTemplates(option, templates, source.routes);
-  return [(scope) => fillTemplates(option, templates, source.params(scope))];
+  const fill = compileTemplates(option, templates);
+  return [(scope) => fill(source.params(scope))];
 }
 
 function compilePredicate(

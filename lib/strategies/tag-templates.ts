@@ -20,22 +20,26 @@ export function checkTemplates(
   }
 }
 
-/** Puts the parameters' values in. An optional parameter that is absent leaves a gap. */
-export function fillTemplates(
+/**
+ * Returns the function that puts the parameters' values in. An optional parameter that is absent
+ * leaves a gap.
+ */
+export function compileTemplates(
   option: string,
   templates: readonly string[],
-  params: Params,
-): string[] {
-  const valueOf = (_placeholder: string, name: string): string => {
+): (params: Params) => string[] {
+  // Text and the names of parameters, in turn.
+  const all = templates.map((template) => template.split(PLACEHOLDER));
+  function valueOf(name: string, params: Params): string {
     if (!Object.hasOwn(params, name)) {
       throw unknownParameter(option, name, 'the route that it is mounted on', Object.keys(params));
     }
     const value = params[name] ?? '';
     return Array.isArray(value) ? value.join('/') : value;
-  };
-  const fill = (text: string): string =>
-    text.includes('{') ? text.replace(PLACEHOLDER, valueOf) : text;
-  return templates.map(fill).filter(Boolean);
+  }
+  const fill = (parts: string[], params: Params): string =>
+    parts.reduce((tag, part, index) => tag + (index % 2 ? valueOf(part, params) : part));
+  return (params) => all.map((parts) => fill(parts, params)).filter(Boolean);
 }
 
 function unknownParameter(

@@ -87,7 +87,7 @@ class MemoryStore implements Store {
     const name = nameOf(key, vary);
     const loser = vary.length > 0 ? this.#variants.placeFor(key.primary, name) : '';
     if (loser === undefined) throw tooManyVariants();
-    this.#held.delete(loser);
+    if (loser) this.#held.delete(loser);
     if (!this.#held.set(name, entry).has(name)) {
       const message = `An entry of ${sizeOf(entry, name)} bytes does not fit in the memory store. Raise maxBytes, which is ${this.maxBytes}.`;
       throw new TagstampError('TAGSTAMP_STORE_FAILED', message);
