@@ -8,12 +8,18 @@ export interface KoaContext {
   app: {
     middleware: { router?: Router }[];
     emit(name: 'error', error: Error, ctx: KoaContext): unknown;
+    handleRequest?: (
+      this: unknown,
+      ctx: KoaContext,
+      middleware: (ctx: KoaContext) => Promise<unknown>,
+    ) => unknown;
   };
   response: { _explicitStatus?: boolean };
   originalUrl: string;
   body: unknown;
   status: number;
   respond?: boolean;
+  writable: boolean;
   mountPath?: string;
   params?: Params;
   router?: Router;

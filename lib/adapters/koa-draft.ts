@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { failure } from '../errors';
-import type { Draft } from '../flow/exchange';
+import type { Delivery, Draft } from '../flow/exchange';
 import { textOf } from '../http/fields';
 import {
   copyHeaders,
@@ -13,6 +13,8 @@ import type { BodyWatcher } from '../node/watch-body';
 import type { Entry } from '../stores/store';
 import { chunkOf, formOf, makeBody, watchValue } from './koa-body';
 import type { KoaContext } from './koa-context';
+import { setLastStep, takesLastStep } from './koa-last-step';
+import { LazyBody } from './koa-lazy-body';
 
 /** A stream's form says whether its length was known, since `koa-compress` goes by that. */
 const SIZED = 'sized ';
@@ -52,24 +54,44 @@ export class KoaDraft implements Draft {
     if (body !== this.ctx.body) this.#setBody(body);
   }
 
-  standsAside({ form }: Entry): boolean {
+  standsAside(entry: Entry): boolean {
     // Without a form, the handler wrote to `res` itself, past upstream middleware. With nobody
     // upstream to see the value, making it and turning it into bytes again would be waste.
     const isDirect =
-      form === undefined || (this.isFirst && SENT_AS_STORED.has(form)) || !this.isOpen();
+      entry.form === undefined || (this.isFirst && isSentAsStored(entry)) || !this.isOpen();
     if (isDirect) this.ctx.respond = false;
     return isDirect;
   }
 
-  fill(entry: Entry): ReturnType<Draft['fill']> {
+  fill(entry: Entry, delivery: Delivery): void {
     const { ctx } = this;
+    const { res } = ctx;
     const form = String(entry.form).replace(SIZED, '');
-    if (form !== entry.form) ctx.res.setHeader('Content-Length', String(entry.body.length));
-    const body = makeBody(form, entry.body, textOf(ctx.res.getHeader('content-type')));
-    this.#setBody(body);
+    if (form !== entry.form) res.setHeader('Content-Length', String(entry.body.length));
+    const type = textOf(res.getHeader('content-type'));
+    const make = (): unknown => makeBody(form, entry.body, type);
     // For no body, Koa sends the reason phrase.
-    return (chunk) =>
-      form !== 'none' && ctx.status === entry.status && this.#has(body, entry, chunk);
+    const asValue = (body: unknown): void =>
+      delivery.asValue(
+        (chunk) => form !== 'none' && ctx.status === entry.status && this.#has(body, entry, chunk),
+      );
+
+    // Koa's setter has to see a stream, and a body that this one replaces.
+    const mayWait = isSentAsStored(entry) && form !== 'stream' && ctx.body === undefined;
+    if (!mayWait || !takesLastStep(ctx)) {
+      const body = make();
+      this.#setBody(body);
+      return asValue(body);
+    }
+
+    ctx.response._explicitStatus = true;
+    const body = new LazyBody(ctx, make);
+    setLastStep(ctx, () => {
+      if (!this.isOpen() || !ctx.writable) return;
+      if (body.isSeen || ctx.status !== entry.status) return asValue(body.made);
+      ctx.respond = false;
+      delivery.asStored();
+    });
   }
 
   statusOf(error: unknown): number {
@@ -109,4 +131,9 @@ export class KoaDraft implements Draft {
     const bytes = chunk ?? chunkOf(current);
     return body.equals(typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
   }
+}
+
+/** Koa drops the body of a 204 or a 205, with the headers that describe it. */
+function isSentAsStored({ form = '', status }: Entry): boolean {
+  return SENT_AS_STORED.has(form) && status !== 204 && status !== 205;
 }

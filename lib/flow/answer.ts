@@ -38,14 +38,19 @@ export function restoreHead(res: ServerResponse, entry: Entry, now: number): voi
 
 /** Gives an entry's body to a response that has its head. */
 export function deliver({ req, res, draft }: Exchange, entry: Entry): void {
-  if (!draft || draft.standsAside(entry)) return send(res, tailor(req, res, entry));
-  const isUntouched = draft.fill(entry);
+  const asStored = (): void => send(res, tailor(req, res, entry));
+  if (!draft || draft.standsAside(entry)) return asStored();
 
-  // Upstream middleware gets the body as the handler left it. What was made from the stored bytes
-  // (a tag, a part, a compressed form) is right only if those are still the bytes that leave.
-  let isAsStored = false;
-  divert(res, {
-    wants: (chunk) => (isAsStored = isUntouched(chunk)) || isUnchangedFor(req.headers, res),
-    answer: () => send(res, isAsStored ? tailor(req, res, entry) : notModified(res)),
+  draft.fill(entry, {
+    asStored,
+    // Upstream middleware gets the body as the handler left it. What was made from the stored bytes
+    // (a tag, a part, a compressed form) is right only if those are still the bytes that leave.
+    asValue(isUntouched) {
+      let isAsStored = false;
+      divert(res, {
+        wants: (chunk) => (isAsStored = isUntouched(chunk)) || isUnchangedFor(req.headers, res),
+        answer: () => (isAsStored ? asStored() : send(res, notModified(res))),
+      });
+    },
   });
 }

@@ -49,10 +49,18 @@ export interface Draft {
   copy(watcher: BodyWatcher, limit: number): void;
   /** Whether an entry is to be written to `res`. If so, the framework is told to send nothing. */
   standsAside(entry: Entry): boolean;
-  /** Makes an entry's body the draft's, and returns a test of whether it leaves unchanged. */
-  fill(entry: Entry): (firstChunk: Chunk | undefined) => boolean;
+  /** Makes an entry's body the draft's. */
+  fill(entry: Entry, delivery: Delivery): void;
   /** The status with which the framework would answer an error. */
   statusOf(error: unknown): number;
   /** Tells the framework of an error that its client is spared. */
   report(error: unknown): void;
+}
+
+/** The two ways in which an entry that has filled a draft may leave. */
+export interface Delivery {
+  /** The body has become a value, which the framework sends. The test tells whether it is unchanged. */
+  asValue(isUntouched: (firstChunk: Chunk | undefined) => boolean): void;
+  /** Nobody has asked for the value, and the framework has been told to send nothing. */
+  asStored(): void;
 }
