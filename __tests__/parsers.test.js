@@ -17,7 +17,7 @@ const { applyEdit } = require('../dist/node/response');
 const { decode, encode } = require('../dist/stores/redis/format');
 const { globs } = require('../dist/strategies/glob');
 const { compileQuery } = require('../dist/strategies/query');
-const { fillTemplates } = require('../dist/strategies/tag-templates');
+const { compileTemplates } = require('../dist/strategies/tag-templates');
 const { canonicalTags } = require('../dist/tags');
 
 const check = (...args) => fc.assert(fc.property(...args), { seed: 1, numRuns: 1000 });
@@ -53,7 +53,7 @@ const PARSERS = {
   },
   "a tag's template": {
     pieces: ['{', '}', 'id', ':', ' ', '$&'],
-    parse: (text) => fillTemplates('tags', [text], { id: '$&' }),
+    parse: (text) => compileTemplates('tags', [text])({ id: '$&' }),
     isGood: isTexts,
     codes: ['UNKNOWN_PARAMETER'],
   },

@@ -1,6 +1,6 @@
 const { redisStore } = require('tagstamp/redis');
 const { afterTest } = require('../support/cleanup');
-const { keyOf, put, textAt } = require('../support/entries');
+const { begin, keyOf, put, textAt } = require('../support/entries');
 const { describeRedis, ownOptions, useRedis } = require('../support/redis');
 
 const A = keyOf('a', { language: 'en' });
@@ -47,5 +47,13 @@ describeRedis('a Redis store', () => {
     expect(await textAt(other, A)).toBeUndefined();
     await expect(store.invalidate(['x'])).rejects.toMatchObject({ code: 'TAGSTAMP_STORE_FAILED' });
     await store.close();
+  });
+
+  test('given a URL, sends on close() an entry that it was just given', async () => {
+    const options = ownOptions();
+    const [store, other] = [redisStore(redis.url, options), redisStore(redis.admin, options)];
+    const end = await begin(store, A);
+    await Promise.all([end(), store.close()]);
+    expect(await textAt(other, A)).toBe('page');
   });
 });

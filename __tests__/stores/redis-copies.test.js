@@ -133,6 +133,16 @@ describeRedis('a local copy', () => {
     expect(sent()).toEqual(['get', 'evalsha']);
   });
 
+  test('is fetched in one write with the others that are asked for in the same turn', async () => {
+    const { store, other, client, sent } = await warm();
+    const keys = many(20, 'page').map((name) => keyOf(name));
+    for (const key of keys) await put(other, key, { body: Buffer.from(key.primary) });
+    const writes = ['_write', '_writev'].map((name) => jest.spyOn(client.stream, name));
+    expect(await Promise.all(keys.map((key) => textAt(store, key)))).toEqual(many(20, 'page'));
+    expect(sent()).toHaveLength(40);
+    expect(writes.flatMap(({ mock }) => mock.calls).length).toBeLessThan(10);
+  });
+
   test.each([
     [200, 'hit 2'],
     [404, 'status 3'],

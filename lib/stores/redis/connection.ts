@@ -1,6 +1,7 @@
 import { LONGEST_TIMER } from '../../config/duration';
 import { troubleOf } from '../../errors';
 import { Histogram } from '../../insight/histogram';
+import { Batch } from './batch';
 import { checkClient, openClient, type Client } from './client';
 import { Commands } from './commands';
 import { failed, timedOut } from './failures';
@@ -15,6 +16,7 @@ export class Connection {
   readonly timeout: number;
   /** Of all calls but probes, whether they succeeded or not. */
   readonly latency = new Histogram();
+  readonly batch: Batch;
   isClosing = false;
   readonly #client: Client;
   readonly #commands: Commands;
@@ -28,6 +30,7 @@ export class Connection {
     this.#isOurs = typeof urlOrClient === 'string';
     this.#client = this.#isOurs ? openClient(urlOrClient as string) : checkClient(urlOrClient);
     this.#commands = new Commands(this.#client);
+    this.batch = new Batch(this.#client);
     if (!this.#isOurs) return;
 
     this.#client.on('error', (error) => (this.#trouble = troubleOf(error)));
@@ -66,7 +69,10 @@ export class Connection {
   /** Lets the calls that are under way finish, then ends the connection if it was opened here. */
   async close(): Promise<void> {
     this.isClosing = true;
-    while (this.#calls.size > 0) await Promise.allSettled(this.#calls);
+    while (this.#calls.size > 0 || !this.batch.isEmpty) {
+      this.batch.flush();
+      await Promise.allSettled(this.#calls);
+    }
     if (this.#isOurs) this.#client.disconnect();
   }
 

@@ -26,8 +26,12 @@ export class Keyspace {
     return `${this.prefix}${kind}:${hash}`;
   }
 
-  /** Runs commands on a key. */
-  async at<T>(key: string, work: Work<T>): Promise<T> {
+  /** Runs commands on a key, in the order of the calls. */
+  at<T>(key: string, work: Work<T>): Promise<T> {
+    return this.connection.batch.add(() => this.#run(key, work));
+  }
+
+  async #run<T>(key: string, work: Work<T>): Promise<T> {
     this.#breaker.requireClosed();
     try {
       return await this.connection.run(work);

@@ -52,11 +52,9 @@ export class Readings {
   #shared<T>(question: object, send: () => Promise<T>): Promise<T> {
     const unsent = this.#unsent.get(question) as Promise<T> | undefined;
     if (unsent) return unsent;
-    const answer = new Promise<T>((resolve) => {
-      setImmediate(() => {
-        this.#unsent.delete(question);
-        resolve(send());
-      });
+    const answer = this.log.connection.batch.add(() => {
+      this.#unsent.delete(question);
+      return send();
     });
     this.#unsent.set(question, answer);
     return answer;
