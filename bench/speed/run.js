@@ -13,7 +13,7 @@ const { values: flags } = parseArgs({
   options: {
     only: { type: 'string', default: '' },
     node: { type: 'string', default: '' },
-    rounds: { type: 'string', default: '7' },
+    rounds: { type: 'string', default: '11' },
     write: { type: 'boolean' },
   },
 });
@@ -25,7 +25,7 @@ for (const program of ['wrk', 'varnishd', 'taskset']) {
   process.exit(1);
 }
 
-stopWithin(2400);
+stopWithin(3600);
 requireRedis();
 // Redis and wrk are children of this process, and so share the second core with it.
 execFileSync('taskset', ['-apc', '1', process.pid]);

@@ -1,5 +1,6 @@
 // What one hot URL does not show. Each gives its figures by name, as text.
 import { execFile } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { Contender } from './contender.js';
@@ -96,6 +97,29 @@ async function latency({ node, redis, rounds }) {
   };
 }
 
+/** Seconds so far: that the second core has been idle, and that Redis has run. */
+async function timesOf(redis) {
+  const idle = Number(/^cpu1(?: \d+){3} (\d+)/m.exec(readFileSync('/proc/stat', 'utf8'))[1]) / 100;
+  const used = (await redis.admin.info('cpu')).matchAll(/^used_cpu_(?:sys|user):(.+)/gm);
+  return { idle, redis: [...used].reduce((sum, [, seconds]) => sum + Number(seconds), 0) };
+}
+
+async function loadCore({ node, redis }) {
+  async function shareOf(name, what) {
+    const contender = await Contender.start(node, { name, bytes: 102_400, redis: redis.url });
+    await contender.load(2);
+    const before = await timesOf(redis);
+    const { seconds } = await contender.load(5);
+    const after = await timesOf(redis);
+    await contender.stop();
+    return `${whole((100 * (after[what] - before[what])) / seconds)}%`;
+  }
+  return {
+    "100 KB: idle time of wrk's core, with bare node:http": await shareOf('node floor', 'idle'),
+    "100 KB: Redis's share of that core, with wrap": await shareOf('node tagstamp', 'redis'),
+  };
+}
+
 async function invalidation({ node, rounds }) {
   const script = fileURLToPath(new URL('invalidation.js', import.meta.url));
   const { stdout } = await promisify(execFile)(node, ['--max-old-space-size=4096', script, rounds]);
@@ -133,4 +157,4 @@ async function memory({ node, redis }) {
   return figures;
 }
 
-export const SCENARIOS = { zipf, latency, invalidation, memory };
+export const SCENARIOS = { zipf, latency, loadCore, invalidation, memory };

@@ -41,6 +41,7 @@ function tagstamp() {
   const product = {
     route: '/products/:id',
     tags: ['product:{id}', 'catalog', 'prices'],
+    bypass: settings.callback && ((req) => req.headers['x-preview']),
     ...policy,
   };
   const cache = createCache({
@@ -76,7 +77,26 @@ const inNode = (_req, res) => {
   res.end(JSON.stringify(render()));
 };
 
-const passing = settings.upstream ? [(_ctx, next) => next()] : [];
+const UPSTREAM = {
+  passing: (_ctx, next) => next(),
+  reading: (ctx, next) => next().then(() => ctx.body),
+};
+const upstream = settings.upstream ? [UPSTREAM[settings.upstream]] : [];
+
+/** The least that a cache does on a miss: it keeps as many responses as tagstamp, and judges none. */
+function keeper() {
+  const held = new LRUCache({ maxSize: 64 * 2 ** 20, sizeCalculation: () => body.length + 1200 });
+  return (req, res, next) => {
+    const { end } = res;
+    function keep(chunk) {
+      const copy = Buffer.allocUnsafeSlow(Buffer.byteLength(chunk)).fill(chunk);
+      held.set(req.url, { body: copy, headers: res.getHeaders() });
+      return end.call(res, chunk);
+    }
+    res.end = keep;
+    next();
+  };
+}
 
 const LISTENERS = {
   express: () => inExpress(),
@@ -86,18 +106,19 @@ const LISTENERS = {
       res.end(body);
     }),
   'express tagstamp': () => inExpress(tagstamp().express()),
+  keeper: () => inExpress(keeper()),
   apicache: () => inExpress(apicache.middleware('1 hour')),
   'apicache compression': () => inExpress(compression(), apicache.middleware('1 hour')),
   'apicache-plus': () =>
     inExpress(apicachePlus.options({ redisClient: new Redis(redis) })('1 hour')),
-  'koa tagstamp': () => inKoa(...passing, tagstamp().koa(), (ctx) => (ctx.body = render())),
+  'koa tagstamp': () => inKoa(...upstream, tagstamp().koa(), (ctx) => (ctx.body = render())),
   'koa-cash'() {
     const held = new LRUCache({ max: 1000 });
     const cash = koaCash({
       get: (key) => held.get(key),
       set: (key, value) => held.set(key, value),
     });
-    return inKoa(...passing, cash, async (ctx) => (await ctx.cashed()) || (ctx.body = render()));
+    return inKoa(cash, async (ctx) => (await ctx.cashed()) || (ctx.body = render()));
   },
   node: () => inNode,
   'node floor': () => (_req, res) => res.writeHead(200, HEADERS).end(body),

@@ -4,7 +4,6 @@ import { Contender } from './contender.js';
 import { interleaved, median, ratioOf } from './rounds.js';
 
 const SIZES = { '2 KB': 2048, '100 KB': 102_400 };
-const WARM_UP = 3;
 
 const inExpress = { name: 'express tagstamp' };
 const onRedis = { redis: true };
@@ -30,11 +29,13 @@ const HITS = [
     servers: {
       'Koa, memory': { name: 'koa tagstamp' },
       'koa-cash': { name: 'koa-cash' },
-      'Koa, behind other middleware': { name: 'koa tagstamp', upstream: true },
+      'Koa, behind other middleware': { name: 'koa tagstamp', upstream: 'passing' },
+      'Koa, behind one that reads the body': { name: 'koa tagstamp', upstream: 'reading' },
     },
     rows: [
       ['Koa, memory', 'koa-cash', 1],
       ['Koa, behind other middleware', 'koa-cash'],
+      ['Koa, behind one that reads the body', 'koa-cash'],
     ],
   },
   {
@@ -52,6 +53,13 @@ const HITS = [
 
 const OTHERS = [
   {
+    servers: {
+      'Express, policy with a callback': { ...inExpress, callback: true },
+      'the Express floor': { name: 'express floor' },
+    },
+    rows: [['Express, policy with a callback', 'the Express floor']],
+  },
+  {
     size: '100 KB',
     load: { headers: { 'Accept-Encoding': 'gzip' } },
     servers: {
@@ -63,14 +71,18 @@ const OTHERS = [
   {
     load: { urls: 'new' },
     isUncached: true,
+    // Long enough to fill the store.
+    warmUp: 10,
     servers: {
       Bypassed: { ...inExpress, policy: { bypass: true } },
       'no cache': { name: 'express' },
       'All misses, memory': inExpress,
+      'a bare LRU of responses': { name: 'keeper' },
     },
     rows: [
       ['Bypassed', 'no cache', 0.95],
       ['All misses, memory', 'no cache', 0.8],
+      ['All misses, memory', 'a bare LRU of responses'],
     ],
   },
   {
@@ -88,7 +100,7 @@ const GROUPS = [
 ];
 
 export async function* throughput({ node, redis, rounds, isWanted }) {
-  for (const { servers, rows, size = '2 KB', load, isUncached } of GROUPS) {
+  for (const { servers, rows, size = '2 KB', load, isUncached, warmUp = 4 } of GROUPS) {
     const wanted = rows.filter(([ours, theirs]) => isWanted(`${ours} / ${theirs} / ${size}`));
     const labels = Object.keys(servers).filter((label) => wanted.flat().includes(label));
     const contenders = [];
@@ -99,7 +111,7 @@ export async function* throughput({ node, redis, rounds, isWanted }) {
         bytes: SIZES[size],
       };
       contenders.push(await Contender.start(node, settings));
-      await contenders.at(-1).load(WARM_UP, load);
+      await contenders.at(-1).load(warmUp, load);
     }
 
     const rates = await interleaved(rounds, contenders, async (contender) => {
