@@ -31,6 +31,8 @@ export class Rendering implements HeadWatcher {
   readonly #standIn: StandIn;
   /** Set when the head has left and allows storing. */
   #accepted: { terms: Terms; sent: Headers; at: number } | undefined;
+  /** Upstream middleware may put `writeHead` off, and change the head before it does leave. */
+  #isHeadHeldBack = false;
   #isSettled = false;
 
   constructor(
@@ -88,9 +90,11 @@ export class Rendering implements HeadWatcher {
   }
 
   sent(): void {
+    this.#isHeadHeldBack = !this.visit.exchange.res.headersSent;
     const sent = this.visit.ownHeaders();
     const terms = this.#judge(sent);
     if (typeof terms === 'string') return this.#settle(terms);
+    if (this.#isHeadHeldBack) return;
     this.#accepted = { terms, sent, at: this.found.now() };
     this.#finish();
   }
@@ -156,8 +160,10 @@ export class Rendering implements HeadWatcher {
 
   /** Runs after the head and after the end. Upstream middleware decides which comes last. */
   #finish(): void {
-    if (!this.#accepted || this.#isSettled) return;
     const { visit, found } = this;
+    if (this.#isSettled) return;
+    if (this.#isHeadHeldBack && visit.exchange.res.headersSent) return this.sent();
+    if (!this.#accepted) return;
     const { head, content, refusal, isWhole } = this.#capture;
     if (refusal) return this.#settle(refusal);
     if (!content || this.#awaitsClaim) return;

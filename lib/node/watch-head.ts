@@ -6,7 +6,7 @@ export interface HeadWatcher {
   ready(): void;
   /** An upstream hook has set a header, such as a session's cookie. */
   changed?(): void;
-  /** The head is final. */
+  /** The hooks upstream have returned. The head is final, unless one of them has held it back. */
   sent?(): void;
 }
 
