@@ -56,4 +56,18 @@ describeRedis('a Redis store', () => {
     await Promise.all([end(), store.close()]);
     expect(await textAt(other, A)).toBe('page');
   });
+
+  test('given a URL, closes although lookups keep coming', async () => {
+    const store = redisStore(redis.url, { ...ownOptions(), timeout: '1s' });
+    await put(store, A);
+    let isOver = false;
+    afterTest(() => (isOver = true));
+    // Another in every turn, so that there is always one under way.
+    (function ask() {
+      store.lookup(A).catch(() => {});
+      if (!isOver) setImmediate(ask);
+    })();
+    await store.close();
+    await expect(store.lookup(A)).rejects.toMatchObject({ code: 'TAGSTAMP_STORE_FAILED' });
+  });
 });

@@ -143,6 +143,15 @@ describeRedis('a local copy', () => {
     expect(writes.flatMap(({ mock }) => mock.calls).length).toBeLessThan(10);
   });
 
+  test('is saved before the turn ends where many bytes would pile up', async () => {
+    const { store, spy, sent } = await warm();
+    const ends = await Promise.all(many(20, 'page').map((name) => begin(store, keyOf(name))));
+    spy.mockClear();
+    const saves = ends.map((end) => end({ body: Buffer.alloc(40_000) }));
+    expect(sent()).toEqual(Array(20).fill('set'));
+    await Promise.all(saves);
+  });
+
   test.each([
     [200, 'hit 2'],
     [404, 'status 3'],

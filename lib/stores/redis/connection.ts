@@ -69,7 +69,9 @@ export class Connection {
   /** Lets the calls that are under way finish, then ends the connection if it was opened here. */
   async close(): Promise<void> {
     this.isClosing = true;
-    while (this.#calls.size > 0 || !this.batch.isEmpty) {
+    // One call may lead to another, but new requests must not put the end off for ever.
+    const deadline = performance.now() + this.timeout;
+    while ((this.#calls.size > 0 || !this.batch.isEmpty) && performance.now() <= deadline) {
       this.batch.flush();
       await Promise.allSettled(this.#calls);
     }

@@ -55,7 +55,9 @@ export class Entries {
     const name = nameOf(key, vary);
     const own = this.#keyOf(name);
     for (const changed of [name, key.primary]) this.#fetches.delete(changed);
-    const setting = this.keyspace.at(own, (it) => it.send('set', [own, encode(entry), 'PX', ttl]));
+    const value = encode(entry);
+    const setting = this.keyspace.at(own, (it) => it.send('set', [own, value, 'PX', ttl]));
+    this.keyspace.connection.batch.weigh(value.length);
     if (vary.length === 0) return setting.then(() => undefined);
 
     const primary = this.#keyOf(key.primary);
