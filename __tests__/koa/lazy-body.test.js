@@ -1,7 +1,9 @@
 // Behind other middleware, a hit's body becomes a value only if someone asks for it.
 const { once } = require('node:events');
-const { outcome } = require('../support/http');
+const { createCache } = require('tagstamp');
+const { outcome, serve, serveHttp2 } = require('../support/http');
 const { afterwards, onEachKoa } = require('../support/koa');
+const { KOAS } = require('../support/matrix');
 const { signal } = require('../support/sync');
 
 const BODIES = {
@@ -21,6 +23,12 @@ const ACTS = {
   'sets the status on `res`': (ctx) => ctx.get('X-Act') && (ctx.res.statusCode = 204),
   throws: (ctx) => ctx.get('X-Act') && ctx.throw(403),
   'flushes the head': (ctx) => ctx.get('X-Act') && ctx.flushHeaders(),
+  'flushes the head, and then changes the body'(ctx) {
+    if (!ctx.get('X-Act')) return;
+    ctx.remove('Content-Length');
+    ctx.flushHeaders();
+    ctx.body = 'other';
+  },
   'answers by itself'(ctx) {
     if (!ctx.get('X-Act')) return;
     ctx.remove('Content-Length');
@@ -31,6 +39,13 @@ const ACTS = {
     const { end } = ctx.res;
     ctx.res.end = (...args) => {
       ctx.res.setHeader('X-Kind', typeof ctx.body);
+      return end.apply(ctx.res, args);
+    };
+  },
+  'looks at what is sent'(ctx) {
+    const { end } = ctx.res;
+    ctx.res.end = (...args) => {
+      ctx.res.setHeader('X-Kind', typeof args[0]);
       return end.apply(ctx.res, args);
     };
   },
@@ -80,6 +95,28 @@ onEachKoa(({ start, plain }) => {
     expect(parse).not.toHaveBeenCalledWith('{"lazy":1}');
   });
 
+  test('upstream middleware that sends the body itself still has conditions answered', async () => {
+    const send = afterwards((ctx) => {
+      if (!ctx.get('If-None-Match')) return;
+      ctx.respond = false;
+      ctx.res.end(JSON.stringify(ctx.body));
+    });
+    const { client } = await start({ ttl: 60 }, behind(send));
+    const { etag } = (await fourth(client)).headers;
+    expect((await client.raw('/', { 'If-None-Match': etag })).status).toBe(304);
+  });
+
+  test("a monitoring agent's own accessor for the body stays in place", async () => {
+    const agent = (ctx, next) => {
+      let body;
+      const set = (value) => ctx.set('X-Seen', typeof (body = value));
+      Object.defineProperty(ctx.response, '_body', { get: () => body, set });
+      return next();
+    };
+    const res = await fourth((await start({ ttl: 60 }, behind(agent))).client);
+    expect([outcome(res), res.text]).toEqual(['hit', '{"lazy":1}']);
+  });
+
   test('a logger finds the body after the response has gone', async () => {
     const logged = signal();
     const logger = (ctx, next) => {
@@ -89,5 +126,36 @@ onEachKoa(({ start, plain }) => {
     const { client } = await start({ ttl: 60 }, behind(logger));
     expect(outcome(await fourth(client, { 'X-Log': 'yes' }))).toBe('hit');
     expect(await logged).toEqual({ lazy: 1 });
+  });
+});
+
+describe.each(KOAS)('with %s', (_name, Koa) => {
+  const cached = (app) =>
+    app
+      .use((_ctx, next) => next())
+      .use(createCache({ ttl: 60 }).koa())
+      .use((ctx) => (ctx.body = { lazy: 1 }))
+      .callback();
+
+  function handleRequest(ctx, middleware) {
+    const wrapped = () => middleware(ctx).then(() => (ctx.body = { data: ctx.body }));
+    return Koa.prototype.handleRequest.call(this, ctx, wrapped);
+  }
+  class Subclass extends Koa {}
+  Object.assign(Subclass.prototype, { handleRequest });
+
+  test.each([
+    ['a subclass', () => new Subclass()],
+    ['the application', () => Object.assign(new Koa(), { handleRequest })],
+  ])('a step in the `handleRequest` of %s is taken on a hit', async (_owner, makeApp) => {
+    const res = await fourth(await serve(cached(makeApp())));
+    expect([outcome(res), res.text]).toEqual(['hit', '{"data":{"lazy":1}}']);
+  });
+
+  test('a HEAD over HTTP/2 has its conditions answered', async () => {
+    const client = await serveHttp2(cached(new Koa()));
+    const { etag } = (await fourth(client)).headers;
+    const res = await client.raw('/', { 'If-None-Match': etag }, { method: 'HEAD' });
+    expect([res.status, res.headers.etag]).toEqual([304, expect.stringMatching(/^"/)]);
   });
 });

@@ -15,7 +15,7 @@ const MAKERS = {
   stream: (bytes) => Readable.from([Buffer.from(bytes)], { objectMode: false }),
   blob: (bytes, type) => new Blob([bytes], { type }),
   'web-stream': (bytes) => new Blob([bytes]).stream(),
-  response: (bytes) => new Response(bytes),
+  response: (bytes): unknown => new Response(bytes),
 } satisfies Record<string, (bytes: Buffer, type: string) => unknown>;
 
 export type Form = keyof typeof MAKERS;

@@ -13,7 +13,7 @@ import type { BodyWatcher } from '../node/watch-body';
 import type { Entry } from '../stores/store';
 import { chunkOf, formOf, makeBody, watchValue } from './koa-body';
 import type { KoaContext } from './koa-context';
-import { setLastStep, takesLastStep } from './koa-last-step';
+import { hasRoomForLastStep, setLastStep } from './koa-last-step';
 import { LazyBody } from './koa-lazy-body';
 
 /** A stream's form says whether its length was known, since `koa-compress` goes by that. */
@@ -70,28 +70,16 @@ export class KoaDraft implements Draft {
     if (form !== entry.form) res.setHeader('Content-Length', String(entry.body.length));
     const type = textOf(res.getHeader('content-type'));
     const make = (): unknown => makeBody(form, entry.body, type);
-    // For no body, Koa sends the reason phrase.
-    const asValue = (body: unknown): void =>
-      delivery.asValue(
-        (chunk) => form !== 'none' && ctx.status === entry.status && this.#has(body, entry, chunk),
-      );
-
     // Koa's setter has to see a stream, and a body that this one replaces.
     const mayWait = isSentAsStored(entry) && form !== 'stream' && ctx.body === undefined;
-    if (!mayWait || !takesLastStep(ctx)) {
-      const body = make();
-      this.#setBody(body);
-      return asValue(body);
+    if (mayWait && hasRoomForLastStep(ctx) && LazyBody.fits(ctx)) {
+      return this.#fillLazily(entry, delivery, make);
     }
 
-    ctx.response._explicitStatus = true;
-    const body = new LazyBody(ctx, make);
-    setLastStep(ctx, () => {
-      if (!this.isOpen() || !ctx.writable) return;
-      if (body.isSeen || ctx.status !== entry.status) return asValue(body.made);
-      ctx.respond = false;
-      delivery.asStored();
-    });
+    const body = make();
+    this.#setBody(body);
+    // For no body, Koa sends the reason phrase.
+    delivery.asValue((chunk) => form !== 'none' && this.#has(body, entry, chunk));
   }
 
   statusOf(error: unknown): number {
@@ -104,6 +92,19 @@ export class KoaDraft implements Draft {
     const isError = types.isNativeError(error) || error instanceof Error;
     const shown = isError ? error : failure('TAGSTAMP_HANDLER_FAILED', 'The handler threw', error);
     this.ctx.app.emit('error', shown, this.ctx);
+  }
+
+  /** Where all middleware leaves the response alone, the value need never be made. */
+  #fillLazily(entry: Entry, delivery: Delivery, make: () => unknown): void {
+    const { ctx } = this;
+    ctx.response._explicitStatus = true;
+    const body = new LazyBody(ctx, make);
+    const undo = delivery.asValue((chunk) => this.#has(body.made, entry, chunk));
+    setLastStep(ctx, () => {
+      if (body.isSeen || ctx.status !== entry.status || !this.isOpen() || !undo()) return;
+      ctx.respond = false;
+      delivery.asStored();
+    });
   }
 
   /** Koa's setter guesses at a status and headers, which here are known. */
@@ -120,14 +121,17 @@ export class KoaDraft implements Draft {
     resetHeaders(res, headers, [...res.getHeaderNames(), ...Object.keys(headers)]);
   }
 
-  /** Whether the bytes that are about to leave are the entry's. `chunk` is the first of them. */
-  #has(given: unknown, { body }: Entry, chunk: Chunk | undefined): boolean {
+  /** Whether the status and bytes that are about to leave are the entry's. `chunk` is the first. */
+  #has(given: unknown, { status, body }: Entry, chunk: Chunk | undefined): boolean {
+    if (this.ctx.status !== status) return false;
     const current = this.ctx.body;
     const form = formOf(current);
-    if (form === 'text' && current === given) return true;
     // An object or a buffer can be changed in place, and Koa 2 takes a Blob for an object.
     const isAtHand = ['json', 'bytes', 'text'].includes(form) || typeof chunk === 'string';
     if (!isAtHand) return current === given;
+    // The head has been sent ahead, and the body may yet be changed.
+    if (chunk === undefined && this.ctx.req.method !== 'HEAD') return false;
+    if (form === 'text' && current === given) return true;
     const bytes = chunk ?? chunkOf(current);
     return body.equals(typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
   }

@@ -26,6 +26,11 @@ export class LazyBody {
   made: unknown;
   #value: unknown;
 
+  /** A monitoring agent may have made `_body` an accessor of its own. */
+  static fits({ response }: KoaContext): boolean {
+    return !Object.hasOwn(response, '_body');
+  }
+
   constructor(
     { response }: KoaContext,
     readonly make: () => unknown,

@@ -47,7 +47,7 @@ export function deliver({ req, res, draft }: Exchange, entry: Entry): void {
     // (a tag, a part, a compressed form) is right only if those are still the bytes that leave.
     asValue(isUntouched) {
       let isAsStored = false;
-      divert(res, {
+      return divert(res, {
         wants: (chunk) => (isAsStored = isUntouched(chunk)) || isUnchangedFor(req.headers, res),
         answer: () => (isAsStored ? asStored() : send(res, notModified(res))),
       });

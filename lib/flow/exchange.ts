@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Undo } from '../node/divert';
 import type { Chunk } from '../node/response';
 import type { BodyWatcher } from '../node/watch-body';
 import type { Awaitable, Entry } from '../stores/store';
@@ -59,8 +60,8 @@ export interface Draft {
 
 /** The two ways in which an entry that has filled a draft may leave. */
 export interface Delivery {
-  /** The body has become a value, which the framework sends. The test tells whether it is unchanged. */
-  asValue(isUntouched: (firstChunk: Chunk | undefined) => boolean): void;
-  /** Nobody has asked for the value, and the framework has been told to send nothing. */
+  /** The framework is to send the body as a value. The test tells whether that is unchanged. */
+  asValue(isUntouched: (firstChunk: Chunk | undefined) => boolean): Undo;
+  /** Sends the stored bytes now. The framework must have been told to send nothing. */
   asStored(): void;
 }

@@ -11,8 +11,11 @@ export interface Diversion {
   answer(): void;
 }
 
+/** Returns false, having done nothing, where the response has begun or has been given newer hooks. */
+export type Undo = () => boolean;
+
 /** Lets a response pass untouched, or else swallows all of it and has another take its place. */
-export function divert(res: ServerResponse, diversion: Diversion): void {
+export function divert(res: ServerResponse, diversion: Diversion): Undo {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to `res`, and put back
   const { writeHead, write, end, flushHeaders } = res;
   const upstream = { writeHead, write, end, flushHeaders };
@@ -66,4 +69,11 @@ export function divert(res: ServerResponse, diversion: Diversion): void {
     flushHeaders: body('flushHeaders'),
   };
   Object.assign(res, hooks);
+
+  return () => {
+    const isNewest = res.writeHead === head && res.write === hooks.write && res.end === hooks.end;
+    if (state !== 'undecided' || !isNewest) return false;
+    Object.assign(res, upstream);
+    return true;
+  };
 }
