@@ -1,4 +1,5 @@
 // From its second hit on, a URL is answered by a shorter way, which must make no difference.
+const serverless = require('serverless-http');
 const { createCache } = require('tagstamp');
 const { counting, onEachAdapter } = require('../support/adapters');
 const { outcome, outcomes, serve } = require('../support/http');
@@ -91,8 +92,8 @@ onEachAdapter(({ site }) => {
     }
   });
 
-  test('every byte of a body arrives, however often it is sent', async () => {
-    const body = Buffer.from(times(256, (byte) => byte));
+  test.each([128, 256])('each of %i bytes arrives, however often it is sent', async (count) => {
+    const body = Buffer.from(times(count, (byte) => byte));
     const { client } = await site({ ttl: 60 }, () => ({ body }));
     await warm(client);
     const all = await Promise.all(times(80, () => client.raw('/')));
@@ -133,6 +134,18 @@ onEachStack(({ start }) => {
     expect((await client.raw('/')).text).toBe('1');
     expect((await client.raw('/', { 'X-User': 'bob' })).text).toBe('3');
   });
+});
+
+test.each(['Zoe', 'Zoë €5'])('a serverless adapter gets %j, however often', async (text) => {
+  // All within one second.
+  jest.spyOn(Date, 'now').mockReturnValue(Date.now());
+  const cache = closedAfterTest(createCache({ ttl: 60 }));
+  const handler = serverless(cache.wrap((_req, res) => res.end(text)));
+  for (let count = 0; count < 40; count++) {
+    const event = { httpMethod: 'GET', path: '/', headers: { host: 'a' }, requestContext: {} };
+    expect((await handler(event, {})).body).toBe(text);
+  }
+  expect(cache.stats().hits).toBe(39);
 });
 
 test('the age goes on, and the entry expires', async () => {

@@ -27,8 +27,9 @@ export function sendPlainHit(
   const isNative = res.end === ServerResponse.prototype.end;
   if (isNative && present.length === 0 && isUnobserved(req, res)) res.writeHead(200, 'OK', lines);
   else setHead(res, lines);
-  if (isNative && reply.text !== undefined) res.end(reply.text, 'latin1');
-  else res.end(entry.body);
+  const text = isNative ? reply.textForHit(entry) : undefined;
+  if (text === undefined) res.end(entry.body);
+  else res.end(text, 'latin1');
   return true;
 }
 

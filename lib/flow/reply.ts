@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import { LRUCache } from 'lru-cache';
 import { hitStatus, secondsOf } from '../http/cache-status';
 import { ageOf } from '../http/freshness';
@@ -17,20 +18,21 @@ const replies = new WeakMap<Entry, Reply | null>();
 /** The replies that have a text. */
 const hot = new LRUCache<Reply, true>({
   max: 256,
-  dispose: (_value, reply) => (reply.text = undefined),
+  dispose: (_value, reply) => reply.dropText(),
 });
 
 /** An entry in the form in which Node sends it most quickly. It does not keep the entry alive. */
 export class Reply {
-  /** The body in Latin-1, which has a character for each byte. */
-  text: string | undefined;
+  /** Only for a body in ASCII: a stand-in for a socket, as in a serverless adapter, ignores encodings. */
+  #text: string | undefined;
   readonly #own: string[];
   /** In lower case. */
   readonly #names: string[];
   #lines: string[] = [];
-  /** The seconds that `#lines` tell of, and how often they have been asked for. */
+  /** The seconds that `#lines` tell of. */
   #age = -1;
   #ttl: number | undefined;
+  /** Since those last changed. */
   #hits = 0;
 
   /** Returns null for an entry that has to be fitted to each request. */
@@ -54,7 +56,7 @@ export class Reply {
   }
 
   /** Names and values in turn, as `writeHead` takes them. Without a `ttl`, no `Cache-Status`. */
-  linesAt({ bornAt, body }: Entry, now: number, ttl: number | undefined): string[] {
+  linesAt({ bornAt }: Entry, now: number, ttl: number | undefined): string[] {
     const age = ageOf(bornAt, now);
     const seconds = ttl === undefined ? undefined : secondsOf(ttl);
     if (age !== this.#age || seconds !== this.#ttl) {
@@ -62,11 +64,20 @@ export class Reply {
       this.#lines = [...this.#own, 'Age', String(age)];
       if (ttl !== undefined) this.#lines.push('Cache-Status', hitStatus(ttl));
     }
-    if (++this.#hits === HOT && body.length <= LONGEST_TEXT) {
-      hot.set(this, true);
-      this.text ??= body.toString('latin1');
-    }
     return this.#lines;
+  }
+
+  /** Counts a hit, and returns the body as text if there are enough of them. */
+  textForHit({ body }: Entry): string | undefined {
+    if (++this.#hits === HOT && body.length <= LONGEST_TEXT && isAscii(body)) {
+      hot.set(this, true);
+      this.#text ??= body.toString('latin1');
+    }
+    return this.#text;
+  }
+
+  dropText(): void {
+    this.#text = undefined;
   }
 
   #add(name: string, value: string): void {
