@@ -14,6 +14,7 @@ export type Middleware = (
 
 export function expressMiddleware(flow: Flow): Middleware {
   return function tagstamp(req: ExpressRequest, res, next) {
+    // Any property will do that Node has set early on.
     loosen(req, 'httpVersionMajor');
     loosen(res, 'sendDate');
     const { route, baseUrl, params } = req;

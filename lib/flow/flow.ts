@@ -21,7 +21,8 @@ import { mayWait, resultOf } from './wait';
 
 /**
  * The way of a request, top to bottom: choose the strategy, make the key, look up, and then answer,
- * wait for another's rendering, or render. Whatever fails on the way, the application answers.
+ * wait for another's rendering, or render. Whatever fails on the way, the application answers. A URL
+ * in demand has a shortcut past the first two steps, which serves fresh hits alone.
  */
 export class Flow {
   constructor(
@@ -37,10 +38,10 @@ export class Flow {
       shortcuts.forget(exchange);
       return this.#plan(exchange);
     };
-    // A store that has failed fails again at once, and is reported then.
+    // A store that has failed has opened its breaker, so the long way learns of it at once.
     return attempt(
       () => shortcut.lookUp(exchange),
-      (lookup) => (shortcut.answer(exchange, lookup) ? undefined : goOn()),
+      (lookup) => (shortcut.serve(exchange, lookup) ? undefined : goOn()),
       goOn,
     );
   }

@@ -15,7 +15,7 @@ export function settingOf({ req, res, place }: Exchange): Setting {
   return [
     // An entry is found only where it was made: the way there may lead past an access check.
     place,
-    (req.socket as Partial<TLSSocket>).encrypted ? 'https' : 'http',
+    (req.socket as Partial<TLSSocket> | null)?.encrypted ? 'https' : 'http',
     headers.host,
     headers[':authority'],
     headers['x-forwarded-host'],

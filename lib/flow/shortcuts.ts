@@ -14,11 +14,16 @@ import { sendPlainHit } from './plain-hit';
 import type { Plan } from './plan';
 import { Visit, type Mount } from './visit';
 
+/** Room for some 3,000 URLs, each with about this much beside its strings. */
+const [MOST_BYTES, OVERHEAD] = [2 ** 21, 512];
+
 /** The recent shortcuts of one cache, by URL. */
 export class Shortcuts {
   readonly #byUrl = new LRUCache<string, Shortcut>({
-    maxSize: 2 ** 21,
-    sizeCalculation: ({ primary }, url) => 512 + 2 * primary.length + url.length,
+    maxSize: MOST_BYTES,
+    // The key holds the setting and the URLs, but perhaps without their queries.
+    sizeCalculation: ({ primary, rewrittenUrl = '' }, url) =>
+      OVERHEAD + 2 * primary.length + url.length + rewrittenUrl.length,
   });
 
   find(mount: Mount, exchange: Exchange): Shortcut | undefined {
@@ -42,8 +47,8 @@ export class Shortcuts {
 /** What a plan comes to, without anything that belongs to its request alone. */
 export class Shortcut {
   readonly primary: string;
+  readonly rewrittenUrl: string | undefined;
   readonly #setting: Setting;
-  readonly #rewrittenUrl: string | undefined;
   readonly #strategy: string | undefined;
   readonly #isIgnored: IsIgnored;
   readonly #hits: Counter;
@@ -55,7 +60,7 @@ export class Shortcut {
   ) {
     this.primary = key.primary;
     this.#setting = setting;
-    this.#rewrittenUrl = rewrittenUrl;
+    this.rewrittenUrl = rewrittenUrl;
     this.#strategy = choice.strategy;
     this.#isIgnored = choice.rules.cookies;
     this.#hits = mount.events.requests.counter(choice.strategy, 'hit', 'fresh');
@@ -65,7 +70,7 @@ export class Shortcut {
   fits(exchange: Exchange): boolean {
     const { req, res, url, rewrittenUrl } = exchange;
     return (
-      rewrittenUrl === this.#rewrittenUrl &&
+      rewrittenUrl === this.rewrittenUrl &&
       !hasNotes(res) &&
       !whyUnanswerable(req, url) &&
       !credentialOf(req, this.#isIgnored) &&
@@ -78,7 +83,7 @@ export class Shortcut {
   }
 
   /** Returns false, having done nothing, unless the entry is fresh. */
-  answer(exchange: Exchange, lookup: Lookup | undefined): boolean {
+  serve(exchange: Exchange, lookup: Lookup | undefined): boolean {
     if (!lookup?.entry || exchange.res.headersSent) return false;
     const { mount } = this;
     const { entry, now } = lookup;

@@ -89,7 +89,7 @@ export interface Store {
   readonly leases?: Leases;
   /** @internal Finds an entry, and checks it against a reading of the log that is made after this call. */
   lookup(key: Key): Awaitable<Lookup>;
-  /** @internal The same, but with no answer where this process does not hold a fresh entry itself. */
+  /** @internal The same, but it may give no answer where the entry would have to be fetched. */
   lookupLocal(key: Key): Awaitable<Lookup | undefined>;
   /** @internal Keeps an entry for at most `ttl` milliseconds. It may arrive late: `lookup` does the checks. */
   save(key: Key, entry: Entry, ttl: number): Awaitable<void>;

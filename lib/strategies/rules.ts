@@ -35,6 +35,7 @@ export interface Rules extends StaleWindows {
 
 const NEVER = (): boolean => false;
 
+/** A new rule that has a say in each hit also belongs in `areFixed`. */
 const BUILT_IN: Rules = {
   ttl: undefined,
   tags: [],
