@@ -97,22 +97,26 @@ async function latency({ node, redis, rounds }) {
   };
 }
 
-/** Seconds so far: that the second core has been idle, and that Redis has run. */
+/** Seconds so far: in all, that the second core has been idle, and that Redis has run. */
 async function timesOf(redis) {
   const idle = Number(/^cpu1(?: \d+){3} (\d+)/m.exec(readFileSync('/proc/stat', 'utf8'))[1]) / 100;
   const used = (await redis.admin.info('cpu')).matchAll(/^used_cpu_(?:sys|user):(.+)/gm);
-  return { idle, redis: [...used].reduce((sum, [, seconds]) => sum + Number(seconds), 0) };
+  const redisTime = [...used].reduce((sum, [, seconds]) => sum + Number(seconds), 0);
+  return { all: performance.now() / 1000, idle, redis: redisTime };
 }
 
 async function loadCore({ node, redis }) {
   async function shareOf(name, what) {
     const contender = await Contender.start(node, { name, bytes: 102_400, redis: redis.url });
     await contender.load(2);
-    const before = await timesOf(redis);
-    const { seconds } = await contender.load(5);
-    const after = await timesOf(redis);
+    const [shares] = await interleaved(5, [contender], async () => {
+      const before = await timesOf(redis);
+      await contender.load(2);
+      const after = await timesOf(redis);
+      return (after[what] - before[what]) / (after.all - before.all);
+    });
     await contender.stop();
-    return `${whole((100 * (after[what] - before[what])) / seconds)}%`;
+    return `${whole(100 * median(shares))}%`;
   }
   return {
     "100 KB: idle time of wrk's core, with bare node:http": await shareOf('node floor', 'idle'),

@@ -10,6 +10,7 @@ import Koa from 'koa';
 import koaCash from 'koa-cash';
 import { LRUCache } from 'lru-cache';
 import { createCache } from '../../dist/index.js';
+import { loosen } from '../../dist/node/loosen.js';
 import { redisStore } from '../../dist/redis.js';
 import { randomFrom } from '../support/random.js';
 import { announce } from '../support/running.js';
@@ -105,6 +106,16 @@ const LISTENERS = {
       for (const name in HEADERS) res.setHeader(name, HEADERS[name]);
       res.end(body);
     }),
+  // With the two things that tagstamp does for speed, and that any middleware could.
+  'express tuned floor'() {
+    const chunk = body.length <= 4096 ? body.toString('latin1') : body;
+    return inExpress((req, res) => {
+      loosen(req, 'httpVersionMajor');
+      loosen(res, 'sendDate');
+      for (const name in HEADERS) res.setHeader(name, HEADERS[name]);
+      res.end(chunk, 'latin1');
+    });
+  },
   'express tagstamp': () => inExpress(tagstamp().express()),
   keeper: () => inExpress(keeper()),
   apicache: () => inExpress(apicache.middleware('1 hour')),
