@@ -42,6 +42,18 @@ onEachAdapter(({ site }) => {
       expect(await text({ 'X-User': 'bob' })).toBe('2');
     });
 
+    test('keeps nobody waiting for a client that does not read', async () => {
+      // More than the buffers of a connection take.
+      const page = () => ({ body: Buffer.alloc(2 ** 24) });
+      const options = { ttl: 60, maxBodyBytes: 2 ** 24 };
+      const { client, cache } = await site(options, page, holdingBack(MOMENTS[moment], {}));
+      const misses = record(cache, 'miss');
+      const res = await client.open('/');
+      await until(() => misses.length > 0);
+      expect(misses[0].reason).toBeUndefined();
+      res.destroy();
+    });
+
     test('has its tags heeded', async () => {
       const { cache, text } = await begin({ 'Cache-Tag': 'late' });
       expect(await text()).toBe('1');

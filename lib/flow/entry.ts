@@ -26,7 +26,7 @@ interface Rendered {
   terms: Terms;
   /** The log's position before the handler ran. */
   checksum: Checksum;
-  /** The store's time when the head left. */
+  /** The store's time when the head was written. */
   at: number;
 }
 

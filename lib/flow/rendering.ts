@@ -24,15 +24,18 @@ import type { Visit } from './visit';
 /** These are about one request's own conditions or range, and tell nothing of the page. */
 const PARTIAL = [206, 304, 416];
 
+/** Between two looks at a head that is still held back when the body is whole, in milliseconds. */
+const HELD_HEAD_PAUSE = 2;
+
 /** Runs the handler, judges its response as it leaves, and has it kept if storable and whole. */
 export class Rendering implements HeadWatcher {
   readonly #checksum: Checksum;
   readonly #capture: Capture;
   readonly #standIn: StandIn;
+  /** The store's time when the head was written. */
+  #writtenAt: number | undefined;
   /** Set when the head has left and allows storing. */
-  #accepted: { terms: Terms; sent: Headers; at: number } | undefined;
-  /** Upstream middleware may put `writeHead` off, and change the head before it does leave. */
-  #isHeadHeldBack = false;
+  #accepted: { terms: Terms; sent: Headers } | undefined;
   #isSettled = false;
 
   constructor(
@@ -90,12 +93,7 @@ export class Rendering implements HeadWatcher {
   }
 
   sent(): void {
-    this.#isHeadHeldBack = !this.visit.exchange.res.headersSent;
-    const sent = this.visit.ownHeaders();
-    const terms = this.#judge(sent);
-    if (typeof terms === 'string') return this.#settle(terms);
-    if (this.#isHeadHeldBack) return;
-    this.#accepted = { terms, sent, at: this.found.now() };
+    this.#writtenAt = this.found.now();
     this.#finish();
   }
 
@@ -158,12 +156,24 @@ export class Rendering implements HeadWatcher {
     return isWritten && this.visit.exchange.draft?.isDeclined() === false;
   }
 
+  /** Upstream middleware may hold the head back and go on changing it. Nothing tells when it leaves. */
+  #acceptHead(): void {
+    const sent = this.visit.ownHeaders();
+    const terms = this.#judge(sent);
+    if (typeof terms === 'string') this.#settle(terms);
+    else if (this.visit.exchange.res.headersSent) this.#accepted = { terms, sent };
+    else if (this.#capture.content && this.isActive()) {
+      setTimeout(() => this.#finish(), HELD_HEAD_PAUSE).unref();
+    }
+  }
+
   /** Runs after the head and after the end. Upstream middleware decides which comes last. */
   #finish(): void {
-    const { visit, found } = this;
-    if (this.#isSettled) return;
-    if (this.#isHeadHeldBack && visit.exchange.res.headersSent) return this.sent();
+    const at = this.#writtenAt;
+    if (at === undefined || this.#isSettled) return;
+    if (!this.#accepted) this.#acceptHead();
     if (!this.#accepted) return;
+    const { visit, found } = this;
     const { head, content, refusal, isWhole } = this.#capture;
     if (refusal) return this.#settle(refusal);
     if (!content || this.#awaitsClaim) return;
@@ -171,7 +181,7 @@ export class Rendering implements HeadWatcher {
     if (!isWhole) return this.#settle('incomplete');
 
     // Tags may have been added since the head left.
-    const { terms, sent, at } = this.#accepted;
+    const { terms, sent } = this.#accepted;
     const excess = excessOfTags(visit, sent);
     this.#settle(excess);
     if (excess) return;
