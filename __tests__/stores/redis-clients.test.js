@@ -2,6 +2,7 @@ const { redisStore } = require('tagstamp/redis');
 const { afterTest } = require('../support/cleanup');
 const { begin, keyOf, put, textAt } = require('../support/entries');
 const { describeRedis, ownOptions, useRedis } = require('../support/redis');
+const { times } = require('../support/sync');
 
 const A = keyOf('a', { language: 'en' });
 
@@ -55,6 +56,18 @@ describeRedis('a Redis store', () => {
     const end = await begin(store, A);
     await Promise.all([end(), store.close()]);
     expect(await textAt(other, A)).toBe('page');
+  });
+
+  test('given a URL, finishes a long invalidation on close(), however long it takes', async () => {
+    const options = ownOptions();
+    const [store, other] = [redisStore(redis.url, options), redisStore(redis.admin, options)];
+    const tags = times(10_000, (number) => `tag${number + 10_000}`);
+    await put(store, A, { tags: tags.slice(-1) });
+    let now = performance.now();
+    const clock = jest.spyOn(performance, 'now').mockImplementation(() => (now += 3_600_000));
+    afterTest(() => clock.mockRestore());
+    await Promise.all([store.invalidate(tags), store.close()]);
+    expect(await textAt(other, A)).toBeUndefined();
   });
 
   test('given a URL, closes although lookups keep coming', async () => {

@@ -18,6 +18,8 @@ export function logKeyOf(prefix: string): string {
 export class RedisLog {
   readonly #calls: LogCalls;
   readonly #breaker: Breaker;
+  /** Those under way. A long one takes many calls. */
+  readonly #writes = new Set<Promise<void>>();
   readonly #backlog = new Backlog();
   readonly #lastWrite = new LastWrite(() => void this.read(CHECK, []).catch(() => undefined));
 
@@ -52,7 +54,21 @@ export class RedisLog {
   }
 
   /** Where this rejects, the change is made as soon as Redis answers again. */
-  async write(change: Change): Promise<void> {
+  write(change: Change): Promise<void> {
+    const writing = this.#write(change).finally(() => this.#writes.delete(writing));
+    this.#writes.add(writing);
+    return writing;
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#writes);
+    // A last try. Whoever asked for these invalidations has been told that they failed.
+    await this.#deliver().catch(() => undefined);
+    await this.connection.close();
+    this.#lastWrite.stop();
+  }
+
+  async #write(change: Change): Promise<void> {
     try {
       if (this.#breaker.isHopeless) this.requireTrust();
       await this.#send(change);
@@ -60,13 +76,6 @@ export class RedisLog {
       this.#backlog.add(change);
       this.#trip(error);
     }
-  }
-
-  async close(): Promise<void> {
-    // A last try. Whoever asked for these invalidations has been told that they failed.
-    await this.#deliver().catch(() => undefined);
-    await this.connection.close();
-    this.#lastWrite.stop();
   }
 
   #deliver(): Promise<void> {
