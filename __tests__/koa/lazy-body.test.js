@@ -35,6 +35,10 @@ const ACTS = {
     ctx.respond = false;
     ctx.res.end('own');
   },
+  'rewrites what is sent'(ctx) {
+    const { end } = ctx.res;
+    ctx.res.end = (chunk) => end.call(ctx.res, String(chunk).toUpperCase());
+  },
   'reads the body as it leaves'(ctx) {
     const { end } = ctx.res;
     ctx.res.end = (...args) => {

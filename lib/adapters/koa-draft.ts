@@ -101,7 +101,8 @@ export class KoaDraft implements Draft {
     const body = new LazyBody(ctx, make);
     const undo = delivery.asValue((chunk) => this.#has(body.made, entry, chunk));
     setLastStep(ctx, () => {
-      if (body.isSeen || ctx.status !== entry.status || !this.isOpen() || !undo()) return;
+      if (body.isSeen || ctx.status !== entry.status || !this.isOpen()) return;
+      if (!undo()) return;
       ctx.respond = false;
       delivery.asStored();
     });
@@ -131,7 +132,7 @@ export class KoaDraft implements Draft {
     if (!isAtHand) return current === given;
     // The head has been sent ahead, and the body may yet be changed.
     if (chunk === undefined && this.ctx.req.method !== 'HEAD') return false;
-    if (form === 'text' && current === given) return true;
+    if (form === 'text' && (chunk ?? current) === given) return true;
     const bytes = chunk ?? chunkOf(current);
     return body.equals(typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
   }
