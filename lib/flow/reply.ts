@@ -25,10 +25,10 @@ const hot = new LRUCache<Reply, true>({
 export class Reply {
   /** Only for a body in ASCII: a stand-in for a socket, as in a serverless adapter, ignores encodings. */
   #text: string | undefined;
-  readonly #own: string[];
-  /** In lower case. */
+  /** Of the entry's own headers, in lower case. */
   readonly #names: string[];
-  #lines: string[] = [];
+  /** Those headers, and then the ones that change with time. */
+  #lines: string[];
   /** The seconds that `#lines` tell of. */
   #age = -1;
   #ttl: number | undefined;
@@ -43,11 +43,14 @@ export class Reply {
   }
 
   private constructor({ headers, etag, body }: Entry) {
-    this.#own = [];
-    for (const [, name, lines] of headers) this.#own.push(name, String(lines[0]));
-    this.#names = headers.map(([, name]) => name.toLowerCase());
-    if (etag && !this.#names.includes('etag')) this.#add('ETag', etag);
-    this.#add('Content-Length', String(body.length));
+    const own: string[] = [];
+    for (const [, name, lines] of headers) own.push(name, String(lines[0]));
+    const names = headers.map(([, name]) => name.toLowerCase());
+    const needsEtag = etag && !names.includes('etag');
+    if (needsEtag) own.push('ETag', etag);
+    own.push('Content-Length', String(body.length));
+    this.#names = names.concat(needsEtag ? ['etag'] : [], 'content-length');
+    this.#lines = own;
   }
 
   /** Whether a header that upstream middleware has set is in the way. */
@@ -61,8 +64,10 @@ export class Reply {
     const seconds = ttl === undefined ? undefined : secondsOf(ttl);
     if (age !== this.#age || seconds !== this.#ttl) {
       [this.#age, this.#ttl, this.#hits] = [age, seconds, 0];
-      this.#lines = [...this.#own, 'Age', String(age)];
-      if (ttl !== undefined) this.#lines.push('Cache-Status', hitStatus(ttl));
+      const own = this.#lines.slice(0, 2 * this.#names.length);
+      const status = ttl === undefined ? [] : ['Cache-Status', hitStatus(ttl)];
+      // Unlike `push`, `concat` leaves no spare room, which each entry that is hit would keep.
+      this.#lines = own.concat('Age', String(age), status);
     }
     return this.#lines;
   }
@@ -78,11 +83,6 @@ export class Reply {
 
   dropText(): void {
     this.#text = undefined;
-  }
-
-  #add(name: string, value: string): void {
-    this.#own.push(name, value);
-    this.#names.push(name.toLowerCase());
   }
 }
 
