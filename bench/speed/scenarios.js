@@ -1,8 +1,10 @@
 // What one hot URL does not show. Each gives its figures by name, as text.
+import assert from 'node:assert';
 import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { request } from '../support/running.js';
 import { Contender } from './contender.js';
 import { interleaved, median, ratioOf } from './rounds.js';
 
@@ -134,6 +136,19 @@ async function invalidation({ node, rounds }) {
   return Object.fromEntries(entries);
 }
 
+/** Has each page stored and then hit, which leaves a prepared reply beside its entry. */
+async function hitNewPages({ front }, pages) {
+  let number = 0;
+  async function client() {
+    while (number < pages) {
+      const path = `/products/-${number++}`;
+      await request(front, path);
+      assert.match((await request(front, path)).headers['cache-status'], /; hit/);
+    }
+  }
+  await Promise.all(Array.from({ length: 16 }, client));
+}
+
 async function memory({ node, redis }) {
   const figures = {};
   for (const [label, settings] of Object.entries({
@@ -148,13 +163,13 @@ async function memory({ node, redis }) {
     });
     await contender.load(1);
     const { held } = await contender.counts();
-    // No entry counts for less than its body and 1,000 bytes, so this overfills the store.
-    while ((await contender.counts()).runs * (settings.bytes + 1000) < BUDGET)
-      await contender.load(2, { urls: 'new' });
-    figures[`Real memory over ${label}`] = (
-      ((await contender.counts()).held - held) /
-      BUDGET
-    ).toFixed(2);
+    const grown = async () => (((await contender.counts()).held - held) / BUDGET).toFixed(2);
+    // No entry counts for less than its body and 1,000 bytes, so this many overfill the store.
+    const pages = BUDGET / (settings.bytes + 1000);
+    while ((await contender.counts()).runs < pages) await contender.load(2, { urls: 'new' });
+    const unused = await grown();
+    await hitNewPages(contender, pages);
+    figures[`Real memory over ${label}: never hit, all hit`] = `${unused}, ${await grown()}`;
     await contender.stop();
   }
   await redis.admin.flushall();
