@@ -3,7 +3,7 @@ const { once } = require('node:events');
 const { createCache } = require('tagstamp');
 const { outcome, serve, serveHttp2 } = require('../support/http');
 const { afterwards, onEachKoa } = require('../support/koa');
-const { KOAS } = require('../support/matrix');
+const { closedAfterTest, KOAS } = require('../support/matrix');
 const { signal } = require('../support/sync');
 
 const BODIES = {
@@ -137,7 +137,7 @@ describe.each(KOAS)('with %s', (_name, Koa) => {
   const cached = (app) =>
     app
       .use((_ctx, next) => next())
-      .use(createCache({ ttl: 60 }).koa())
+      .use(closedAfterTest(createCache({ ttl: 60 })).koa())
       .use((ctx) => (ctx.body = { lazy: 1 }))
       .callback();
 
