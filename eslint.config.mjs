@@ -18,7 +18,7 @@ const OUT_OF_REACH = {
 };
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', '.redis']),
+  globalIgnores(['dist', 'coverage', '.redis', '.released']),
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'smart'] } },
   {

@@ -1,5 +1,6 @@
 module.exports = {
   testMatch: ['<rootDir>/__tests__/**/*.test.js'],
+  modulePathIgnorePatterns: ['<rootDir>/.released/'],
   globalSetup: '<rootDir>/__tests__/support/find-redis.js',
   setupFilesAfterEnv: ['<rootDir>/__tests__/support/cleanup.js'],
   // The tests are plain JavaScript, and load the built package as its users do.

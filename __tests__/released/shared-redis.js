@@ -1,0 +1,95 @@
+// A deploy: a released process and one of today's share a Redis. `npm run test:released` runs this.
+const path = require('node:path');
+const { serveScript } = require('../support/fleet');
+const { decoded, outcome } = require('../support/http');
+const { describeRedis, ownOptions, useRedis } = require('../support/redis');
+const { until } = require('../support/sync');
+
+const PACKAGES = { old: process.env.RELEASED_PACKAGE, new: path.join(__dirname, '../..') };
+const HOST = { Host: 'shop.example' };
+
+describeRedis('on one Redis', () => {
+  const redis = useRedis();
+
+  async function startProcess(NAME, PREFIX) {
+    const env = { NAME, PREFIX, PACKAGE: PACKAGES[NAME], REDIS_URL: redis.url };
+    const client = await serveScript('../released/app', env);
+    const get = (url, headers, options) => client.raw(url, { ...HOST, ...headers }, options);
+    const state = async () => JSON.parse((await get('/state')).text);
+
+    /** Renders a page, and waits until Redis has it. */
+    async function store(url, headers) {
+      const { stored } = await state();
+      expect(outcome(await get(url, headers))).toBe('stored');
+      await until(async () => (await state()).stored > stored);
+    }
+    return { get, state, store };
+  }
+
+  describe.each([
+    ['old', 'new'],
+    ['new', 'old'],
+  ])('the %s process and the %s one', (name, otherName) => {
+    let one, other;
+    beforeEach(async () => {
+      const { prefix } = ownOptions();
+      [one, other] = await Promise.all([name, otherName].map((it) => startProcess(it, prefix)));
+    });
+
+    test.each([
+      ['/plain'],
+      ['/route'],
+      ['/users/1/posts'],
+      ['/sub-app'],
+      ['/wrap'],
+      ['/koa'],
+      ['/koa/route'],
+      ['/vary', { 'Accept-Language': 'fr' }, { 'Accept-Language': 'de' }],
+      ['/account', { Authorization: 'ann' }, { Authorization: 'bob' }],
+      ['/tenant?page=2', { 'X-Tenant': 'a' }, { 'X-Tenant': 'b' }],
+    ])(
+      'share the entry for %s',
+      async (url, headers = {}, otherHeaders = { Host: 'b.example' }) => {
+        await one.store(url, headers);
+        const [own, shared] = [await one.get(url, headers), await other.get(url, headers)];
+        expect([outcome(shared), shared.text]).toEqual(['hit', expect.stringContaining(name)]);
+        for (const header of ['content-type', 'etag', 'vary', 'x-own']) {
+          expect(shared.headers[header]).toBe(own.headers[header]);
+        }
+        expect((await other.get(url, otherHeaders)).text).toContain(otherName);
+      },
+    );
+
+    test('share compressed forms', async () => {
+      await one.store('/compressed');
+      for (const coding of ['br', 'gzip']) {
+        const res = await other.get('/compressed', { 'Accept-Encoding': coding });
+        expect([outcome(res), res.headers['content-encoding']]).toEqual(['hit', coding]);
+        expect(decoded(res)).toBe(name.repeat(1000));
+      }
+    });
+
+    test.each([
+      ['/invalidate?tag=page'],
+      ['/invalidate?tag=route:/users/:id/posts'],
+      ['/soften'],
+      ['/clear'],
+      ['/users/1/posts', 'PUT'],
+    ])('both act on %s', async (url, method = 'GET') => {
+      await one.store('/users/1/posts');
+      expect(outcome(await one.get('/users/1/posts'))).toBe('hit');
+      await other.get(url, {}, { method });
+      expect(outcome(await one.get('/users/1/posts'))).toBe('stored');
+    });
+
+    test('render a page once between them', async () => {
+      const first = one.get('/slow');
+      await until(async () => (await one.state()).slowRuns === 1);
+      const second = other.get('/slow');
+      await until(async () => (await other.state()).claims > 0);
+      await one.get('/end-slow');
+      expect([(await first).text, (await second).text]).toEqual([name, name]);
+      expect((await other.state()).slowRuns).toBe(0);
+    });
+  });
+});
