@@ -1,7 +1,8 @@
 import type { Directives } from './cache-control';
-import { textOf, type Headers } from './fields';
+import { parseHttpDate } from './date';
+import { namesIn, textOf, type Headers } from './fields';
 
-// All times here are milliseconds. Whatever cannot be read makes the response stale (§4.2.1).
+// All times here are milliseconds. A lifetime that cannot be read makes the response stale (§4.2.1).
 
 /** RFC 5861: how long a response may be served after it has become stale. */
 export interface StaleWindows {
@@ -20,17 +21,19 @@ export function statedLifetime(
   const seconds = directives.get('s-maxage') ?? directives.get('max-age');
   if (seconds !== undefined) return deltaSeconds(seconds) ?? 0;
   if (headers.expires === undefined) return undefined;
-  return (httpDate(headers.expires) ?? 0) - (httpDate(headers.date) ?? now);
+  // §5.3: an invalid date is in the past.
+  const expires = parseHttpDate(textOf(headers.expires), now) ?? 0;
+  return expires - (parseHttpDate(textOf(headers.date), now) ?? now);
 }
 
 /** RFC 9111 §4.2.3: the age that a response already has when the handler sends it. */
 export function initialAge(headers: Headers, now: number): number {
   // A date has whole seconds, so the current second makes nothing older.
   const second = now - (now % 1000);
-  const apparent = Math.max(0, second - (httpDate(headers.date) ?? second));
-  if (headers.age === undefined) return apparent;
-  const [first = ''] = textOf(headers.age).split(',');
-  return Math.max(apparent, deltaSeconds(first.trim()) ?? Infinity);
+  const apparent = Math.max(0, second - (parseHttpDate(textOf(headers.date), now) ?? second));
+  // §5.1: of several values the first counts, and an invalid one is ignored.
+  const [first = ''] = namesIn(headers.age);
+  return Math.max(apparent, deltaSeconds(first) ?? 0);
 }
 
 /** RFC 9111 §5.1: the value of `Age`, in seconds. */
@@ -67,12 +70,4 @@ export function isError(status: number): boolean {
 /** RFC 9111 §1.2.2 */
 function deltaSeconds(text: string): number | undefined {
   return /^\d+$/.test(text) ? Math.min(Number(text), 2 ** 31) * 1000 : undefined;
-}
-
-/** RFC 9110 §5.6.7: each form starts with the day's name, and is in GMT even where it omits that. */
-function httpDate(value: Headers[string]): number | undefined {
-  const text = textOf(value);
-  if (!text || !/^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)/.test(text)) return undefined;
-  const time = Date.parse(text.endsWith('GMT') ? text : `${text} GMT`);
-  return Number.isNaN(time) ? undefined : time;
 }

@@ -67,7 +67,8 @@ export function storable(
     whyUnshareable(headers, directives, given) ?? whyUnshareable(answer.headers, own, given);
   if (refusal) return refusal;
   if (status < 200 || NEVER_STORED.includes(status)) return 'status';
-  if (directives.has('must-understand') && !STATUS_CODES[status]) return 'status'; // §5.2.2.3
+  const mustUnderstand = directives.has('must-understand') || own.has('must-understand');
+  if (mustUnderstand && !isUnderstood(status)) return 'status'; // §5.2.2.3
 
   const stated = statedLifetime(headers, directives, now);
   // A `max-age` that was set before a failure or a refusal was meant for the page.
@@ -80,10 +81,15 @@ export function storable(
   const age = initialAge(headers, now);
   const windows = staleWindows(own.has('no-cache') ? own : directives, given.policy);
   const conditions = conditionsFor(status, answer.headers);
-  const isOfUse = conditions ? age < Infinity : age < lifetime + longestWindow(windows);
+  const isOfUse = conditions !== undefined || age < lifetime + longestWindow(windows);
   if (!isOfUse) return mustAsk ? 'no-cache' : 'expired';
   const { staleWhileRevalidate, staleIfError } = windows;
   return { lifetime, age, isPublic, conditions, staleWhileRevalidate, staleIfError };
+}
+
+/** Node also names 418 and 509, which no specification defines. */
+function isUnderstood(status: number): boolean {
+  return status in STATUS_CODES && status !== 418 && status !== 509;
 }
 
 /**
@@ -103,7 +109,8 @@ function whyUnshareable(
   given: Circumstances,
 ): Reason | undefined {
   if (setsCookie(headers, given.policy.cookies)) return 'set-cookie';
-  if (directives.has('no-store')) return 'no-store'; // §5.2.2.5
+  // §5.2.2.5, and §5.2.2.3: beside `must-understand`, it is meant for caches that do not know the status.
+  if (directives.has('no-store') && !directives.has('must-understand')) return 'no-store';
   if (directives.has('private') && !given.isPartitioned) return 'private'; // §5.2.2.7
   if (namesIn(headers.vary).includes('*')) return 'vary-star'; // §4.1
   if (hasNonce(headers)) return 'csp-nonce';
