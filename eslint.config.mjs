@@ -17,6 +17,12 @@ const OUT_OF_REACH = {
   config: ['adapters', 'flow', 'strategies', 'stores', 'factory', 'http'],
 };
 
+/** The globals that fake timers replace. */
+const FAKEABLE = [
+  ...['setImmediate', 'setTimeout', 'clearTimeout', 'setInterval', 'clearInterval'],
+  ...['queueMicrotask', 'performance'],
+].map((name) => ({ name, message: 'Take it from node/timers.ts.' }));
+
 export default defineConfig(
   globalIgnores(['dist', 'coverage', '.redis', '.released']),
   js.configs.recommended,
@@ -41,7 +47,12 @@ export default defineConfig(
           message:
             'V8 puts such a function in the old generation, where it keeps its whole request alive. Name it first.',
         },
+        {
+          selector: "BinaryExpression[operator='instanceof'][right.name='Promise']",
+          message: 'The global Promise may have been replaced. Use isThenable.',
+        },
       ],
+      'no-restricted-globals': ['error', ...FAKEABLE],
       // `return refuse(reason)` is how a step that returns nothing leaves early.
       '@typescript-eslint/no-confusing-void-expression': 'off',
     },

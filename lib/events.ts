@@ -2,6 +2,7 @@ import { suggest } from './config/check';
 import { failure, show, TagstampError } from './errors';
 import type { Reason } from './http/reason';
 import { Tally } from './insight/tally';
+import { isThenable } from './thenable';
 
 export interface RequestEvent {
   method: string;
@@ -67,7 +68,7 @@ export class Events {
     for (const listener of listeners) {
       try {
         const result = listener(event as never);
-        if (result instanceof Promise) result.catch((error: unknown) => this.#failed(name, error));
+        if (isThenable(result)) result.then(undefined, (error) => this.#failed(name, error));
       } catch (error) {
         this.#failed(name, error);
       }

@@ -1,4 +1,5 @@
 import type { Forward } from '../http/cache-status';
+import { performance } from '../node/timers';
 import type { Checksum } from '../stores/checksum';
 import { nameOf, type Entry, type Lookup } from '../stores/store';
 import type { Plan } from './plan';

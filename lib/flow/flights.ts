@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Reason } from '../http/reason';
+import { performance } from '../node/timers';
 import type { Checksum } from '../stores/checksum';
 import type { Lease } from '../stores/lease';
 import type { Entry, Key } from '../stores/store';

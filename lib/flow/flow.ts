@@ -7,7 +7,7 @@ import { watchHead } from '../node/watch-head';
 import type { Awaitable } from '../stores/store';
 import type { Chooser } from '../strategies/chooser';
 import { answer, replay } from './answer';
-import { attempt } from './attempt';
+import { attempt, rethrow } from './attempt';
 import { knownTags } from './entry';
 import type { Exchange } from './exchange';
 import { Finding } from './finding';
@@ -126,10 +126,13 @@ function lead(visit: Visit, found: Finding): Awaitable<void> {
   const flight = flights.begin(found, checksum, () => knownTags(visit, found));
   const run = (): Awaitable<void> => new Rendering(visit, found, flight).run();
 
-  const isShared = store.leases && !found.plan.isForced && !flights.refusalOf(found);
+  const { leases } = store;
+  const isShared = leases && !found.plan.isForced && !flights.refusalOf(found);
   if (!isShared || !mayWait(visit, found)) return run();
-  return mayRender(store.leases, flight, visit, found).then((isOurTurn) =>
-    isOurTurn ? run() : lookUp(visit, found.plan),
+  return attempt(
+    () => mayRender(leases, flight, visit, found),
+    (isOurTurn) => (isOurTurn ? run() : lookUp(visit, found.plan)),
+    rethrow,
   );
 }
 

@@ -1,6 +1,7 @@
 import { TagstampError } from '../errors';
 import { longestWindow } from '../http/freshness';
 import { compress } from '../node/compress';
+import { soon } from '../node/timers';
 import type { Entry } from '../stores/store';
 import { canonicalTags, pathTags } from '../tags';
 import type { Finding } from './finding';
@@ -38,7 +39,7 @@ export function keep(
     try {
       if (entry.codings && !entry.codings.gzip) entry.codings = await compress(entry.body);
       // A microtask later, so that a `skip` which follows the end at once is heard.
-      queueMicrotask(() => flight?.share(notes.retract && entry));
+      soon(() => flight?.share(notes.retract && entry));
       const isOvertaken = flight && mount.flights.isOvertaken(flight);
       if (!isOvertaken && !addsNothing(entry, found.entry, at)) await save(visit, found, entry, at);
       hasFailed = false;

@@ -2,6 +2,7 @@ import type { Reason } from '../http/reason';
 import { credentialOf } from '../http/request';
 import type { Awaitable, Key } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
+import { attempt, rethrow } from './attempt';
 import { keyOf, settingOf, type Setting } from './key';
 import { lendCacheControl } from './lend-cache-control';
 import type { Visit } from './visit';
@@ -37,6 +38,5 @@ export function planOf(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
     const key = keyOf(visit, setting, rules, partition);
     return { choice, partition, setting, key, credential, isForced: Boolean(rules.refresh(scope)) };
   }
-  const partition = rules.partition(scope);
-  return partition instanceof Promise ? partition.then(within) : within(partition);
+  return attempt(() => rules.partition(scope), within, rethrow);
 }

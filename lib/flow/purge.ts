@@ -3,6 +3,7 @@ import { textOf } from '../http/fields';
 import { groupsIn } from '../http/tag-fields';
 import { isSuccess, pathsNamedBy } from '../http/unsafe';
 import { holdBack } from '../node/hold-back';
+import { soon } from '../node/timers';
 import { watchBody } from '../node/watch-body';
 import { watchHead } from '../node/watch-head';
 import type { Chooser } from '../strategies/chooser';
@@ -76,7 +77,7 @@ export class Purge {
 
     for (const tag of tags) this.#done.add(tag);
     // A handler that sends its head early may go on to make its change: then the end repeats this.
-    queueMicrotask(() => this.#hasEnded || this.#done.clear());
+    soon(() => this.#hasEnded || this.#done.clear());
     const pending = attempt(
       () => mount.store.invalidate(canonicalTags(tags)),
       () => mount.events.emit('invalidate', () => ({ tags, all: false, soft: false })),

@@ -1,6 +1,7 @@
 import { failure } from '../errors';
 import { CONDITIONS } from '../http/validation';
 import { echoOf, type Echo } from '../node/echo';
+import { clearTimeout, setImmediate, setTimeout } from '../node/timers';
 import type { Finding } from './finding';
 import { discard } from './keep';
 import { notesOf } from './notes';

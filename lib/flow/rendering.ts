@@ -7,6 +7,7 @@ import { isError } from '../http/freshness';
 import type { Reason } from '../http/reason';
 import type { Terms } from '../http/storable';
 import { hasClientLeft } from '../node/response';
+import { setTimeout } from '../node/timers';
 import { watchHead, type HeadWatcher } from '../node/watch-head';
 import type { Checksum } from '../stores/checksum';
 import type { Awaitable } from '../stores/store';

@@ -1,3 +1,4 @@
+import { clearTimeout, performance, setTimeout } from '../node/timers';
 import type { Checksum } from '../stores/checksum';
 import { nameOf, type Entry } from '../stores/store';
 import type { Finding } from './finding';

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { isChunk, type Chunk, type Method } from './response';
+import { soon } from './timers';
 import { applyHead, type HeadArguments } from './watch-head';
 
 export interface Diversion {
@@ -58,7 +59,7 @@ export function divert(res: ServerResponse, diversion: Diversion): Undo {
       const isDue = state === 'swallowing' && (name === 'end' || diversion.needsEnd?.() === false);
       if (isDue) replace(name === 'end');
       const callback = args.at(-1);
-      if (typeof callback === 'function') process.nextTick(callback);
+      if (typeof callback === 'function') soon(() => (callback as Method)());
       return name === 'write' || res;
     };
 

@@ -1,5 +1,6 @@
 import { invalid } from '../config/check';
 import { failure, show, TagstampError } from '../errors';
+import { isThenable } from '../thenable';
 import type { Params } from './route';
 
 /** What a policy's callbacks are called with. */
@@ -54,9 +55,9 @@ export function compileSyncCallback(
   const callback = compileCallback(...args);
   return (scope) => {
     const result = callback(scope);
-    if (!(result instanceof Promise)) return result;
+    if (!isThenable(result)) return result;
     // The error below reports the fault. A rejection beside it must not end the process.
-    result.catch(() => undefined);
+    result.then(undefined, () => undefined);
     throw badResult(prefix + field, result, 'its answer at once: it cannot be async');
   };
 }
@@ -64,8 +65,4 @@ export function compileSyncCallback(
 export function badResult(option: string, result: unknown, expected: string): TagstampError {
   const message = `${option} returned ${show(result)}. It must return ${expected}.`;
   return new TagstampError('TAGSTAMP_CALLBACK_FAILED', message);
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
 }

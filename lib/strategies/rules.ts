@@ -6,6 +6,7 @@ import { isFieldName } from '../http/fields';
 import type { StaleWindows } from '../http/freshness';
 import { NEVER_STORED } from '../http/storable';
 import { checkTags } from '../tags';
+import { isThenable } from '../thenable';
 import { badResult, compileCallback, compileSyncCallback } from './callback';
 import type { Callback, Origin } from './callback';
 import { globs } from './glob';
@@ -167,7 +168,7 @@ function compilePartition(option: string, value: unknown, source: Source): Rules
   };
   return (scope) => {
     const result = callback(scope);
-    return result instanceof Promise ? result.then(nameOf) : nameOf(result);
+    return isThenable(result) ? Promise.resolve(result).then(nameOf) : nameOf(result);
   };
 }
 

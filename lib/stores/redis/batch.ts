@@ -1,3 +1,4 @@
+import { setImmediate } from '../../node/timers';
 import { isCluster, type Client } from './client';
 
 /** More would reach Redis in one lump, behind which calls would wait out their deadlines. */

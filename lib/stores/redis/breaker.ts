@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { TagstampError } from '../../errors';
+import { performance, sleep } from '../../node/timers';
 import type { Connection, Work } from './connection';
 
 /** Between two probes of a server that fails at once. */
@@ -59,7 +59,7 @@ export class Breaker {
       } catch (error) {
         this.#note(error);
         if (isTimeout(error) && !hasAnswered) await this.connection.reroute();
-        else await sleep(PAUSE, undefined, { ref: false });
+        else await sleep(PAUSE, { ref: false });
       }
     }
   }

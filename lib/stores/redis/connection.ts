@@ -1,6 +1,7 @@
 import { LONGEST_TIMER } from '../../config/duration';
 import { troubleOf } from '../../errors';
 import { Histogram } from '../../insight/histogram';
+import { clearTimeout, performance, setImmediate, setTimeout } from '../../node/timers';
 import { Batch } from './batch';
 import { checkClient, openClient, type Client } from './client';
 import { Commands } from './commands';

@@ -1,3 +1,4 @@
+import { clearInterval, setInterval } from '../../node/timers';
 import type { State } from './log-calls';
 
 /** How far the clocks of two servers may differ. */

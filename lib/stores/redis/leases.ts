@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { clearInterval, performance, setInterval, sleep } from '../../node/timers';
 import type { Checksum } from '../checksum';
 import type { Claim, Holder, Lease, Leases } from '../lease';
 import { script, type Script } from './commands';
