@@ -8,6 +8,7 @@ const { etagOfCoding } = require('../dist/http/codings');
 const { sendsCookie, setsCookie } = require('../dist/http/cookies');
 const { namesIn } = require('../dist/http/fields');
 const { initialAge, statedLifetime } = require('../dist/http/freshness');
+const { fitsUpstream } = require('../dist/http/header-edits');
 const { rangeOf } = require('../dist/http/range');
 const { pathOf } = require('../dist/http/request');
 const { tagsIn } = require('../dist/http/tag-fields');
@@ -121,7 +122,8 @@ const PARSERS = {
   },
   Location: {
     pieces: ['http:', '/', '..', '\\', '@', '[', '%', 'shop'],
-    parse: (text) => pathsNamedBy({ location: text }, { host: 'shop' }, '/'),
+    parse: (text) =>
+      pathsNamedBy({ location: text }, { headers: { host: 'shop' }, rawHeaders: [] }, '/'),
     isGood: (paths) => paths.every(isText),
   },
 };
@@ -181,6 +183,7 @@ describe('the stored format', () => {
     ...{ statusMessage: text, etag: text, form: text },
     codings: fc.record({ br: bytes, gzip: bytes }, { requiredKeys: [] }),
     conditions: fc.record({ 'if-none-match': text }),
+    assumes: fc.array(fc.constantFrom(['link'], ['vary', 'Origin'])),
   };
   const entry = fc.record({ ...fields, ...optional }, { requiredKeys: Object.keys(fields) });
 
@@ -190,6 +193,7 @@ describe('the stored format', () => {
     if (!held?.body) return;
     const res = new http.ServerResponse({ method: 'GET' });
     expect(() => {
+      fitsUpstream(held, res);
       for (const edit of held.headers) applyEdit(res, edit);
       res.writeHead(held.status, held.statusMessage, { ETag: held.etag ?? '', ...held.conditions });
       canonicalTags(held.tags);

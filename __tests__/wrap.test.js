@@ -112,8 +112,11 @@ test('close() ends a refresh that is under way', async () => {
 test('where a refresh makes the listener reject, that is reported and the next request renders', async () => {
   const cache = createCache({ staleWhileRevalidate: 600 });
   const headers = { 'Cache-Control': 'max-age=60', Age: '100' };
+  let runs = 0;
   const client = await serveHttp2(
-    cache.wrap(async (_req, res) => res.writeHead(200, headers).end(String(res.stream.id))),
+    cache.wrap(async (_req, res) =>
+      ++runs === 2 ? JSON.parse('') : res.writeHead(200, headers).end(),
+    ),
   );
   const error = next(cache, 'error');
   expect(await outcomes(client, '/')).toEqual(['stored', 'stale']);

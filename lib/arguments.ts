@@ -7,17 +7,28 @@ import { refuseLooseTags } from './tags';
 
 type Response = ServerResponse | Http2ServerResponse;
 
-/** A response, or what holds one: Koa's `ctx`, or Fastify's `reply`. */
-export type Target = Response | { res: Response } | { raw: Response };
+/** A response, or what holds one: Koa's `ctx`, Fastify's `reply` or Hono's `c`. */
+export type Target = Response | { res: Response } | { raw: Response } | { env: unknown };
 
-export function responseOf(caller: string, target: unknown): object {
+/** Returns nothing for an object that neither is a response nor holds one. */
+export function responseOf(caller: string, target: unknown): object | undefined {
   if (typeof target !== 'object' || target === null || Array.isArray(target)) {
-    throw wrong(
-      `${caller} was given ${show(target)}. Its first argument must be the response, res, or Koa's ctx.`,
-    );
+    throw notAResponse(caller, target);
   }
-  const { res, raw } = target as { res?: object; raw?: unknown };
-  return res ?? (typeof raw === 'object' && raw !== null && 'writeHead' in raw ? raw : target);
+  const holder = target as { res?: unknown; raw?: unknown; env?: { outgoing?: unknown } | null };
+  // Hono's comes first, since reading its `res` makes a response of another kind.
+  if (isResponse(holder.env?.outgoing)) return holder.env.outgoing;
+  return [holder.res, holder.raw, target].find(isResponse);
+}
+
+function isResponse(value: unknown): value is object {
+  return typeof (value as Partial<ServerResponse> | null | undefined)?.writeHead === 'function';
+}
+
+export function notAResponse(caller: string, target: unknown): TagstampError {
+  return wrong(
+    `${caller} was given ${show(target)}. Its first argument must be the response, res, or Koa's ctx, Fastify's reply or Hono's c.`,
+  );
 }
 
 /** Throws where a method that makes middleware is called as middleware, and so is given `next`. */

@@ -2,19 +2,29 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { expressMiddleware, type Middleware } from './adapters/express';
 import { koaMiddleware, type KoaMiddleware } from './adapters/koa';
 import { wrapListener } from './adapters/node';
-import { checkListener, isSoft, refuseMounting, responseOf, type Target } from './arguments';
+import {
+  checkListener,
+  isSoft,
+  notAResponse,
+  refuseMounting,
+  responseOf,
+  type Target,
+} from './arguments';
 import { Events, type CacheEvents, type EventName, type Listener, type Stats } from './events';
 import { Flights } from './flow/flights';
 import { Flow } from './flow/flow';
-import { notesOf } from './flow/notes';
+import { Notes, notesOf } from './flow/notes';
+import { invalidateForWrite } from './flow/purge';
 import { Refreshes } from './flow/refreshes';
 import { Shortcuts } from './flow/shortcuts';
+import { UnansweredWrites } from './flow/unanswered-writes';
+import type { Mount } from './flow/visit';
 import { logDecisions } from './insight/debug';
 import { followMetrics } from './insight/metrics';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
-import { canonicalTags, checkTags, checkTagsToInvalidate, refuseLooseTags } from './tags';
+import { checkTags, checkTagsToInvalidate, refuseLooseTags, tagsToStamp } from './tags';
 
 /** Every member works detached: `const { invalidate } = cache`. */
 export interface Cache<Req = AnyRequest> {
@@ -58,7 +68,13 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   logDecisions(events);
   const refreshes = new Refreshes();
   const flights = new Flights(waitTimeout, store.leases !== undefined);
-  const shared = { ...limits, store, events, refreshes, flights, shortcuts: new Shortcuts() };
+  const unansweredWrites = new UnansweredWrites((tags) => invalidateForWrite(shared, tags));
+  const shared: Omit<Mount, 'number'> = {
+    ...limits,
+    ...{ store, events, refreshes, flights, unansweredWrites },
+    shortcuts: new Shortcuts(),
+    strayCalls: { count: 0 },
+  };
   let mounts = 0;
 
   function flowFor(adapter: string, policy: unknown): Flow {
@@ -67,6 +83,15 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
     // A middleware made this late may be one of many, made for each request. Those share a number.
     const number = hits + misses + bypasses > 0 ? 0 : ++mounts;
     return new Flow({ ...shared, number }, choose);
+  }
+
+  /** Unit tests pass mocks, so something that is no response is reported and does not throw. */
+  function notesAbout(caller: string, target: unknown): Notes {
+    const res = responseOf(caller, target);
+    if (res) return notesOf(res);
+    shared.strayCalls.count += 1;
+    events.error(notAResponse(caller, target));
+    return new Notes();
   }
 
   async function reported(event: CacheEvents['invalidate'], work: () => unknown): Promise<void> {
@@ -91,7 +116,7 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
     wrap: (listener, policy) =>
       wrapListener(flowFor('cache.wrap()', policy), checkListener(listener)),
     tag(res, tags, extra?: unknown) {
-      const notes = notesOf(responseOf('cache.tag()', res));
+      const notes = notesAbout('cache.tag()', res);
       try {
         refuseLooseTags('cache.tag()', extra);
         notes.tag(checkTags('cache.tag()', tags));
@@ -101,12 +126,12 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
         throw error;
       }
     },
-    skip: (res) => notesOf(responseOf('cache.skip()', res)).skip(),
+    skip: (res) => notesAbout('cache.skip()', res).skip(),
     async invalidate(given, options) {
       const soft = isSoft(options);
       const tags = checkTagsToInvalidate('cache.invalidate()', given);
       if (tags.length === 0) return;
-      await reported({ tags, all: false, soft }, () => store.invalidate(canonicalTags(tags), soft));
+      await reported({ tags, all: false, soft }, () => store.invalidate(tagsToStamp(tags), soft));
     },
     clear: () => reported({ tags: [], all: true, soft: false }, () => store.clear()),
     on(event, listener) {
@@ -121,6 +146,7 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
     metrics: followMetrics(events, store),
     async close() {
       refreshes.abort();
+      unansweredWrites.close();
       await store.close();
     },
   };

@@ -68,7 +68,8 @@ export class Events {
     for (const listener of listeners) {
       try {
         const result = listener(event as never);
-        if (isThenable(result)) result.then(undefined, (error) => this.#failed(name, error));
+        if (isThenable(result))
+          result.then(undefined, (error: unknown) => this.#failed(name, error));
       } catch (error) {
         this.#failed(name, error);
       }

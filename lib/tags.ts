@@ -53,6 +53,25 @@ export function canonicalTags(tags: readonly string[]): string[] {
   return [...new Set(tags.map(canonical))];
 }
 
+/**
+ * The tag for an entry whose route is known, but not for sure the pattern under which it is mounted.
+ * Each `route:` tag that ends in the same segment invalidates it.
+ */
+export function routeEndTag(routePath: string): string {
+  return `route-end:${routePath.startsWith('/') ? (fold(routePath).split('/').at(-1) ?? '') : ''}`;
+}
+
+/** What a store has to stamp to invalidate the tags. */
+export function tagsToStamp(tags: readonly string[]): string[] {
+  const ends = tags.flatMap((tag) =>
+    // A route whose own path is `/` ends as its mount path does, in any segment.
+    tag.startsWith('route:')
+      ? [routeEndTag(`/${tag.slice('route:'.length)}`), routeEndTag('/')]
+      : [],
+  );
+  return canonicalTags(ends.length > 0 ? [...tags, ...ends] : tags);
+}
+
 /** Most paths are in their one spelling already. */
 const NEEDS_FOLDING = /[^a-z\d/:._-]|\/\/|\/$|^\w+:(?!\/)/;
 

@@ -24,11 +24,35 @@ onEachStack(({ site }) => {
     [{}, { 'Cache-Control': 'max-age=60', Expires: '0' }, 60],
     [{}, { Date: FUTURE, Expires: 'Wed, 01 Jan 2200 12:01:00 GMT' }, 60],
     [{}, { Date: FUTURE, Expires: 'Wed Jan  1 12:01:00 2200' }, 60],
+    [{}, { Date: FUTURE, Expires: 'WED, 01 JAN 2200 12:01:00 gmt' }, 60],
+    [{}, { Date: FUTURE, Expires: 'Wed, 01 Jan 2200 12:00:60 GMT' }, 59],
+    [
+      {},
+      { Date: 'Sat, 01 Jan 2061 12:00:00 GMT', Expires: 'Saturday, 01-Jan-61 12:01:00 GMT' },
+      60,
+    ],
+    [{}, { 'Cache-Control': 'max-age=60', Date: 'Wed, 01 Jan 2025 12:00:00 UTC' }, 60],
+    ...['old', '-100', '100.0', '100;a=b', ''].map((Age) => [{ ttl: 60 }, { Age }, 60]),
+    [{ ttl: 60 }, { Age: ', 20, 100' }, 40],
+    [{ ttl: 60 }, { Age: ['20', '100'] }, 40],
+    [{}, { 'Cache-Control': 'max-age=60, no-store, must-understand' }, 60],
   ])('%j and the headers %j keep a response for %d s', async (options, headers, seconds) => {
     const { client, cache } = await page(options, headers);
     const stored = next(cache, 'store');
     await client.get('/');
     expect((await stored).ttl).toBe(seconds);
+  });
+
+  test.each([
+    [404, 'hit'],
+    [418, 'status'],
+    [599, 'status'],
+  ])('with must-understand, a second request for a %d gives %s', async (status, expected) => {
+    const headers = { 'Cache-Control': 'max-age=60, no-store, must-understand' };
+    const { client } = await site({}, (app) =>
+      app.get('/', (_req, res) => res.status(status).set(headers).end()),
+    );
+    expect((await outcomes(client, '/'))[1]).toBe(expected);
   });
 
   test.each([
@@ -41,6 +65,21 @@ onEachStack(({ site }) => {
     [{ ttl: 60 }, { Expires: NOON }, 'expired'],
     [{}, { Date: NOON, 'Cache-Control': 'max-age=60' }, 'expired'],
     [{ ttl: 60 }, { Expires: '3000' }, 'expired'],
+    ...[
+      'Thu, 18 Aug 2050 02:01:18 UTC',
+      'Thu, 18 Aug 2050 02:01:18 +0000',
+      'Thu, 18 Aug 2050 02:01:18',
+      'Thu, 18 Aug 40 02:01:18 GMT',
+      'Thu 18 Aug 2050 02:01:18 GMT',
+      'Thu, 18-Aug-2050 02:01:18 GMT',
+      'Thu, 18 Aug 2050 2:01:18 GMT',
+      'Thu, 18 Aug 2050 24:00:00 GMT',
+      'Thu, 31 Feb 2050 02:01:18 GMT',
+      'Friday, 31-Dec-99 23:59:59 GMT',
+      [FUTURE, FUTURE],
+    ].map((Expires) => [{ ttl: 60, staleWhileRevalidate: 60 }, { Expires }, 'expired']),
+    [{ ttl: 60 }, { Age: '9'.repeat(400) }, 'expired'],
+    [{}, { 'Cache-Control': 'max-age=60, private, must-understand' }, 'private'],
   ])('%j and the headers %j store nothing: %s', async (options, headers, reason) => {
     const { client } = await page(options, headers);
     expect(await outcomes(client, '/')).toEqual([reason, reason]);

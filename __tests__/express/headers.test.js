@@ -101,7 +101,7 @@ onEachStack(({ express, start, site }) => {
       'server-timing': 'id;dur=3, db',
       'x-frame-options': 'SAMEORIGIN',
       'x-list': 'a, b, visitor 3',
-      'x-owner': 'upstream',
+      'x-owner': 'handler',
     });
     expect(headers).not.toHaveProperty('x-powered-by');
   });

@@ -25,6 +25,26 @@ onEachStack(({ start, site }) => {
     expect(await outcomes(client, '/', { [header.toUpperCase()]: 'a' })).toEqual([reason, reason]);
   });
 
+  test('a status that upstream sets for some requests stays with those', async () => {
+    const { client } = await start({ ttl: 60 }, (app, cache) => {
+      app.use(first((req, res) => req.get('X-Copy') && res.status(203)));
+      app.use(cache.express(), counter());
+    });
+    expect(await outcomes(client, '/', { 'X-Copy': '1' })).toEqual(['stored', 'hit']);
+    expect((await client.raw('/')).status).toBe(200);
+  });
+
+  test("Vary has the handler's names once, whichever upstream has set", async () => {
+    const { client } = await start({ ttl: 60 }, (app, cache) => {
+      app.use(first((req, res) => req.get('X-Vary') && res.vary(req.get('X-Vary'))));
+      app.use(cache.express(), (_req, res) => res.vary('Accept').send('page'));
+    });
+    for (const name of [undefined, 'Accept', 'Origin', 'Accept', undefined]) {
+      const { headers } = await client.raw('/', name && { 'X-Vary': name });
+      expect(headers.vary).toBe(name === 'Origin' ? 'Origin, Accept' : 'Accept');
+    }
+  });
+
   test("a hook's `public` for an anonymous visitor does not give that page to a user", async () => {
     const { client } = await start({}, (app, cache) => {
       const label = (req) => (req.get('Cookie') ? { 'Cache-Control': 'private' } : LASTING);

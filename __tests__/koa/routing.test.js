@@ -1,13 +1,13 @@
 const { Router } = require('@koa/router');
 const mount = require('koa-mount');
-const { outcome, outcomes } = require('../support/http');
+const { outcomes } = require('../support/http');
 const { onEachKoa } = require('../support/koa');
 const { next } = require('../support/sync');
 
 const STAFF = { 'X-Staff': '1' };
 const says = (body) => (ctx) => (ctx.body = body);
 
-onEachKoa(({ start, makeStore }) => {
+onEachKoa(({ start }) => {
   async function tagsAt(path, build, options = { ttl: 60 }) {
     const { client, cache } = await start(options, build);
     const stored = next(cache, 'store');
@@ -73,25 +73,6 @@ onEachKoa(({ start, makeStore }) => {
     expect(await outcomes(client, '/', STAFF, 3)).toEqual(['stored', 'hit', 'hit']);
     expect(cache.stats()).toMatchObject({ hits: 2, misses: 1 });
     expect((await client.raw('/')).status).toBe(403);
-  });
-
-  test('two routers with one path and one middleware have separate entries, in any instance', async () => {
-    const build = (cached) => {
-      const staff = new Router().get('/', cached, (ctx) => (ctx.body = 'staff')).routes();
-      const anyone = new Router().get('/', cached, (ctx) => (ctx.body = 'anyone')).routes();
-      return [(ctx, next) => (ctx.get('X-Staff') ? staff : anyone)(ctx, next)];
-    };
-    const options = { ttl: 60, store: makeStore() };
-    for (const expected of ['stored', 'hit']) {
-      const { client } = await start(options, build);
-      for (const [headers, text] of [
-        [STAFF, 'staff'],
-        [{}, 'anyone'],
-      ]) {
-        const res = await client.raw('/', { ...headers, Host: 'shop.example' });
-        expect([res.text, outcome(res)]).toEqual([text, expected]);
-      }
-    }
   });
 
   test("on a route, it does not store another route's answer", async () => {

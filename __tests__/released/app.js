@@ -31,6 +31,7 @@ let endSlow;
 
 const page = (_req, res) => res.set('X-Own', 'handler').send(NAME);
 const onRoute = cache.express();
+const hidden = express.Router().get('/', cache.express(), page);
 const site = express()
   .get('/state', (_req, res) => res.json(state))
   .get('/end-slow', (_req, res) => res.json(endSlow()))
@@ -40,6 +41,7 @@ const site = express()
   .get('/route', onRoute, page)
   .use('/users/:id', express.Router().get('/posts', onRoute, page))
   .use('/sub-app', express().get('/', cache.express(), page))
+  .use('/hidden', (req, res, next) => hidden(req, res, next))
   .use(cache.express())
   .get('/vary', (req, res) => page(req, res.vary('Accept-Language')))
   .get('/compressed', (_req, res) => res.send(NAME.repeat(1000)))

@@ -14,4 +14,11 @@ exports.LEFT_OUT = {
  * Tests of a release that expect a result which has been corrected since, by the end of their name.
  * Each has to fail against today's build.
  */
-exports.CORRECTED = {};
+exports.CORRECTED = {
+  "a hit repeats what the handler did to upstream's headers":
+    "It expects upstream's value of a header that the handler overwrites.",
+  'two routers with one path and one middleware have separate entries, in any instance':
+    "It expects processes to share the entries of Koa routers behind a function. Only the handlers' source told those apart, so with handlers from one factory, one route got the other's page.",
+  'where a refresh makes the listener reject, that is reported and the next request renders':
+    'It expects a refresh under HTTP/2 to fail for want of a `stream`, which it now has.',
+};

@@ -41,6 +41,7 @@ describeRedis('on one Redis', () => {
       ['/route'],
       ['/users/1/posts'],
       ['/sub-app'],
+      ['/hidden'],
       ['/wrap'],
       ['/koa'],
       ['/koa/route'],

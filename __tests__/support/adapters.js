@@ -59,6 +59,7 @@ async function inFastify(cache, handler, upstream) {
       return http.createServer((req, res) => void [upstream(req, res), cached(req, res)]);
     },
   });
+  app.addContentTypeParser('application/octet-stream', async () => undefined);
   app.all('/*', async (request, reply) => {
     const answer = await handler(request.raw, reply.raw);
     if (!answer) return reply.hijack();

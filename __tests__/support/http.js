@@ -5,6 +5,7 @@ const { buffer } = require('node:stream/consumers');
 const zlib = require('node:zlib');
 const supertest = require('supertest');
 const { afterTest } = require('./cleanup');
+const { Wire } = require('./wire');
 
 /** Serves an application on loopback until the test ends, and returns a client for it. */
 function serve(app) {
@@ -37,7 +38,12 @@ function clientOf(port) {
 
   // `then` sends a supertest request at once, not when it is awaited.
   const get = (path, headers) => request('get', path, headers).then((res) => res);
-  return { port, get, request, open, raw: (...args) => open(...args).then(whole) };
+  function connect() {
+    const wire = new Wire(port);
+    afterTest(() => wire.leave());
+    return wire;
+  }
+  return { port, connect, get, request, open, raw: (...args) => open(...args).then(whole) };
 }
 
 /** The same as `serve` over HTTP/2, with `open` and `raw` alone. */

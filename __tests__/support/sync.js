@@ -1,3 +1,4 @@
+const { setImmediate } = require('node:timers');
 const { setTimeout: sleep } = require('node:timers/promises');
 
 /** A promise that the test resolves, to put events in order. */

@@ -1,11 +1,13 @@
-import type { ExpressRequest } from './express-request';
-import { mountPattern, type App, type Route } from './express-router';
+import { pathOf } from '../http/request';
+import { routeEndTag } from '../tags';
+import { mountPatterns, type Position } from './express-mount-path';
+import { positionOf, type ExpressRequest } from './express-request';
+import type { App, Route } from './express-router';
 
 /** A route as one request entered it. */
 interface Entered {
   route: Route;
-  baseUrl: string;
-  apps: (App | undefined)[];
+  position: Position;
 }
 
 interface Trail {
@@ -28,8 +30,11 @@ const ROUTE = {
   },
   set(this: Followed, route: Route | undefined): void {
     const trail = this[TRAIL];
-    if (route?.path !== undefined && route !== trail.current) {
-      trail.entered.push({ route, baseUrl: this.baseUrl ?? '', apps: [trail.app, this.app] });
+    const last = trail.entered.at(-1);
+    // The router and the route each assign it.
+    const isNew = route !== last?.route || this.baseUrl !== last?.position.baseUrl;
+    if (route?.path !== undefined && isNew) {
+      trail.entered.push({ route, position: positionOf(this, trail.app) });
     }
     trail.current = route;
   },
@@ -37,22 +42,30 @@ const ROUTE = {
 
 /**
  * Notes the request's route and each one that it enters from now on, and returns a function that
- * gives their patterns. The response's end is too late to look: once a route calls `next`, the
- * router forgets its mount path.
+ * gives their tags. The response's end is too late to look: once a route calls `next`, the router
+ * forgets its mount path.
  */
 export function followRoutes(req: ExpressRequest): () => string[] {
   const { app, route } = req;
   const trail: Trail = { current: undefined, entered: [], app };
   (req as Followed)[TRAIL] = trail;
   Object.defineProperty(req, 'route', ROUTE).route = route;
-  return () => ([] as string[]).concat(...trail.entered.map(patternsOf));
+  return () => trail.entered.flatMap((entered) => tagsOf(entered, pathOf(req.originalUrl ?? '')));
 }
 
-/** A route's patterns, each with its mount path both as requested and as declared. */
-function patternsOf({ route, baseUrl, apps }: Entered): string[] {
+/** A route's tags, each with its mount path both as requested and as declared. */
+function tagsOf({ route, position }: Entered, sentPath: string): string[] {
   const paths =
     typeof route.path === 'string' ? [route.path] : [route.path].flat(Infinity).map(String);
-  if (!baseUrl) return paths;
-  const mounts = new Set([baseUrl, mountPattern(apps, route, baseUrl) ?? baseUrl]);
-  return [...mounts].flatMap((mount) => paths.map((path) => mount + path));
+  const { patterns, isSure } = mountPatterns(position, route);
+  const mounts = new Set([position.baseUrl, ...patterns]);
+  const tags = [...mounts].flatMap((mount) => paths.map((path) => `route:${mount}${path}`));
+  return isSure && !hasLostPrefix(position, sentPath) ? tags : tags.concat(paths.map(routeEndTag));
+}
+
+/** Connect, and middleware that mounts an app by itself, take a mount path off and set no `baseUrl`. */
+function hasLostPrefix({ baseUrl, path }: Position, sentPath: string): boolean {
+  const known = (baseUrl + path).replace(/\/$/, '');
+  const sent = sentPath.replace(/\/$/, '');
+  return sent !== known && sent.endsWith(known);
 }

@@ -2,31 +2,48 @@ import type { Flow } from '../flow/flow';
 import { hasNotes } from '../flow/notes';
 import type { KoaContext } from './koa-context';
 import { KoaDraft } from './koa-draft';
-import { hasHandlerAfter, layerOf, placeOf, routesOf } from './koa-router';
+import { RouteExit } from './koa-route-exit';
+import { hasHandlerAfter, layerOf, placeOf, positionOf, routeTagsOf } from './koa-router';
+import { Callers } from './local-names';
 import { rewrittenUrl, routeParams } from './routing';
 
 export type KoaMiddleware = (ctx: object, next: () => Promise<unknown>) => Promise<void>;
 
 export function koaMiddleware(flow: Flow): KoaMiddleware {
+  const callers = new Callers();
+
   return async function tagstamp(context, next) {
     const ctx = context as KoaContext;
-    const { req, res, originalUrl, mountPath = '', captures } = ctx;
+    const { req, res, originalUrl, captures } = ctx;
+    // `koa-mount` leaves `mountPath` behind when the request goes on past it.
+    const mountPath = req.url === originalUrl ? '' : (ctx.mountPath ?? '');
+    const rewritten = rewrittenUrl({ originalUrl, baseUrl: mountPath, url: req.url });
     const layer = layerOf(ctx, tagstamp);
     // The router adds each later route's parameters to the same object.
     const params = { ...ctx.params };
     // One function may be mounted both first and further in.
     const isFirst = ctx.app.middleware[0] === tagstamp && !hasNotes(res);
+    let exit: RouteExit | undefined;
     const pending = flow.handle({
       req,
       res,
       context,
       url: originalUrl,
-      rewrittenUrl: rewrittenUrl({ originalUrl, baseUrl: mountPath, url: req.url }),
-      place: layer && placeOf(ctx, layer),
+      rewrittenUrl: rewritten,
+      isRewriteGuessed:
+        mountPath !== '' && rewritten !== undefined && endsIn(originalUrl, rewritten),
+      place: (layer ? placeOf(ctx, layer, tagstamp) : '') + callers.nameOf(ctx.app) || undefined,
       routed: () => routeParams(layer?.path, params),
-      followRoutes: () => () => routesOf(ctx),
+      followRoutes() {
+        if (layer && hasHandlerAfter(layer, tagstamp)) {
+          exit = new RouteExit(ctx, layer, positionOf(ctx, layer));
+        }
+        return () => routeTagsOf(ctx);
+      },
       stage: () => ctx.captures,
-      covers: () => ctx.captures === captures || !hasHandlerAfter(layer, tagstamp),
+      // A route may leave its 404 to the application's error pages.
+      covers: (status) =>
+        !exit || (ctx.captures === captures && (!exit.isAnsweredOutside || status >= 400)),
       proceed: async () => {
         await next();
       },
@@ -34,4 +51,9 @@ export function koaMiddleware(flow: Flow): KoaMiddleware {
     });
     if (pending) await pending;
   };
+}
+
+/** Where a mount path takes the whole path, a slash is left in its place. */
+function endsIn(url: string, end: string): boolean {
+  return url.endsWith(end) || url.endsWith(end.replace(/\/(?=\?|$)/, ''));
 }

@@ -1,30 +1,47 @@
 import type { ServerResponse } from 'node:http';
+import { attempt } from '../flow/attempt';
 import type { Flow } from '../flow/flow';
+import { hasNotes, notesOf } from '../flow/notes';
+import { serverOf } from '../node/connection';
+import type { Awaitable } from '../stores/store';
 import type { ExpressRequest } from './express-request';
 import { followRoutes } from './express-routes';
+import { localNameOf } from './local-names';
 import { rewrittenUrl } from './routing';
 
 export function wrapListener(
   flow: Flow,
   listener: (req: never, res: never) => unknown,
 ): (req: unknown, res: unknown) => void {
-  // The promise is returned, so that a rejection goes where the listener's own would have gone.
-  return function tagstamp(this: unknown, request, response): unknown {
+  const place = flow.isLate ? localNameOf(listener) : undefined;
+
+  function handle(caller: unknown, req: ExpressRequest, res: ServerResponse): Awaitable<void> {
     // An Express application within shows its routes and stages as it does to `cache.express()`.
-    const req = request as ExpressRequest;
     return flow.handle({
       req,
-      res: response as ServerResponse,
+      res,
       context: req,
       url: req.originalUrl ?? req.url ?? '',
       rewrittenUrl: rewrittenUrl(req),
-      place: undefined,
+      place,
       routed: () => ({}),
       followRoutes: () => followRoutes(req),
       stage: () => req.params,
       covers: () => true,
-      proceed: () =>
-        Reflect.apply(listener, this, [request, response]) as Promise<void> | undefined,
+      proceed: () => Reflect.apply(listener, caller, [req, res]) as Awaitable<void>,
     });
+  }
+
+  // The promise is returned, so that a rejection goes where the listener's own would have gone.
+  return function tagstamp(this: unknown, request, response): unknown {
+    const [req, res] = [request as ExpressRequest, response as ServerResponse];
+    const refresh = hasNotes(res) ? notesOf(res).refresh : undefined;
+    if (!refresh || this !== serverOf(req)) return handle(this, req, res);
+    // From the server it would go nowhere, and a refresh must not end the process.
+    return attempt(
+      () => handle(this, req, res),
+      () => undefined,
+      refresh.failed,
+    );
   };
 }

@@ -4,6 +4,7 @@ import https from 'node:https';
 import { finished } from 'node:stream/promises';
 import { troubleOf } from '../errors';
 import { textOf } from '../http/fields';
+import { performance } from '../node/timers';
 import { explain, type Explanation } from './explain';
 import { CliError, EXIT, printable, type Result } from './result';
 import { misusing, type CommandLine } from './usage';

@@ -30,10 +30,14 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
     'Neither the policy nor the response gives a lifetime.',
     "Set ttl, and check that the strategy's route matches the full path.",
   ],
-  skip: ['The application called cache.skip(), or cache.tag() threw.'],
+  skip: ['The application called cache.skip(), or a call of cache.tag() failed.'],
   'other-route': [
     'The cache is on a route, and a handler outside that route answered.',
     'Mount it in app.use(), with a strategy.',
+  ],
+  'unknown-route': [
+    'The cache cannot tell where the request has reached it, or under which mount path.',
+    'Call cache.express() or cache.koa() once for each place, and write strategies for the full path.',
   ],
   'policy-error': ["One of the policy's callbacks failed.", "Listen for the cache's error event."],
   status: ['The policy does not cover this status.', 'Add it to statuses.'],

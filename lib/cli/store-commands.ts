@@ -6,7 +6,7 @@ import { summarise, type Summary } from '../stores/redis/log-summary';
 import { DEFAULT_PREFIX } from '../stores/redis/options';
 import { redisStore } from '../stores/redis/redis-store';
 import { DEFAULT_MAX_TAGS, type Store } from '../stores/store';
-import { canonicalTags, checkTagsToInvalidate } from '../tags';
+import { checkTagsToInvalidate, tagsToStamp } from '../tags';
 import { connect } from './connect';
 import { CliError, EXIT, printable, type Result } from './result';
 import { parseTagList } from './tag-list';
@@ -27,7 +27,7 @@ export async function invalidate(line: CommandLine): Promise<Result> {
   }
 
   const { store, prefix } = await open(line);
-  await store.invalidate(canonicalTags(all), soft);
+  await store.invalidate(tagsToStamp(all), soft);
   const text = `Invalidated ${counted(tags.length)}${soft ? ', softly' : ''}.`;
   return { text, data: { prefix, tags, soft } };
 }

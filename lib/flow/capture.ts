@@ -1,12 +1,13 @@
 import { textOf } from '../http/fields';
 import type { Reason } from '../http/reason';
 import { BodyCopy } from '../node/body-copy';
-import { hasClientLeft, type Chunk } from '../node/response';
+import { hasClientLeft } from '../node/connection';
+import type { Chunk } from '../node/response';
 import { watchBody, type BodyWatcher } from '../node/watch-body';
 import { watchHead } from '../node/watch-head';
 import type { Entry } from '../stores/store';
 import type { Draft } from './exchange';
-import { HeadCopy, type Head } from './head';
+import { asWhole, HeadCopy, standsFor, type Head } from './head';
 import type { Visit } from './visit';
 
 /** A whole body, with what has been made from it before. */
@@ -82,7 +83,7 @@ export class Capture {
     if (this.head) this.refusal ??= 'incomplete';
     // Middleware downstream has made the request into another, as `method-override` does.
     if (exchange.req.method !== method) this.refusal ??= 'method';
-    this.head = this.headCopy.take();
+    this.head = asWhole(this.headCopy.take(), exchange.req.headers);
     if (!exchange.covers(this.head.status)) this.refusal ??= 'other-route';
     if (this.#declaredLength > this.#body.limit) this.refusal ??= 'too-large';
   }
@@ -110,8 +111,7 @@ export class Capture {
   #wasTakenOver(): boolean {
     if (!this.head || this.#declaredLength >= 0) return false;
     const { res, stage } = this.visit.exchange;
-    const status = res.statusCode | 0;
-    return (status !== this.head.status && status !== 304) || stage() !== this.head.stage;
+    return !standsFor(res.statusCode | 0, this.head) || stage() !== this.head.stage;
   }
 
   #end(): void {

@@ -2,7 +2,7 @@ import etag from 'etag';
 import { isCompressible } from '../http/codings';
 import { namesIn, type Headers } from '../http/fields';
 import { longestWindow } from '../http/freshness';
-import { editsBetween } from '../http/header-edits';
+import { changesIn } from '../http/header-edits';
 import type { Terms } from '../http/storable';
 import { tagsIn } from '../http/tag-fields';
 import { varyOf } from '../http/vary';
@@ -39,14 +39,13 @@ export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry
   const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
   const compresses = found.plan.choice.rules.compress && isCompressible(head.headers);
   const expiresAt = at - age + lifetime;
-  const tags = givenTags(visit, found);
-  for (const pattern of head.routes) {
-    if (pattern !== found.plan.choice.pattern) tags.push(`route:${pattern}`);
-  }
+  const { headers, assumes } = changesIn(head);
+  const tags = givenTags(visit, found).concat(head.routeTags, tagsIn(head.headers), tagsIn(sent));
   return {
     status: head.status,
     statusMessage: head.statusMessage,
-    headers: editsBetween(head.upstream, head.headers, head.spellings),
+    headers,
+    assumes,
     body: content.body,
     form: content.form,
     codings: compresses ? (content.codings ?? {}) : undefined,
@@ -54,7 +53,7 @@ export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry
     conditions: terms.conditions,
     vary,
     isPublic: terms.isPublic,
-    tags: canonicalTags(tags.concat(tagsIn(head.headers), tagsIn(sent))),
+    tags: canonicalTags(tags),
     checksum,
     bornAt: at - age,
     expiresAt,

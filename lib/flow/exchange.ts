@@ -5,6 +5,11 @@ import type { BodyWatcher } from '../node/watch-body';
 import type { Awaitable, Entry } from '../stores/store';
 import type { Params } from '../strategies/route';
 
+export const UNKNOWN_PLACE = Symbol('unknown place');
+
+/** Tells one place where a middleware is mounted from its others. The only one may need no name. */
+export type Place = string | undefined | typeof UNKNOWN_PLACE;
+
 /** One request and its response, as an adapter presents them to the flow. */
 export interface Exchange {
   req: IncomingMessage;
@@ -15,11 +20,12 @@ export interface Exchange {
   url: string;
   /** The same as upstream middleware left it, where that differs. */
   rewrittenUrl: string | undefined;
-  /** Tells the route that the framework has matched so far from its others, in every process. */
-  place: string | undefined;
-  /** That route's parameters. */
+  /** Whether `rewrittenUrl` may instead be the URL without an outer mount path. */
+  isRewriteGuessed?: boolean;
+  place: Place;
+  /** The parameters of the route that the framework has matched so far. */
   routed: () => Params;
-  /** Returns a function that gives the patterns of that route and of those entered since. */
+  /** Called before a rendering. Returns a function that gives the tags of that route and of later ones. */
   followRoutes: () => () => string[];
   /**
    * A value that changes when the request passes to another handler. Middleware cannot see an

@@ -1,4 +1,5 @@
 import type { Forward } from '../http/cache-status';
+import { fitsUpstream } from '../http/header-edits';
 import { performance } from '../node/timers';
 import type { Checksum } from '../stores/checksum';
 import { nameOf, type Entry, type Lookup } from '../stores/store';
@@ -55,7 +56,7 @@ export class Finding {
   }
 
   mayHave(entry: Entry): boolean {
-    return entry.isPublic || !this.plan.credential;
+    return (entry.isPublic || !this.plan.credential) && fitsUpstream(entry, this.plan.res);
   }
 
   now(): number {

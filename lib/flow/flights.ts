@@ -32,8 +32,14 @@ export class Flight {
   hasEnded = false;
   /** Whether its response was stale from the start, and so does not stand for a refresh. */
   isStale = false;
+  /** Whether those who waited for it have been sent away. */
+  isAbandoned = false;
+  /** Whether a request in this process has begun to wait for it. */
+  isAwaited = false;
   /** Keeps other processes from rendering the same. */
   lease: Lease | undefined;
+  /** Resolves when the other processes can see that it has given its lease up. */
+  released: Promise<void> | undefined;
   share!: (entry: Entry | undefined) => void;
   readonly result = new Promise<Entry | undefined>((resolve) => (this.share = resolve));
 
@@ -44,6 +50,10 @@ export class Flight {
     /** The tags that its response is known to get. */
     readonly tags: () => string[],
   ) {}
+
+  get isUnderWay(): boolean {
+    return !this.hasEnded && !this.isAbandoned;
+  }
 }
 
 /** One cache's renderings in this process, and how the recent ones went. */
@@ -111,6 +121,7 @@ export class Flights {
   /** Sends those who wait on their way. Without a refusal, one of them takes the lead. */
   abandon(flight: Flight, refusal: Reason | undefined): void {
     if (refusal) this.remember(flight, refusal);
+    flight.isAbandoned = true;
     this.#end(flight, refusal !== undefined);
     flight.share(undefined);
   }
@@ -122,7 +133,7 @@ export class Flights {
 
   #end(flight: Flight, isRefused: boolean): void {
     this.close(flight);
-    flight.lease?.release(isRefused);
+    flight.released ??= flight.lease?.release(isRefused);
     flight.lease = undefined;
   }
 

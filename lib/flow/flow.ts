@@ -2,7 +2,7 @@ import { collapsedStatus, forwardStatus } from '../http/cache-status';
 import type { Reason } from '../http/reason';
 import { whyUnanswerable } from '../http/request';
 import { isUnsafe } from '../http/unsafe';
-import { hasClientLeft } from '../node/response';
+import { hasClientLeft } from '../node/connection';
 import { watchHead } from '../node/watch-head';
 import type { Awaitable } from '../stores/store';
 import type { Chooser } from '../strategies/chooser';
@@ -30,6 +30,11 @@ export class Flow {
     readonly choose: Chooser,
   ) {}
 
+  /** Whether the middleware was made after the first request, and so shares its number. */
+  get isLate(): boolean {
+    return this.mount.number === 0;
+  }
+
   handle(exchange: Exchange): Awaitable<void> {
     const { shortcuts } = this.mount;
     const shortcut = shortcuts.find(this.mount, exchange);
@@ -53,12 +58,22 @@ export class Flow {
     if (refusal) return bypass(visit, refusal);
 
     return attempt(
-      () => planOf(visit, this.choose(visit.paths, exchange)),
+      () => this.#applyPolicy(visit),
       (planned) => (typeof planned === 'string' ? bypass(visit, planned) : lookUp(visit, planned)),
       // A path that cannot be decoded is the client's fault, and the framework's to refuse.
       (error) =>
         error instanceof URIError ? bypass(visit, 'url') : fail(visit, 'policy-error', error),
     );
+  }
+
+  #applyPolicy(visit: Visit): Awaitable<Plan | Reason> {
+    const { exchange, paths } = visit;
+    const choice = this.choose(paths, exchange);
+    // A strategy that only a guessed path matches may have been written for another page.
+    const isGuess =
+      exchange.isRewriteGuessed &&
+      this.choose(paths.slice(1), exchange).strategy !== choice.strategy;
+    return planOf(visit, choice, !isGuess);
   }
 }
 

@@ -90,6 +90,6 @@ async function retract(visit: Visit): Promise<void> {
   await store.invalidate(canonicalTags(pathTags(visit.notes.paths)));
 }
 
-function inBackground({ mount }: Visit, work: () => Promise<void>): void {
-  work().catch((error: unknown) => mount.events.error(error));
+function inBackground(visit: Visit, work: () => Promise<void>): void {
+  visit.background = work().catch((error: unknown) => visit.mount.events.error(error));
 }

@@ -1,25 +1,31 @@
 import type { TLSSocket } from 'node:tls';
+import { headersOf, originalLines, type RequestHeaders } from '../http/arrival';
 import type { Headers } from '../http/fields';
 import { splitUrl } from '../http/request';
 import { selector } from '../http/vary';
+import { socketOf } from '../node/connection';
 import type { Key } from '../stores/store';
 import type { Rules } from '../strategies/rules';
-import type { Exchange } from './exchange';
+import { UNKNOWN_PLACE, type Exchange } from './exchange';
 import type { Visit } from './visit';
 
 /** What goes into every key beside the URL, whatever the policy. */
 export type Setting = readonly Headers[string][];
 
-export function settingOf({ req, res, place }: Exchange): Setting {
-  const { headers } = req;
+/** Returns nothing where the adapter cannot tell the request's place. */
+export function settingOf({ req, res, place, draft }: Exchange): Setting | undefined {
+  if (place === UNKNOWN_PLACE) return undefined;
+  const request = headersOf(req);
+  const status = draft?.status() ?? res.statusCode;
   return [
     // An entry is found only where it was made: the way there may lead past an access check.
-    place,
-    (req.socket as Partial<TLSSocket> | null)?.encrypted ? 'https' : 'http',
-    headers.host,
-    headers[':authority'],
-    headers['x-forwarded-host'],
-    headers['x-forwarded-proto'],
+    // And a handler that sets no status answers with the one that upstream middleware has set.
+    status === 200 ? place : [place ?? '', String(status)],
+    (socketOf(req) as Partial<TLSSocket>).encrypted ? 'https' : 'http',
+    valueOf(request, 'host'),
+    valueOf(request, ':authority'),
+    valueOf(request, 'x-forwarded-host'),
+    valueOf(request, 'x-forwarded-proto'),
     // What upstream middleware said of one visitor's response, such as `public`, is not said of all.
     res.getHeader('cache-control'),
   ];
@@ -33,7 +39,8 @@ export function keyOf(
 ): Key {
   const { exchange, notes, urls } = visit;
   // A copy, because the handler may change the request's headers before its response is stored.
-  const headers = { ...exchange.req.headers };
+  const { headers, rawHeaders } = headersOf(exchange.req);
+  const request = { headers: { ...headers }, rawHeaders: rawHeaders.slice() };
 
   let primary = `${visit.depth}.${visit.mount.number} `;
   for (const value of setting) primary += part(value);
@@ -44,18 +51,18 @@ export function keyOf(
     part(partition) +
     // An outer middleware's partition lets nobody share here, but still keeps visitors apart.
     part(notes.partition);
-  for (const choice of notes.choices) primary += selection(headers, choice.rules.vary);
-  return new RequestKey(primary, headers);
+  for (const choice of notes.choices) primary += selection(request, choice.rules.vary);
+  return new RequestKey(primary, request);
 }
 
 export class RequestKey implements Key {
   constructor(
     readonly primary: string,
-    readonly headers: Headers,
+    readonly request: RequestHeaders,
   ) {}
 
   variant(names: readonly string[]): string {
-    return `${this.primary}/${selection(this.headers, names)}`;
+    return `${this.primary}/${selection(this.request, names)}`;
   }
 }
 
@@ -65,8 +72,15 @@ function part(value: Headers[string]): string {
   return typeof value === 'string' ? `${value.length}:${value}` : `=${part(JSON.stringify(value))}`;
 }
 
-function selection(headers: Headers, names: readonly string[]): string {
-  return names.reduce((text, name) => text + part(name) + part(selector(headers, name)), '');
+function selection(request: RequestHeaders, names: readonly string[]): string {
+  return names.reduce((text, name) => text + part(name) + part(valueOf(request, name)), '');
+}
+
+/** A request header as it selects an entry. Where middleware has changed it, both values do. */
+function valueOf(request: RequestHeaders, name: string): Headers[string] {
+  const value = selector(request.headers, name);
+  const original = originalLines(request, name);
+  return original ? [part(value), ...original] : value;
 }
 
 function filtered(url: string | undefined, filter: Rules['query']): string | undefined {

@@ -1,4 +1,4 @@
-import { hasClientLeft } from '../node/response';
+import { hasClientLeft } from '../node/connection';
 import { isHolder, type Leases } from '../stores/lease';
 import { Finding } from './finding';
 import type { Flight } from './flights';

@@ -40,8 +40,8 @@ export class Notes {
   retract: (() => void) | undefined;
   /** Set while a cache middleware renders: tells it that the request has entered another. */
   superseded: (() => void) | undefined;
-  /** Set where the request is a background refresh, which wants to know of its lookups. */
-  refresh: { reached(found: Finding): void } | undefined;
+  /** Set where the request is a background refresh, which wants to know of its lookups and errors. */
+  refresh: { reached: (found: Finding) => void; failed: (error: unknown) => void } | undefined;
   #tags: Set<string> | undefined;
   #checksums: Map<Store, Checksum> | undefined;
   #purges: Map<Store, Purge> | undefined;

@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import type { Reason } from '../http/reason';
 import { credentialOf } from '../http/request';
 import type { Awaitable, Key } from '../stores/store';
@@ -17,10 +18,12 @@ export interface Plan {
   credential: Reason | undefined;
   /** Whether the policy's `refresh` asks for a new rendering. */
   isForced: boolean;
+  /** The response, which so far has only the headers of upstream middleware. */
+  res: ServerResponse;
 }
 
 /** Applies a policy to a request. Throws or rejects where one of its callbacks does. */
-export function planOf(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
+export function planOf(visit: Visit, choice: Choice, isSure: boolean): Awaitable<Plan | Reason> {
   const { rules } = choice;
   const scope = choice.scopes[0];
   const { notes, exchange } = visit;
@@ -30,13 +33,15 @@ export function planOf(visit: Visit, choice: Choice): Awaitable<Plan | Reason> {
   if (rules.cacheControl) lendCacheControl(visit, rules, rules.cacheControl);
   if (rules.bypass(scope)) return 'bypass';
   if (rules.ttl === 0) return 'ttl-zero';
+  const setting = settingOf(exchange);
+  if (!setting || !isSure) return 'unknown-route';
 
-  function within(partition: string | undefined): Plan {
+  const within = (partition: string | undefined): Plan => {
     notes.partition = partition ?? notes.partition;
     const credential = partition ? undefined : credentialOf(exchange.req, rules.cookies);
-    const setting = settingOf(exchange);
     const key = keyOf(visit, setting, rules, partition);
-    return { choice, partition, setting, key, credential, isForced: Boolean(rules.refresh(scope)) };
-  }
+    const isForced = Boolean(rules.refresh(scope));
+    return { choice, partition, setting, key, credential, isForced, res: exchange.res };
+  };
   return attempt(() => rules.partition(scope), within, rethrow);
 }

@@ -1,7 +1,8 @@
+import type { ServerResponse } from 'node:http';
 import { failure } from '../errors';
 import { CONDITIONS } from '../http/validation';
-import { echoOf, type Echo } from '../node/echo';
-import { clearTimeout, setImmediate, setTimeout } from '../node/timers';
+import { Subrequest } from '../node/subrequest';
+import { clearTimeout, setTimeout } from '../node/timers';
 import type { Finding } from './finding';
 import { discard } from './keep';
 import { notesOf } from './notes';
@@ -18,51 +19,59 @@ const SPARE_BYTES = 2 ** 20;
  * the stale entry, and passes through the whole application as any request does.
  */
 export class Refreshes {
-  readonly #running = new Map<string, Echo>();
+  readonly #running = new Map<string, Subrequest>();
 
   /** Sees to it that the entry is being rendered anew. Returns false where that cannot be done. */
   ensure(visit: Visit, found: Finding): boolean {
     const { exchange, mount } = visit;
     if (this.#running.has(found.name) || mount.flights.isRenewing(found)) return true;
 
-    const echo = echoOf(exchange.req, {
+    const subrequest = Subrequest.of(exchange.req, {
       url: exchange.url,
       without: [...CONDITIONS, 'range', 'if-range'],
       maxBytes: 2 * mount.maxBodyBytes + SPARE_BYTES,
     });
-    if (echo) this.#start(echo, visit, found);
-    return echo !== undefined;
+    if (subrequest) this.#start(subrequest, visit, found);
+    return subrequest !== undefined;
   }
 
   abort(): void {
-    for (const echo of this.#running.values()) echo.abort();
+    for (const subrequest of this.#running.values()) subrequest.abort();
+    this.#running.clear();
   }
 
-  #start(echo: Echo, visit: Visit, found: Finding): void {
+  #start(subrequest: Subrequest, visit: Visit, found: Finding): void {
     const { events, flights } = visit.mount;
     const { name } = found;
-    const timer = setTimeout(echo.abort, Math.max(PATIENCE, flights.waitTimeout)).unref();
+    const limit = Math.max(PATIENCE, flights.waitTimeout);
+    const timer = setTimeout(() => subrequest.abort(), limit).unref();
+    let response: ServerResponse | undefined;
     let hasArrived = false;
 
-    this.#running.set(name, echo);
-    notesOf(echo.res).refresh = {
-      reached: ({ plan }) => void (hasArrived ||= plan.key.primary === found.plan.key.primary),
-    };
-    echo.res.once('close', () => {
-      clearTimeout(timer);
-      this.#running.delete(name);
-      // Upstream middleware turned the copy away. So that the next request renders, the entry goes.
-      if (!hasArrived && echo.res.headersSent && echo.res.statusCode < 500) discard(visit, found);
-    });
+    function reached({ plan }: Finding): void {
+      hasArrived ||= plan.key.primary === found.plan.key.primary;
+    }
+    function failed(error: unknown): void {
+      subrequest.abort();
+      if (response) discard(visit, found);
+      events.error(failure('TAGSTAMP_HANDLER_FAILED', 'A background refresh threw', error));
+    }
 
-    // The stale response leaves first.
-    setImmediate(() => {
-      echo.dispatch().catch((error: unknown) => {
-        echo.abort();
-        // The listener may need what only a real request has, such as an HTTP/2 stream.
-        discard(visit, found);
-        events.error(failure('TAGSTAMP_HANDLER_FAILED', 'A background refresh threw', error));
-      });
+    this.#running.set(name, subrequest);
+    subrequest.send({
+      received(res) {
+        response = res;
+        notesOf(res).refresh = { reached, failed };
+      },
+      failed,
+      closed: () => {
+        clearTimeout(timer);
+        if (this.#running.get(name) !== subrequest) return;
+        this.#running.delete(name);
+        // The server or upstream middleware turned the copy away. So that the next request renders, the entry goes.
+        const wasRefused = !response || (response.headersSent && response.statusCode < 500);
+        if (wasRefused && !hasArrived) discard(visit, found);
+      },
     });
   }
 }

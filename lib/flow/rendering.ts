@@ -6,7 +6,7 @@ import type { Headers } from '../http/fields';
 import { isError } from '../http/freshness';
 import type { Reason } from '../http/reason';
 import type { Terms } from '../http/storable';
-import { hasClientLeft } from '../node/response';
+import { hasClientLeft, onClose } from '../node/connection';
 import { setTimeout } from '../node/timers';
 import { watchHead, type HeadWatcher } from '../node/watch-head';
 import type { Checksum } from '../stores/checksum';
@@ -18,6 +18,8 @@ import type { Finding } from './finding';
 import type { Flight } from './flights';
 import type { Head } from './head';
 import { discard, keep } from './keep';
+import { finishAfterSaving } from './serverless';
+import { SlowClientGuard } from './slow-client';
 import { StandIn } from './stand-in';
 import { excessOfTags, verdictOn, type Verdict } from './verdict';
 import type { Visit } from './visit';
@@ -33,6 +35,8 @@ export class Rendering implements HeadWatcher {
   readonly #checksum: Checksum;
   readonly #capture: Capture;
   readonly #standIn: StandIn;
+  readonly #strayCalls: number;
+  #guard: SlowClientGuard | undefined;
   /** The store's time when the head was written. */
   #writtenAt: number | undefined;
   /** Set when the head has left and allows storing. */
@@ -45,6 +49,7 @@ export class Rendering implements HeadWatcher {
     readonly flight: Flight | undefined,
   ) {
     this.#checksum = visit.notes.beginRendering(visit.mount.store, found.checksum);
+    this.#strayCalls = visit.mount.strayCalls.count;
     this.#capture = new Capture(visit, () => this.#finish());
     this.#standIn = new StandIn(
       visit,
@@ -55,15 +60,17 @@ export class Rendering implements HeadWatcher {
   }
 
   run(): Awaitable<void> {
-    const { visit } = this;
-    const { res } = visit.exchange;
+    const { visit, flight } = this;
+    const { req, res } = visit.exchange;
     visit.notes.superseded = this.#superseded.bind(this);
 
     // A response meets the newest hook first: it is copied, perhaps replaced, and then judged.
     watchHead(res, this);
+    this.#guard = flight && new SlowClientGuard(res, flight, () => this.#endFlight(undefined));
     this.#standIn.watch();
     this.#capture.watch();
-    res.on('close', () => {
+    finishAfterSaving(visit, flight);
+    onClose(req, res, () => {
       this.#finish();
       // A handler may never return, and nobody is to wait for that.
       if (this.#awaitsClaim) this.#endFlight(undefined);
@@ -134,7 +141,14 @@ export class Rendering implements HeadWatcher {
   }
 
   #judge(leaving = this.visit.ownHeaders()): Verdict {
-    return this.#failedWith ? 'status' : verdictOn(this.visit, this.found, this.#capture, leaving);
+    if (this.#failedWith) return 'status';
+    return verdictOn(this.visit, this.found, this.#capture, leaving, this.#isSkipped());
+  }
+
+  /** A `tag()` or `skip()` that named no response may have been meant for this one. */
+  #isSkipped(): boolean {
+    const { notes, mount } = this.visit;
+    return notes.isSkipped || mount.strayCalls.count !== this.#strayCalls;
   }
 
   #status(): string {
@@ -177,8 +191,10 @@ export class Rendering implements HeadWatcher {
     const { visit, found } = this;
     const { head, content, refusal, isWhole } = this.#capture;
     if (refusal) return this.#settle(refusal);
-    if (!content || this.#awaitsClaim) return;
-    if (visit.notes.isSkipped) return this.#settle('skip');
+    if (!content) return;
+    // Such a handler may wait for its client to have it all before it returns.
+    if (this.#awaitsClaim) return this.#guard?.watch();
+    if (this.#isSkipped()) return this.#settle('skip');
     if (!isWhole) return this.#settle('incomplete');
 
     // Tags may have been added since the head left.
@@ -207,7 +223,8 @@ export class Rendering implements HeadWatcher {
     const status = this.#failedWith ?? this.#capture.head?.status ?? res.statusCode;
     const wasCutOff = reason === 'incomplete' && (hasClientLeft(req) || !res.headersSent);
     const isTelling = this.visit.wantsWhole && !wasCutOff && !PARTIAL.includes(status);
-    this.#endFlight(isTelling ? reason : undefined);
+    // A handler that gives a part for the whole file will do so for those who wait, too.
+    this.#endFlight(isTelling || reason === 'range' ? reason : undefined);
     // The page is gone, or may no longer be stored, so its old form must not stand in any more.
     if (isTelling && status < 500 && reason !== 'incomplete') discard(this.visit, this.found);
   }

@@ -27,8 +27,9 @@ export class Reply {
   #text: string | undefined;
   /** Of the entry's own headers, in lower case. */
   readonly #names: string[];
-  /** Those headers, and then the ones that change with time. */
+  /** Those that it does not remove, and then the ones that change with time. */
   #lines: string[];
+  readonly #ownLength: number;
   /** The seconds that `#lines` tell of. */
   #age = -1;
   #ttl: number | undefined;
@@ -44,13 +45,14 @@ export class Reply {
 
   private constructor({ headers, etag, body }: Entry) {
     const own: string[] = [];
-    for (const [, name, lines] of headers) own.push(name, String(lines[0]));
+    for (const [, name, [line]] of headers) if (line !== undefined) own.push(name, line);
     const names = headers.map(([, name]) => name.toLowerCase());
-    const needsEtag = etag && !names.includes('etag');
+    const needsEtag = etag && !headers.some(([, name, lines]) => lines[0] && /^etag$/i.test(name));
     if (needsEtag) own.push('ETag', etag);
     own.push('Content-Length', String(body.length));
     this.#names = names.concat(needsEtag ? ['etag'] : [], 'content-length');
     this.#lines = own;
+    this.#ownLength = own.length;
   }
 
   /** Whether a header that upstream middleware has set is in the way. */
@@ -64,7 +66,7 @@ export class Reply {
     const seconds = ttl === undefined ? undefined : secondsOf(ttl);
     if (age !== this.#age || seconds !== this.#ttl) {
       [this.#age, this.#ttl, this.#hits] = [age, seconds, 0];
-      const own = this.#lines.slice(0, 2 * this.#names.length);
+      const own = this.#lines.slice(0, this.#ownLength);
       const status = ttl === undefined ? [] : ['Cache-Status', hitStatus(ttl)];
       // Unlike `push`, `concat` leaves no spare room, which each entry that is hit would keep.
       this.#lines = own.concat('Age', String(age), status);
@@ -89,6 +91,9 @@ export class Reply {
 function isPlain({ status, statusMessage, codings, headers }: Entry): boolean {
   if (status !== 200 || statusMessage || codings) return false;
   return headers.every(
-    ([, name, lines]) => lines.length === 1 && !SPECIAL.includes(name.toLowerCase()),
+    ([, name, lines]) =>
+      // Node adds a `Date` unless that header has been removed.
+      (lines.length === 1 || (lines.length === 0 && !/^date$/i.test(name))) &&
+      !SPECIAL.includes(name.toLowerCase()),
   );
 }

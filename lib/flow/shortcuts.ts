@@ -1,7 +1,9 @@
 // Most policies treat all anonymous requests for a URL alike. Once one of them has had a hit, the
 // others need no strategy chosen and no key made. The store checks the entry for each, as ever.
 import { LRUCache } from 'lru-cache';
+import { headersOf } from '../http/arrival';
 import type { IsIgnored } from '../http/cookies';
+import { fitsUpstream } from '../http/header-edits';
 import { credentialOf, whyUnanswerable } from '../http/request';
 import type { Counter } from '../insight/tally';
 import type { Awaitable, Lookup } from '../stores/store';
@@ -71,15 +73,16 @@ export class Shortcut {
     const { req, res, url, rewrittenUrl } = exchange;
     return (
       rewrittenUrl === this.rewrittenUrl &&
+      !exchange.isRewriteGuessed &&
       !hasNotes(res) &&
       !whyUnanswerable(req, url) &&
       !credentialOf(req, this.#isIgnored) &&
-      settingOf(exchange).every((value, index) => value === this.#setting[index])
+      settingOf(exchange)?.every((value, index) => value === this.#setting[index]) === true
     );
   }
 
   lookUp({ req }: Exchange): Awaitable<Lookup | undefined> {
-    return this.mount.store.lookupLocal(new RequestKey(this.primary, req.headers));
+    return this.mount.store.lookupLocal(new RequestKey(this.primary, headersOf(req)));
   }
 
   /** Returns false, having done nothing, unless the entry is fresh. */
@@ -88,7 +91,7 @@ export class Shortcut {
     const { mount } = this;
     const { entry, now } = lookup;
     const ttl = ttlOf(entry, lookup);
-    if (ttl <= 0) return false;
+    if (ttl <= 0 || !fitsUpstream(entry, exchange.res)) return false;
 
     const strategy = this.#strategy;
     if (sendPlainHit(mount, exchange, entry, now, ttl)) {

@@ -107,6 +107,7 @@ export class StandIn {
   /** RFC 9111 §3.2: the 304's headers stand, and the entry gives the rest. */
   #merge(entry: Entry, upstream: Headers, isDraft: boolean): void {
     const { res } = this.visit.exchange;
+    this.capture.headCopy.inherit(entry);
     // Express has taken `Content-Type` off the 304, whoever set it, and Koa would.
     const lost = res.hasHeader('content-type') && !isDraft ? [] : ['content-type'];
     resetHeaders(res, upstream, [...BOUND_TO_BODY, ...lost]);

@@ -5,6 +5,7 @@ import { tagsIn } from '../http/tag-fields';
 import { whyUntaggable } from '../tags';
 import type { Capture } from './capture';
 import type { Finding } from './finding';
+import { standsFor } from './head';
 import type { Visit } from './visit';
 
 /** The terms on which a response may be stored, or why it may not. */
@@ -16,20 +17,20 @@ export function verdictOn(
   found: Finding,
   { head, refusal }: Capture,
   leaving: Headers,
+  isSkipped: boolean,
 ): Verdict {
   if (!head) return 'incomplete';
-  const { exchange, notes } = visit;
+  const { exchange } = visit;
   const { choice, credential, partition } = found.plan;
   const given = { policy: choice.rules, credential, isPartitioned: !!partition };
   const verdict = storable(head, leaving, given, Date.now());
   // Of several reasons, the credential is shown first: it makes the request a bypass.
   if (verdict === credential) return verdict;
-  if (notes.isSkipped) return 'skip';
+  if (isSkipped) return 'skip';
   if (head.status === 206 || head.status === 416) return 'range';
   if (typeof verdict === 'string') return verdict;
   // Upstream middleware has put another response in the handler's place.
-  const status = exchange.res.statusCode | 0;
-  if (status !== head.status && status !== 304) return 'status';
+  if (!standsFor(exchange.res.statusCode | 0, head)) return 'status';
   if (!found.hasRoom) return 'too-many-variants';
   return refusal ?? excessOfTags(visit, head.headers) ?? verdict;
 }

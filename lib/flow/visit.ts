@@ -1,5 +1,6 @@
 import type { CacheEvents, Events, RequestEvent } from '../events';
 import { textOf, type Headers } from '../http/fields';
+import { asksForAll } from '../http/range';
 import { pathOf } from '../http/request';
 import type { Outcome } from '../insight/tally';
 import type { Awaitable, Store } from '../stores/store';
@@ -8,6 +9,7 @@ import type { Flights } from './flights';
 import { notesFor, type Notes } from './notes';
 import type { Refreshes } from './refreshes';
 import type { Shortcuts } from './shortcuts';
+import type { UnansweredWrites } from './unanswered-writes';
 import type { Patience } from './wait';
 
 /** What all the requests through one cache middleware share. */
@@ -19,6 +21,9 @@ export interface Mount {
   flights: Flights;
   refreshes: Refreshes;
   shortcuts: Shortcuts;
+  unansweredWrites: UnansweredWrites;
+  /** Counts the calls of `tag()` and `skip()` that were given something other than a response. */
+  strayCalls: { count: number };
   maxBodyBytes: number;
   statusHeader: boolean;
 }
@@ -33,6 +38,8 @@ export class Visit {
   readonly urls: string[];
   readonly paths: string[];
   patience: Patience | undefined;
+  /** The saving or removing of its entry, which no client waits for. It never rejects. */
+  background: Promise<void> | undefined;
   /** The policy's `cacheControl`, once the response has been given it. */
   lentCacheControl: string | undefined;
   #otherCaches: string | undefined;
@@ -62,7 +69,7 @@ export class Visit {
 
   /** Whether the handler's response to this request should be all of the page. */
   get wantsWhole(): boolean {
-    return this.method === 'GET' && this.exchange.req.headers.range === undefined;
+    return this.method === 'GET' && asksForAll(this.exchange.req.headers);
   }
 
   /** Hands the request to the application. */

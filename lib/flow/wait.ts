@@ -39,6 +39,7 @@ export async function resultOf(
     return undefined;
   }
 
+  flight.isAwaited = true;
   const entry = await before(deadline, flight.result);
   if (entry === 'late') {
     flights.remember(flight, 'incomplete');

@@ -5,9 +5,29 @@ const ACTIONS = ['add', 'replace', 'append', 'remove'] as const;
 /**
  * One thing that the handler did to the headers that upstream middleware had set. A hit repeats
  * these on the current request's headers, so what upstream set is neither stored nor lost.
- * `add` gives way where upstream has set that header this time; `replace` does not.
+ * `add` is for a header that the handler set after it had found it absent.
  */
 export type HeaderEdit = [action: (typeof ACTIONS)[number], name: string, lines: string[]];
+
+/** A header of upstream's that the handler read. Its value is here if an edit may come from it. */
+export type Assumption = [name: string, value?: string];
+
+export interface HeaderChanges {
+  headers: HeaderEdit[];
+  assumes?: Assumption[];
+}
+
+/** What the handler did first with a header. One that it overwrote unread is its own on every hit. */
+export type HeaderUse = 'read' | 'overwritten';
+
+/** A response's headers before the handler and after it. */
+export interface HeaderHistory {
+  upstream: Headers;
+  headers: Headers;
+  uses: ReadonlyMap<string, HeaderUse>;
+  /** The headers' names in the handler's letter case. */
+  spellings: readonly string[];
+}
 
 const UNSTORED = new Set([
   // RFC 9111 §3.1: these belong to one connection or one proxy.
@@ -19,51 +39,74 @@ const UNSTORED = new Set([
   ...['age', 'content-length'],
 ]);
 
-/** The stored bytes make no sense under other values of these. */
-const DESCRIBE_BODY = ['content-type', 'content-encoding'];
-
-/** The edits that lead from `before` to `after`. `spellings` are names in their letter case. */
-export function editsBetween(
-  before: Headers,
-  after: Headers,
-  spellings: readonly string[],
-): HeaderEdit[] {
-  const hopByHop = namesIn(after.connection);
-  const names = Object.keys(after);
-  for (const name in before) if (!Object.hasOwn(after, name)) names.push(name);
+export function changesIn({ upstream, headers, uses, spellings }: HeaderHistory): HeaderChanges {
+  const hopByHop = namesIn(headers.connection);
   const edits: HeaderEdit[] = [];
-  for (const name of names) {
-    if (before[name] === after[name] || UNSTORED.has(name) || hopByHop.includes(name)) continue;
-    const change = changeOf(name, linesOf(before[name]), linesOf(after[name]));
+  const assumes: Assumption[] = [];
+
+  for (const name of new Set([...Object.keys(headers), ...Object.keys(upstream), ...uses.keys()])) {
+    if (UNSTORED.has(name) || hopByHop.includes(name)) continue;
+    const [use, was, is] = [uses.get(name), linesOf(upstream[name]), linesOf(headers[name])];
+    const change = use === 'overwritten' ? overwriting(is) : changeOf(name, was, is);
     if (change) edits.push([change.action, spellingOf(name, spellings), change.lines]);
+    if (use !== 'read' || was.length === 0) continue;
+
+    // A name that the handler added to `Vary` may have been there already.
+    if (change?.action === 'replace' || name === 'vary') assumes.push([name, textOf(was)]);
+    // The handler may set this header where it is absent.
+    else if (!change) assumes.push([name]);
   }
   // A list that has grown has room to spare, which each entry would keep.
-  return edits.slice();
+  return { headers: edits.slice(), assumes: assumes.length > 0 ? assumes.slice() : undefined };
+}
+
+/** Whether the edits do to these headers of upstream's what the handler would do. */
+export function fitsUpstream(
+  { headers, assumes = [] }: HeaderChanges,
+  upstream: { getHeader(name: string): Headers[string] },
+): boolean {
+  return (
+    headers.every(([action, name]) => action !== 'add' || upstream.getHeader(name) === undefined) &&
+    assumes.every(([name, value]) => {
+      const current = upstream.getHeader(name);
+      return current !== undefined && (value === undefined || value === textOf(current));
+    })
+  );
+}
+
+/** The uses from which `changesIn` has made these. */
+export function usesBehind({ headers, assumes = [] }: HeaderChanges): [string, HeaderUse][] {
+  const uses = headers.map(([action, name]): [string, HeaderUse] => [
+    name.toLowerCase(),
+    action === 'replace' || action === 'remove' ? 'overwritten' : 'read',
+  ]);
+  return uses.concat(assumes.map(([name]) => [name, 'read']));
 }
 
 function spellingOf(name: string, spellings: readonly string[]): string {
   return spellings.find((it) => it.length === name.length && it.toLowerCase() === name) ?? name;
 }
 
-function changeOf(
-  name: string,
-  was: string[],
-  is: string[],
-): { action: HeaderEdit[0]; lines: string[] } | undefined {
-  if (is.length === 0) return was.length > 0 ? { action: 'remove', lines: [] } : undefined;
-  if (was.length === 0) {
-    if (name === 'vary') return { action: 'append', lines: is };
-    return { action: DESCRIBE_BODY.includes(name) ? 'replace' : 'add', lines: is };
-  }
+interface Change {
+  action: HeaderEdit[0];
+  lines: string[];
+}
+
+function overwriting(lines: string[]): Change {
+  return { action: lines.length > 0 ? 'replace' : 'remove', lines };
+}
+
+function changeOf(name: string, was: string[], is: string[]): Change | undefined {
   const [oldText, newText] = [textOf(was), textOf(is)];
   if (was.length === is.length && oldText === newText) return undefined;
+  if (was.length === 0) return { action: name === 'vary' ? 'append' : 'add', lines: is };
   if (was.every((line, index) => line === is[index])) {
     return { action: 'append', lines: is.slice(was.length) };
   }
   if (newText.startsWith(`${oldText},`)) {
     return { action: 'append', lines: [newText.slice(oldText.length + 1).trim()] };
   }
-  return { action: 'replace', lines: is };
+  return overwriting(is);
 }
 
 export function isHeaderEdit(value: unknown): value is HeaderEdit {
@@ -75,4 +118,10 @@ export function isHeaderEdit(value: unknown): value is HeaderEdit {
     Array.isArray(lines) &&
     lines.every(isFieldValue)
   );
+}
+
+export function isAssumption(value: unknown): value is Assumption {
+  if (!Array.isArray(value)) return false;
+  const [name, text = ''] = value as unknown[];
+  return isFieldName(name) && isFieldValue(text);
 }

@@ -18,6 +18,20 @@ export function rangeOf(
   return ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
 }
 
+/** Whether a request has no range, or the one with which a video element begins. */
+export function asksForAll({ range, 'if-range': ifRange }: Headers): boolean {
+  return range === undefined || (ifRange === undefined && /^bytes=0-$/i.test(textOf(range)));
+}
+
+/** The length of the body, if a 206 with these headers holds all of it and all the headers of a 200. */
+export function lengthOfWhole(request: Headers, response: Headers): string | undefined {
+  // §15.3.7: for `If-Range`, a 206 may leave out the headers that the client has already.
+  if (request.range === undefined || request['if-range'] !== undefined) return undefined;
+  const [, last, length] = /^bytes 0-(\d+)\/(\d+)$/i.exec(textOf(response['content-range'])) ?? [];
+  const isWhole = Number(last) + 1 === Number(length);
+  return isWhole && textOf(response['content-length'] ?? length) === length ? length : undefined;
+}
+
 /** §13.1.5: parts may be joined only under a strong tag, or the very same date. */
 function isSame(validator: string, response: Headers): boolean {
   return validator === textOf(response[validator.startsWith('"') ? 'etag' : 'last-modified']);

@@ -17,6 +17,7 @@ export type Reason =
   | 'no-ttl'
   | 'skip'
   | 'other-route'
+  | 'unknown-route'
   | 'policy-error'
   // The response's head
   | 'status'

@@ -1,16 +1,12 @@
+import { headersOf, someValue, type RequestHeaders } from './arrival';
 import { sendsCookie, type IsIgnored } from './cookies';
-import type { Headers } from './fields';
 import type { Reason } from './reason';
 
-interface Request {
+interface Request extends RequestHeaders {
   method?: string;
-  headers: Headers;
   /** In HTTP/2, no header need announce a body. */
   stream?: { endAfterHeaders?: boolean };
 }
-
-/** A quick way past the other headers. */
-const CREDENTIAL_LENGTHS = ['authorization', 'x-api-key', 'cookie'].map(({ length }) => length);
 
 /** Why only the application can answer this request, if that is so. */
 export function whyUnanswerable(request: Request, url: string): Reason | undefined {
@@ -23,32 +19,23 @@ export function whyUnanswerable(request: Request, url: string): Reason | undefin
   // Some clients offer HTTP/2 with every request. Node ignores that offer.
   if (headers.upgrade !== undefined && headers.upgrade !== 'h2c') return 'upgrade';
   // A body may change the answer, and is not in the key.
-  const hasBody = headers['transfer-encoding'] ?? Number(headers['content-length'] ?? 0);
+  const hasBody =
+    someValue(request, 'transfer-encoding') || someValue(request, 'content-length', isAboveZero);
   const isOpenStream = headers[':method'] && request.stream?.endAfterHeaders === false;
   return hasBody || isOpenStream ? 'request-body' : undefined;
 }
 
-/** The credential that makes this request personal, if it has one. */
-export function credentialOf(
-  { headers, rawHeaders }: { headers: Headers; rawHeaders: readonly string[] },
-  isIgnored: IsIgnored,
-): Reason | undefined {
-  let credential = credentialIn(headers, isIgnored);
-  // Middleware may have read a credential and then removed it, to keep it out of logs.
-  for (let index = 0; !credential && index < rawHeaders.length; index += 2) {
-    const spelt = rawHeaders[index] as string;
-    if (!CREDENTIAL_LENGTHS.includes(spelt.length)) continue;
-    const name = spelt.toLowerCase();
-    const value = rawHeaders[index + 1];
-    if (headers[name] !== value) credential = credentialIn({ [name]: value }, isIgnored);
-  }
-  return credential;
+function isAboveZero(length: string): boolean {
+  return Number(length) > 0;
 }
 
-function credentialIn(headers: Headers, isIgnored: IsIgnored): Reason | undefined {
-  if (headers.authorization !== undefined) return 'authorization';
-  if (headers['x-api-key'] !== undefined) return 'api-key';
-  return sendsCookie(headers, isIgnored) ? 'cookie' : undefined;
+/** The credential that makes this request personal, also if middleware has removed it since. */
+export function credentialOf(req: RequestHeaders, isIgnored: IsIgnored): Reason | undefined {
+  const request = headersOf(req);
+  if (someValue(request, 'authorization')) return 'authorization';
+  if (someValue(request, 'x-api-key')) return 'api-key';
+  const isPersonal = (cookie: string): boolean => sendsCookie({ cookie }, isIgnored);
+  return someValue(request, 'cookie', isPersonal) ? 'cookie' : undefined;
 }
 
 /** The path by which routers go, also within `http://host/path` or `/path#part`. */

@@ -1,3 +1,4 @@
+import { originalLines, type RequestHeaders } from './arrival';
 import { linesOf, namesIn, type Headers } from './fields';
 
 /** RFC 9110 §9.2.1, and the safe methods that other specifications add. */
@@ -16,10 +17,13 @@ export function isSuccess(status: number): boolean {
  * RFC 9111 §4.4: the paths in `Location` and `Content-Location` that are on the request's own host.
  * The scheme is not compared, since a proxy that ends TLS hides it.
  */
-export function pathsNamedBy(response: Headers, request: Headers, path: string): string[] {
+export function pathsNamedBy(response: Headers, request: RequestHeaders, path: string): string[] {
   const base = new URL('http://relative.invalid');
   base.pathname = path;
-  const hosts = ['host', ':authority', 'x-forwarded-host'].flatMap((it) => namesIn(request[it]));
+  const hosts = ['host', ':authority', 'x-forwarded-host'].flatMap((name) => [
+    ...namesIn(request.headers[name]),
+    ...namesIn(originalLines(request, name)),
+  ]);
   const isOurs = ({ protocol, host }: URL): boolean =>
     [base.host, ...hosts].some((ours) => parse(`${protocol}//${ours}`)?.host === host);
 

@@ -21,7 +21,8 @@ export function replaceHeaders(
   if ('headersDistinct' in req) req.headersDistinct = distinct(lines);
 }
 
-function distinct(lines: readonly string[]): Record<string, string[]> {
+/** Header lines by lower-case name. */
+export function distinct(lines: readonly string[]): Record<string, string[]> {
   const headers = Object.create(null) as Record<string, string[]>;
   for (let index = 0; index < lines.length; index += 2) {
     (headers[String(lines[index]).toLowerCase()] ??= []).push(String(lines[index + 1]));

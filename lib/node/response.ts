@@ -1,6 +1,7 @@
 // Small operations on a response, alike in HTTP/1 and in Node's HTTP/2 compatibility API.
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { linesOf, textOf, type Headers } from '../http/fields';
+import type { ServerResponse } from 'node:http';
+import vary from 'vary';
+import { isFieldName, linesOf, textOf, type Headers } from '../http/fields';
 import type { HeaderEdit } from '../http/header-edits';
 
 export type Chunk = string | Uint8Array;
@@ -8,10 +9,6 @@ export type Method = (...args: unknown[]) => unknown;
 
 export function isChunk(value: unknown): value is Chunk {
   return typeof value === 'string' || ArrayBuffer.isView(value);
-}
-
-export function hasClientLeft({ socket }: IncomingMessage): boolean {
-  return socket.destroyed || socket.writableEnded;
 }
 
 /** Also takes back a reason phrase that was set for another status. */
@@ -52,7 +49,12 @@ export function resetHeaders(res: ServerResponse, copy: Headers, names: readonly
 
 export function applyEdit(res: ServerResponse, [action, name, lines]: HeaderEdit): void {
   if (action === 'remove') return res.removeHeader(name);
-  if (action === 'add' && res.hasHeader(name)) return;
+  if (action === 'append' && name.toLowerCase() === 'vary' && res.hasHeader(name)) {
+    const names = textOf(lines)
+      .split(',')
+      .map((it) => it.trim());
+    return vary(res, names.filter(isFieldName));
+  }
   const all = action === 'append' ? [...linesOf(res.getHeader(name)), ...lines] : lines;
   // Always a new list: `appendHeader` would push one visitor's value into the entry's own.
   res.setHeader(name, all.length === 1 ? (all[0] as string) : [...all]);

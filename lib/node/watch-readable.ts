@@ -2,8 +2,14 @@ import type { Readable } from 'node:stream';
 import { isChunk, type Method } from './response';
 import type { BodyWatcher } from './watch-body';
 
+const streams = new WeakSet<Readable>();
+
 /** Shows a watcher what is read from a stream. A `data` listener would set the stream flowing. */
 export function watchReadable(stream: Readable, watcher: BodyWatcher): void {
+  // A stream that several responses share, such as a live feed, would gather a wrapper for each.
+  // The later ones get only the rest of it.
+  if (streams.has(stream)) return watcher.failed?.();
+  streams.add(stream);
   const { readableEncoding } = stream;
   const emit = stream.emit.bind(stream) as Method;
   const unshift = (stream as Partial<Readable>).unshift?.bind(stream) as Method | undefined;

@@ -16,7 +16,7 @@ export interface Lease {
   /** Whether another process had the lease a moment ago, and so may have stored the entry. */
   followsAnother: boolean;
   /** Never fails: a lease that is not released runs out. */
-  release(isRefused: boolean): void;
+  release(isRefused: boolean): Promise<void>;
 }
 
 /** Another process's rendering. */

@@ -10,11 +10,15 @@ const STRING_OVERHEAD = 32;
 export function sizeOf(held: Entry | Variants, key: string): number {
   const record = RECORD_OVERHEAD + sizeOfStrings([key]) + sizeOfStrings(held.vary);
   if (!isEntry(held)) return record;
-  const { body, codings, headers, tags } = held;
+  const { body, codings, headers, assumes = [], tags } = held;
   const forms = (codings?.br?.length ?? 0) + (codings?.gzip?.length ?? 0);
+  const assumed = assumes.reduce(
+    (size, [name, value = '']) => size + sizeOfStrings([name, value]),
+    0,
+  );
   return headers.reduce(
     (size, [, name, lines]) => size + HEADER_OVERHEAD + name.length + sizeOfStrings(lines),
-    record + ENTRY_OVERHEAD + body.length + forms + sizeOfStrings(tags),
+    record + ENTRY_OVERHEAD + body.length + forms + sizeOfStrings(tags) + assumed,
   );
 }
 

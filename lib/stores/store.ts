@@ -1,7 +1,7 @@
 import { TagstampError } from '../errors';
 import type { Codings } from '../http/codings';
 import type { StaleWindows } from '../http/freshness';
-import type { HeaderEdit } from '../http/header-edits';
+import type { HeaderChanges } from '../http/header-edits';
 import type { Conditions } from '../http/validation';
 import type { Histogram } from '../insight/histogram';
 import { MOST_VARIANTS } from '../limits';
@@ -18,11 +18,10 @@ export const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
 export const DEFAULT_MAX_TAGS = 100_000;
 
 /** A stored response. Its times are milliseconds on the store's clock. */
-export interface Entry extends StaleWindows {
+export interface Entry extends StaleWindows, HeaderChanges {
   status: number;
   /** Present where the handler chose a reason phrase. */
   statusMessage?: string;
-  headers: HeaderEdit[];
   body: Buffer;
   /** Present where the handler left the body as a value, as in Koa: what kind of value it was. */
   form?: string;

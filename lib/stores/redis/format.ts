@@ -1,7 +1,7 @@
 import { isPlainObject } from '../../config/check';
 import { CODINGS, type Coding } from '../../http/codings';
 import { isFieldValue } from '../../http/fields';
-import { isHeaderEdit } from '../../http/header-edits';
+import { isAssumption, isHeaderEdit } from '../../http/header-edits';
 import { CONDITIONS } from '../../http/validation';
 import { joined } from '../../node/body-copy';
 import { isEntry, type Entry, type Variants } from '../store';
@@ -71,6 +71,7 @@ function isWhole(entry: Partial<Fields>): entry is Fields {
     typeof entry.isPublic === 'boolean' &&
     isStrings(entry.tags) &&
     isListOf(headers, isHeaderEdit) &&
+    (entry.assumes === undefined || isListOf(entry.assumes, isAssumption)) &&
     isListOf(codings, isCodingLength)
   );
 }

@@ -58,15 +58,16 @@ export class RedisLeases implements Leases {
   /** Renews a lease until it is released, or until nobody would still be waiting. */
   #hold(key: string, value: string, longest: number): Lease['release'] {
     const deadline = performance.now() + longest;
-    const swap = (next: string): void => {
+    const swap = async (next: string): Promise<void> => {
       if (this.keyspace.connection.isClosing) clearInterval(timer);
-      else this.#run(SWAP, key, [value, next]).catch(() => undefined);
+      else await this.#run(SWAP, key, [value, next]).catch(() => undefined);
     };
-    const renew = (): void => (performance.now() < deadline ? swap(value) : clearInterval(timer));
+    const renew = (): void =>
+      performance.now() < deadline ? void swap(value) : clearInterval(timer);
     const timer = setInterval(renew, TERM / 4).unref();
     return (isRefused) => {
       clearInterval(timer);
-      swap(`${isRefused ? 'refused' : 'done'} ${this.#process}`);
+      return swap(`${isRefused ? 'refused' : 'done'} ${this.#process}`);
     };
   }
 

@@ -1,0 +1,25 @@
+import { randomUUID } from 'node:crypto';
+
+const names = new WeakMap<object, string>();
+
+/**
+ * For a route, an app or a listener that nothing tells from others alike in every process. With this
+ * name in their key, its entries are found by this process alone.
+ */
+export function localNameOf(object: object): string {
+  let name = names.get(object);
+  if (name === undefined) names.set(object, (name = ` local ${randomUUID()}`));
+  return name;
+}
+
+/** The applications from which one middleware has been called. */
+export class Callers {
+  #first: object | undefined;
+  #areSeveral = false;
+
+  /** The only application needs no name. */
+  nameOf(app: object): string {
+    this.#areSeveral ||= app !== (this.#first ??= app);
+    return this.#areSeveral ? localNameOf(app) : '';
+  }
+}

@@ -1,0 +1,160 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { EventEmitter } from 'node:events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest, Http2Session } from 'node:http2';
+import type { Server } from 'node:net';
+import { Duplex } from 'node:stream';
+import { isFieldName, isFieldValue } from '../http/fields';
+import { serverOf, socketOf } from './connection';
+import { sharedListener } from './listen';
+import { distinct, linesWithout } from './request';
+import { describeSocket, SENT, SubrequestSocket } from './subrequest-socket';
+import { setImmediate } from './timers';
+
+/**
+ * The async context in which the library was loaded, which is no request's. It can still be entered
+ * once destroyed, and Jest then does not list it as an open handle.
+ */
+const START_UP = new AsyncResource('tagstamp').emitDestroy();
+
+const onRequest = sharedListener('request');
+
+export interface SubrequestOptions {
+  url: string;
+  /** Request headers to leave out. */
+  without: readonly string[];
+  /** The response is cut off after so many bytes. */
+  maxBytes: number;
+}
+
+export interface SubrequestWatcher {
+  /** The server has read the request, and is about to give it to its listeners. */
+  received(res: ServerResponse): void;
+  /** The request could not be sent, or a listener threw. */
+  failed(error: unknown): void;
+  closed(): void;
+}
+
+/**
+ * A copy of a request as its client sent it, as a GET whose response goes nowhere. It reaches the
+ * server as bytes on a connection of its own, so Node treats it as it does any other.
+ */
+export class Subrequest {
+  readonly #description: PropertyDescriptorMap;
+  readonly #version: string;
+  #socket: SubrequestSocket | undefined;
+  #isAborted = false;
+
+  /** Returns nothing where the request came from no server, or its headers cannot be sent. */
+  static of(original: IncomingMessage, options: SubrequestOptions): Subrequest | undefined {
+    const server = serverOf(original);
+    const lines = linesWithout(original, [...options.without, 'expect', ':method', ':path']);
+    const isValid = lines.every((text, index) =>
+      index % 2 === 0 ? isFieldName(text.replace(/^:/, '')) : isFieldValue(text),
+    );
+    if (!isValid || !server?.listenerCount('request')) return undefined;
+    return new Subrequest(original, server, lines, options);
+  }
+
+  private constructor(
+    original: IncomingMessage,
+    readonly server: Server,
+    readonly lines: readonly string[],
+    readonly options: SubrequestOptions,
+  ) {
+    this.#description = describeSocket(socketOf(original));
+    this.#version = original.httpVersion;
+  }
+
+  /** Sends it in the next turn of the event loop, outside the async context of the caller. */
+  send(watcher: SubrequestWatcher): void {
+    START_UP.runInAsyncScope(() => setImmediate(() => this.#connect(watcher)));
+  }
+
+  /** Ends it as a client does that leaves. */
+  abort(): void {
+    this.#isAborted = true;
+    this.#socket?.destroy();
+  }
+
+  #connect(watcher: SubrequestWatcher): void {
+    if (this.#isAborted) return watcher.closed();
+    const socket = (this.#socket = new SubrequestSocket(this.#description, this.options.maxBytes));
+    let session: Http2Session | undefined;
+
+    const stop = onRequest(this.server, (req: IncomingMessage, res: ServerResponse) => {
+      const { stream } = req as unknown as Partial<Http2ServerRequest>;
+      if (session ? stream?.session !== session : req.socket !== socket) return;
+      stop();
+      res.once('close', () => setImmediate(() => socket.destroy()));
+      watcher.received(res);
+    });
+    socket.once('close', () => {
+      stop();
+      watcher.closed();
+    });
+
+    try {
+      if (this.#version === '2.0') session = this.#sendHttp2(socket);
+      else this.#sendHttp1(socket);
+    } catch (error) {
+      watcher.failed(error);
+      socket.destroy();
+    }
+  }
+
+  #accept(socket: SubrequestSocket): void {
+    // A TLS server speaks HTTP on a connection once its handshake is over.
+    this.server.emit('encrypted' in socket ? 'secureConnection' : 'connection', socket);
+  }
+
+  #sendHttp1(socket: SubrequestSocket): void {
+    const fields = this.lines.map((text, index) => (index % 2 === 0 ? `${text}: ` : `${text}\r\n`));
+    const head = `GET ${this.options.url} HTTP/${this.#version}\r\n${fields.join('')}\r\n`;
+    const bytes = Buffer.from(head, 'latin1');
+    this.#accept(socket);
+    // Emitting calls the server's listeners at once, so that what they throw can be caught.
+    if (socket.readableFlowing && !socket.destroyed) socket.emit('data', bytes);
+    else socket.push(bytes);
+  }
+
+  /** Returns the server's session. */
+  #sendHttp2(socket: SubrequestSocket): Http2Session | undefined {
+    let session: Http2Session | undefined;
+    const opened = (it: Http2Session): void => {
+      session = it;
+      // Node has wrapped our socket in another, which `valueOf` gets from behind its proxy.
+      Object.defineProperties(it.socket.valueOf(), this.#description);
+    };
+    const server: EventEmitter = this.server;
+    server.prependListener('session', opened);
+    try {
+      this.#accept(socket);
+    } finally {
+      server.off('session', opened);
+    }
+
+    const clientEnd = new Duplex({
+      read: () => undefined,
+      write(chunk, _encoding, done) {
+        socket.push(chunk);
+        done();
+      },
+    });
+    socket
+      .on(SENT, (chunk: Buffer) => clientEnd.push(chunk))
+      .once('close', () => clientEnd.destroy());
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- only HTTP/2's users load it
+    const { connect } = require('node:http2') as typeof import('node:http2');
+    const end = (): unknown => socket.destroy();
+    const fields = Object.entries(distinct(this.lines)).map(
+      ([name, values]) => [name, values.length === 1 ? values[0] : values] as const,
+    );
+    connect('http://localhost', { createConnection: () => clientEnd })
+      .on('error', end)
+      .request({ ...Object.fromEntries(fields), ':path': this.options.url })
+      .on('error', end)
+      .resume();
+    return session;
+  }
+}
