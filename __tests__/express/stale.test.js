@@ -48,6 +48,15 @@ onEachStack(({ express, start, site, makeStore }) => {
       }
     });
 
+    test('a confirmed entry keeps the connection open', async () => {
+      const { client } = await among({}, (_req, res) =>
+        res.set({ ...AGED, ETag: '"1"' }).send(TEXT),
+      );
+      const wire = client.connect();
+      for (let round = 0; round < 3; round++)
+        expect(decoded(await wire.send('/', GZIP))).toBe(TEXT);
+    });
+
     test('a conditional request fills the cache', async () => {
       const { client } = await among({ ttl: 60 }, (_req, res) => res.set('ETag', '"1"').send(TEXT));
       const first = await client.raw('/', { ...GZIP, 'If-None-Match': '"1"' });

@@ -1,6 +1,8 @@
-// A crawler asks for ten times more pages than fit. The process's memory has to level off.
+// A crawler asks for ten times more pages than fit, and then comes the mixed run. In both, what the
+// process holds has to level off.
 import { RedisServer } from '../../__tests__/support/redis-server.js';
 import { request, requireRedis, startServer, stopWithin } from '../support/running.js';
+import { CONNECTIONS, mixedRun, REQUESTS } from './mixed.js';
 
 const MIB = 2 ** 20;
 const [BYTES, HEAP_CAP_MIB, ROUNDS, CLIENTS] = [16 * MIB, 80, 10, 16];
@@ -56,7 +58,7 @@ async function crawl(settings) {
   };
 }
 
-stopWithin(300);
+stopWithin(600);
 requireRedis();
 const redis = await new RedisServer().start(
   '--maxmemory',
@@ -65,10 +67,18 @@ const redis = await new RedisServer().start(
   'volatile-lru',
 );
 const results = { memory: await crawl({}), Redis: await crawl({ url: redis.url }) };
+await redis.admin.flushall();
+const mixed = { memory: await mixedRun({}), Redis: await mixedRun({ url: redis.url }) };
 await redis.stop();
 
 console.log(
   `Heap and buffers, with a budget of ${BYTES / MIB} MiB and a heap cap of ${HEAP_CAP_MIB} MiB:`,
 );
 console.table(results);
-process.exit(Object.values(results).every(({ ratio }) => ratio <= LEVEL) ? 0 : 1);
+console.log(`Halfway and at the end of ${REQUESTS} mixed requests on ${CONNECTIONS} connections:`);
+console.table({ memory: mixed.memory.figures, Redis: mixed.Redis.figures });
+
+const isLevel =
+  Object.values(results).every(({ ratio }) => ratio <= LEVEL) &&
+  Object.values(mixed).every((run) => run.isLevel);
+process.exit(isLevel ? 0 : 1);

@@ -3,7 +3,7 @@ import { textOf, type Headers } from '../http/fields';
 import { isError } from '../http/freshness';
 import { BOUND_TO_BODY } from '../http/validation';
 import { divert } from '../node/divert';
-import { applyEdit, resetHeaders, send, setStatus } from '../node/response';
+import { allowChunks, applyEdit, resetHeaders, send, setStatus } from '../node/response';
 import type { Entry } from '../stores/store';
 import { deliver, restoreHead } from './answer';
 import type { Capture } from './capture';
@@ -79,6 +79,7 @@ export class StandIn {
       resetHeaders(res, upstream, [...res.getHeaderNames(), ...Object.keys(upstream)]);
       restoreHead(res, entry, this.found.now());
     }
+    allowChunks(res);
     deliver({ ...exchange, draft }, entry);
   }
 
