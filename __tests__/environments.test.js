@@ -1,5 +1,9 @@
 // Processes that are not as Node made them: with another Promise, with fake timers, or serverless.
+const { execFile } = require('node:child_process');
+const { Readable } = require('node:stream');
+const { promisify } = require('node:util');
 const { getRequestListener } = require('@hono/node-server');
+const compression = require('compression');
 const express = require('express');
 const { Hono } = require('hono');
 const { Redis } = require('ioredis');
@@ -9,7 +13,7 @@ const { createCache } = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
 const { afterTest } = require('./support/cleanup');
 const { serveScript } = require('./support/fleet');
-const { outcome, outcomes, serve } = require('./support/http');
+const { decoded, outcome, outcomes, serve } = require('./support/http');
 const { closedAfterTest, counter, onEachStore } = require('./support/matrix');
 const { ownOptions } = require('./support/redis');
 const { lookups, record, times } = require('./support/sync');
@@ -126,6 +130,37 @@ onEachStore(({ makeStore, redis }) => {
     },
   );
 
+  test.each(['GET', 'POST'])('in serverless-http, a %s has its whole body', async (httpMethod) => {
+    const cache = newCache();
+    const stamped = record(cache, httpMethod === 'GET' ? 'store' : 'invalidate');
+    const page = 'compressible '.repeat(5000);
+    const app = express()
+      .use(compression(), cache.express())
+      .all('/sent', (_req, res) => res.send(page))
+      .all('/piped', (_req, res) => Readable.from([page, '']).pipe(res.type('text')));
+    for (const path of ['/sent', '/piped']) {
+      for (const coding of ['identity', 'gzip']) {
+        const event = {
+          ...lambdaEvent({ 'Accept-Encoding': coding, Host: coding }),
+          httpMethod,
+          path,
+        };
+        const { headers, body } = await serverless(app, { binary: true })(event, {});
+        expect(decoded({ headers, body: Buffer.from(body, 'base64') })).toBe(page);
+        expect(stamped.splice(0)).not.toHaveLength(0);
+      }
+    }
+  });
+
+  test("a stream is sent where a serverless adapter's write returns nothing", async () => {
+    const cached = newCache().wrap((_req, res) => Readable.from(['a', 'b']).pipe(res));
+    const handler = serverless((req, res) => {
+      const write = res.write.bind(res);
+      cached(req, Object.assign(res, { write: (...args) => void write(...args) }));
+    });
+    expect((await handler(lambdaEvent(), {})).body).toBe('ab');
+  });
+
   if (!redis) return;
 
   describe.each([
@@ -183,4 +218,23 @@ onEachStore(({ makeStore, redis }) => {
       expect([outcome(res), lease]).toEqual(['no-store', expect.stringMatching(/^refused/)]);
     });
   });
+});
+
+test('fake timers that were there when the library was loaded end with their test', async () => {
+  const script = `
+    const { mock } = require('node:test');
+    mock.timers.enable();
+    const { createCache } = require('tagstamp');
+    mock.timers.reset();
+    const cache = createCache({ staleWhileRevalidate: 600 });
+    const headers = { 'Cache-Control': 'max-age=1', Age: '5' };
+    const server = http.createServer(cache.wrap((req, res) => res.writeHead(200, headers).end()));
+    let stores = 0;
+    cache.on('store', () => ++stores === 2 && process.stdout.write('refreshed', () => process.exit()));
+    server.listen(0, '127.0.0.1', async () => {
+      for (const _ of [1, 2]) await fetch('http://127.0.0.1:' + server.address().port);
+    });`;
+  const options = { cwd: __dirname + '/..', timeout: 20_000 };
+  const { stdout } = await promisify(execFile)(process.execPath, ['-e', script], options);
+  expect(stdout).toContain('refreshed');
 });

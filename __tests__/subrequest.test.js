@@ -6,6 +6,7 @@ const { once } = require('node:events');
 const http = require('node:http');
 const http2 = require('node:http2');
 const https = require('node:https');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { createCache } = require('tagstamp');
 const { afterTest } = require('./support/cleanup');
 const { listen, outcome, outcomes } = require('./support/http');
@@ -75,6 +76,7 @@ describe.each(SERVERS)('over %s', (_name, make, connect, event) => {
       const { remoteAddress, encrypted } = socket;
       const view = { httpVersion, headers, remoteAddress, encrypted, events: new Set() };
       Object.assign(view, { hasStream: !!stream, protocol: socket.getProtocol?.() });
+      Object.assign(view, { canSetFragments: typeof socket.setMaxSendFragment });
       seen.push(view);
       for (const name of ['finish', 'close']) res.on(name, () => view.events.add(name));
       req.on('close', () => view.events.add('request close'));
@@ -158,6 +160,44 @@ test('it can stream more than a socket buffers', async () => {
   const stores = record(cache, 'store');
   await outcomes(await listen(http.createServer(cache.wrap(listener))), '/');
   expect((await until(() => stores[1], 5000)).bytes).toBe(2_000_000);
+});
+
+test.each([
+  [
+    'middleware has marked its socket as encrypted',
+    (_server, req) => (req.socket.encrypted = true),
+  ],
+  [
+    'it writes for longer than the server lets a connection idle',
+    (server) => server.setTimeout(400),
+  ],
+])('it is stored where %s', async (_name, prepare) => {
+  const cache = newCache();
+  let runs = 0;
+  const cached = cache.wrap(async (_req, res) => {
+    res.writeHead(200, AGED);
+    for (let left = ++runs > 1 ? 30 : 0; left > 0; left--) await sleep(20, res.write('a'));
+    res.end();
+  });
+  const server = http.createServer((req, res) => (prepare(server, req), cached(req, res)));
+  const stores = record(cache, 'store');
+  await outcomes(await listen(server), '/');
+  expect((await until(() => stores[1], 5000)).bytes).toBe(30);
+});
+
+test("its connection has another port than its original's", async () => {
+  const [server, ports] = [http.createServer(newCache().wrap(aged)), []];
+  await outcomes(await listen(server.on('connection', (it) => ports.push(it.remotePort))), '/');
+  expect(await until(() => ports.length === 2 && new Set(ports).size, 5000)).toBe(2);
+});
+
+test('where it makes a listener reject that another calls, that is reported', async () => {
+  const cache = newCache();
+  let runs = 0;
+  const cached = cache.wrap(async (req, res) => (++runs === 2 ? JSON.parse('') : aged(req, res)));
+  const error = next(cache, 'error');
+  await outcomes(await listen(http.createServer((req, res) => cached(req, res))), '/');
+  expect(await error).toMatchObject({ code: 'TAGSTAMP_HANDLER_FAILED' });
 });
 
 test('where the server refuses its connection, a later request renders', async () => {

@@ -18,7 +18,6 @@ import { invalidateForWrite } from './flow/purge';
 import { Refreshes } from './flow/refreshes';
 import { Shortcuts } from './flow/shortcuts';
 import { UnansweredWrites } from './flow/unanswered-writes';
-import type { Mount } from './flow/visit';
 import { logDecisions } from './insight/debug';
 import { followMetrics } from './insight/metrics';
 import { checkOptions, type CacheOptions } from './options';
@@ -68,10 +67,16 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   logDecisions(events);
   const refreshes = new Refreshes();
   const flights = new Flights(waitTimeout, store.leases !== undefined);
-  const unansweredWrites = new UnansweredWrites((tags) => invalidateForWrite(shared, tags));
-  const shared: Omit<Mount, 'number'> = {
+  const unansweredWrites = new UnansweredWrites((tags) =>
+    invalidateForWrite({ store, events }, tags),
+  );
+  const shared = {
     ...limits,
-    ...{ store, events, refreshes, flights, unansweredWrites },
+    store,
+    events,
+    refreshes,
+    flights,
+    unansweredWrites,
     shortcuts: new Shortcuts(),
     strayCalls: { count: 0 },
   };

@@ -76,7 +76,8 @@ onEachAdapter(({ site, adapter, makeStore, redis }) => {
     test.each([
       ['pipes a stream', () => ({ body: Readable.from(['done']) })],
       ['only sets a header', (res) => void res.setHeader('Location', '/a')],
-      ['never answers', () => undefined],
+      ['fails to send its answer', () => JSON.parse('')],
+      ['never returns', () => new Promise(() => {})],
     ])('invalidates where the handler %s', async (_name, handler) => {
       const events = await abandon(handler);
       expect((await until(() => events[0], 20_000)).tags).toEqual(['path:/a']);

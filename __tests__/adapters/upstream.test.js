@@ -107,6 +107,26 @@ onEachAdapter(({ site }) => {
         '<> <a> <b> <>',
       ],
       [
+        'sets it unless it is right',
+        (res) => res.getHeader(NAME) === 'a' || res.setHeader(NAME, 'a'),
+        'a a a a',
+      ],
+      [
+        'removes it if it is there',
+        (res) => res.hasHeader(NAME) && res.removeHeader(NAME),
+        'undefined undefined undefined undefined',
+      ],
+      [
+        'removes one value',
+        (res) => res.getHeaders()[NAME] === 'a' && res.removeHeader(NAME),
+        'undefined undefined b undefined',
+      ],
+      [
+        'looks for its name',
+        (res) => res.getHeaderNames().includes(NAME) || res.setHeader(NAME, 'own'),
+        'own a b own',
+      ],
+      [
         'copies all headers',
         (res) => Object.entries(res.getHeaders()).forEach((pair) => res.setHeader(...pair)),
         'undefined a b undefined',
@@ -121,6 +141,18 @@ onEachAdapter(({ site }) => {
       expect(repeated.map((it) => it.replace(', ', ','))).toEqual(
         expected.split(' ').map((it) => `hit ${it}`),
       );
+    });
+
+    test("is the handler's where that has read another by getHeaders(), as Koa 2 does", async () => {
+      const running = await siteWhere((res) =>
+        res.setHeader(NAME, res.getHeaders().link ?? 'DENY'),
+      );
+      expect(await play(running, ['DENY', 'SAMEORIGIN'])).toEqual(['stored DENY', 'hit DENY']);
+    });
+
+    test("a request's id may be read, and is each hit's own", async () => {
+      const running = await siteWhere((res) => res.getHeader('X-Request-Id'), 'x-request-id');
+      expect(await play(running, ['1', '2'], 'x-request-id')).toEqual(['stored 1', 'hit 2']);
     });
 
     test("keeps the handler's value once the handler has confirmed the entry", async () => {

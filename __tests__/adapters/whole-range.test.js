@@ -35,6 +35,7 @@ onEachAdapter(({ site, makeStore }) => {
     ['of unknown length', FROM_START, () => part('0-9/*')],
     ['shorter than it says', FROM_START, () => part('0-19/20')],
     ['given for If-Range', { ...FROM_START, 'If-Range': '"1"' }, () => part('0-9/10')],
+    ['encoded afterwards', FROM_START, () => part('0-9/10', { 'Content-Encoding': 'gzip' })],
     ['given unasked', {}, () => part('0-9/10')],
   ])('one that is %s is not stored', async (_name, headers, handler) => {
     const { client, runs } = await site({ ttl: 60 }, handler);

@@ -64,6 +64,35 @@ onEachStack(({ express, start, site, makeStore, redis }) => {
             .use(Router().use(adminOr('router'), cached, says('admin')))
             .use(Router().use(cached, says('member'))),
       ],
+      'use() in two routers with different mount paths': [
+        'hit',
+        (app, cached) =>
+          app
+            .use('/home', Router().use(adminOr('router'), cached, says('admin')))
+            .use(Router().use(cached, says('member'))),
+      ],
+      'use() in a router that two others share': [
+        'unknown-route',
+        (app, cached) => {
+          const common = Router().use(cached);
+          app
+            .use(Router().use(adminOr('router'), common, says('admin')))
+            .use(common, says('member'));
+        },
+      ],
+      'sub-apps whose layers a monitoring agent has wrapped': [
+        'hit',
+        (app, cached, cache) => {
+          for (const role of ['admin', 'member']) {
+            const inner = express().get('/other', cache.express(), says('other'));
+            const route = inner
+              .route('/home')
+              .get(role === 'admin' ? adminOr('route') : passOn, cached, says(role));
+            for (const layer of route.stack) layer.handle = behindFunction(layer.handle);
+            app.use(inner);
+          }
+        },
+      ],
       'use() in two sub-apps': [
         'hit',
         (app, cached) =>
@@ -78,7 +107,7 @@ onEachStack(({ express, start, site, makeStore, redis }) => {
     };
 
     describe.each(Object.entries(layouts))('on %s', (_name, [last, layout]) => {
-      const build = (app, cache) => layout(app, cache.express());
+      const build = (app, cache) => layout(app, cache.express(), cache);
 
       async function expectOwnPages(...turns) {
         for (const [client, headers] of turns) {
@@ -100,6 +129,18 @@ onEachStack(({ express, start, site, makeStore, redis }) => {
         const [first, second] = [await start(options, build), await start(options, build)];
         await expectOwnPages([first.client, ADMIN], [second.client, HOST], [second.client, ADMIN]);
       });
+    });
+
+    test('get their own pages from two instances that each build one router on demand', async () => {
+      const options = { ...BY_TENANT, store: makeStore() };
+      for (const role of ['admin', 'member']) {
+        const { client } = await start(options, (app, cache) => {
+          const cached = cache.express();
+          let router;
+          app.use((...args) => (router ??= Router().use(cached, says(role)))(...args));
+        });
+        expect((await client.raw('/', HOST)).text).toBe(role);
+      }
     });
 
     test('two instances share the entries of sub-apps', async () => {
@@ -141,11 +182,23 @@ onEachStack(({ express, start, site, makeStore, redis }) => {
     test.each([
       ['assigns', (req) => (req.params = { slug: 'own' })],
       ['adds', (req) => (req.params.slug = 'own')],
+      ['redefines', (req) => Object.defineProperty(req, 'params', { value: { slug: 'own' } })],
     ])("where it %s the route's parameter", async (_name, change) => {
       const { client } = await start({}, (app, cache) =>
         app
           .get('/:slug', cache.express(forAll), passOn)
           .use((req, res) => (change(req), res.end())),
+      );
+      expect(await outcomes(client, '/account')).toEqual(['other-route', 'other-route']);
+    });
+
+    test('nor does the request fail where validation has redefined `req.params`', async () => {
+      const validate = (req, _res, next) => {
+        Object.defineProperty(req, 'params', { value: { slug: 'valid' } });
+        next();
+      };
+      const { client } = await start({}, (app, cache) =>
+        app.get('/:slug', cache.express(forAll), validate, passOn).use(counter()),
       );
       expect(await outcomes(client, '/account')).toEqual(['other-route', 'other-route']);
     });
@@ -177,10 +230,11 @@ onEachStack(({ express, start, site, makeStore, redis }) => {
         ? [
             ['/:lang(en|fr)/posts', '/fr/posts', ['/:lang(en|fr)', posts()]],
             ['/:lang/posts', '/fr/posts', ['/:lang(en|fr)', posts()]],
+            ['/:lang(en|fr)?/posts', '/posts', ['/:lang(en|fr)?', posts()]],
             ['/:id(\\d+)/posts', '/1/posts', ['/:id(\\d+)', posts()]],
             ['/api/v1?/posts', '/api/v/posts', ['/api/v1?', posts()]],
           ]
-        : [['/api{/:version}/v/posts', '/api/v/posts', ['/api{/:version}/v', posts()]]]),
+        : [['{/en}/posts', '/posts', ['{/en}', posts()]]]),
     ];
 
     test.each(cases)('of %s at %s', async (pattern, path, mounted) => {
@@ -203,7 +257,10 @@ onEachStack(({ express, start, site, makeStore, redis }) => {
 
     test("and another route's does not", async () => {
       const { client, cache } = await site({ ttl: 60 }, (app) =>
-        app.use('/users/:id', behindFunction(posts())).use('/shops/:id', posts()),
+        app
+          .use(isOld ? '*' : '/*all', passOn)
+          .use('/users/:id', behindFunction(posts()))
+          .use('/shops/:id', posts()),
       );
       await client.raw('/users/1/posts');
       await cache.invalidate('route:/users/:id/comments');
@@ -235,6 +292,12 @@ onEachStack(({ express, start, site, makeStore, redis }) => {
       expect(outcome(await client.raw('/1/posts'))).toBe('stored');
     });
   });
+});
+
+test('a listener that is wrapped anew for each request does not fill the store', async () => {
+  const cache = createCache({ ttl: 60 });
+  const client = await serve((req, res) => cache.wrap(says('page'))(req, res));
+  expect(await outcomes(client, '/')).toEqual(['stored', 'unknown-route']);
 });
 
 test('in Connect, a URL whose start upstream takes off for some has two entries', async () => {

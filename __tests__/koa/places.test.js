@@ -1,5 +1,6 @@
 // One middleware in several places, and what Koa does not tell about its routes.
 const { Router } = require('@koa/router');
+const Koa = require('koa');
 const mount = require('koa-mount');
 const { outcome, outcomes } = require('../support/http');
 const { onEachKoa } = require('../support/koa');
@@ -32,6 +33,31 @@ onEachKoa(({ start, makeStore }) => {
         expect([res.text, outcome(res)]).toEqual([role, expected]);
       }
     }
+  });
+
+  describe('two applications that a function chooses', () => {
+    const byRole = (middlewareFor) => {
+      const [admin, member] = ['admin', 'member'].map((role) =>
+        mount(new Koa().use(middlewareFor()).use(says(role))),
+      );
+      return (ctx, next) => (ctx.get('X-Admin') ? admin : member)(ctx, next);
+    };
+
+    test('store nothing where they share one middleware', async () => {
+      const { client } = await start({ ttl: 60 }, (cached) => [byRole(() => cached)]);
+      expect(await outcomes(client, '/', ADMIN)).toEqual(['unknown-route', 'unknown-route']);
+    });
+
+    test('have their own entries with a middleware each, also one made after the first request', async () => {
+      let late;
+      const { client, cache } = await start({ ttl: 60 }, (cached) => [
+        (ctx, next) => (late ?? cached)(ctx, next),
+      ]);
+      await client.raw('/first');
+      late = byRole(cache.koa);
+      expect(await outcomes(client, '/', ADMIN)).toEqual(['stored', 'hit']);
+      expect((await client.raw('/', HOST)).text).toBe('member');
+    });
   });
 
   describe.each([
@@ -68,6 +94,12 @@ onEachKoa(({ start, makeStore }) => {
     ])("the route's own is, where it answers %s next()", async (_name, handler) => {
       const { client } = await withLater(handler, passOn);
       expect(await outcomes(client, '/a', {}, 3)).toEqual(firstOutcomes);
+    });
+
+    test('nor is an object that later middleware changes in place', async () => {
+      const handler = (ctx, next) => ((ctx.body = {}), next());
+      const { client } = await withLater(handler, (ctx) => (ctx.body.user = ctx.get('Cookie')));
+      expect(await outcomes(client, '/a')).toEqual(['other-route', 'other-route']);
     });
 
     test('so is the error page for its 404', async () => {

@@ -11,43 +11,42 @@ export interface Position {
   path: string;
 }
 
-/** The `use()` layers that a request may have passed, the outermost first, and the layer that follows. */
+/** The `use()` layers that lead to a route or a function, the outermost first. */
 interface Way {
   mounts: Mount[];
   end: Layer;
+  /** How much of the path they take off. */
+  length: number;
 }
 
 type Mount = [layer: Layer, match: Match];
 
-/** The ways whose mount paths add up to `baseUrl`. Each ends in a route or a function. */
-export function waysTo({ apps, baseUrl, path }: Position): Way[] {
+/** All the ways that a request for this path may take to the layers that pass a test. */
+export function waysTo({ apps, baseUrl, path }: Position, isEnd: (layer: Layer) => boolean): Way[] {
   const ways: Way[] = [];
 
-  function retrace(layers: Layer[], subApps: App[], rest: string, mounts: Mount[]): void {
+  function retrace(layers: Layer[], subApps: App[], mounts: Mount[], before: number): void {
+    const rest = (baseUrl + path).slice(before) || '/';
     for (const layer of layers) {
-      if (layer.route) {
-        if (rest === '') ways.push({ mounts, end: layer });
-        continue;
-      }
-      const match = matchOf(layer, rest + path);
-      const length = match?.path.replace(/\/$/, '').length ?? Infinity;
+      if (layer.route && isEnd(layer)) ways.push({ mounts, end: layer, length: before });
+      const match = !layer.route && matchOf(layer, rest);
+      if (!match) continue;
+      const length = before + match.path.replace(/\/$/, '').length;
       // A router that is mounted within itself must not be entered for ever.
-      const isLoop = length === 0 && mounts.some(([other]) => other === layer);
-      if (!match || length > rest.length || isLoop) continue;
+      if (length === before && mounts.some(([other]) => other === layer)) continue;
 
       // `app.use(subApp)` hides the app in a function of this name.
       const isApp = layer.name === 'mounted_app';
       const inner = layersOf(isApp ? subApps[0] : layer.handle);
       const passed: Mount[] = [...mounts, [layer, match]];
-      if (inner.length > 0)
-        retrace(inner, subApps.slice(isApp ? 1 : 0), rest.slice(length), passed);
-      else if (length === rest.length) ways.push({ mounts: passed, end: layer });
+      if (inner.length > 0) retrace(inner, subApps.slice(isApp ? 1 : 0), passed, length);
+      else if (isEnd(layer)) ways.push({ mounts: passed, end: layer, length });
     }
   }
 
   const all = [...new Set(apps.flatMap(lineage))];
   const subApps = all.filter(({ parent }) => parent);
-  retrace(layersOf(all[0]), subApps, baseUrl, []);
+  retrace(layersOf(all[0]), subApps, [], 0);
   return ways;
 }
 
@@ -56,17 +55,30 @@ export function mountPatterns(
   position: Position,
   route: Route,
 ): { patterns: string[]; isSure: boolean } {
-  if (!position.baseUrl) return { patterns: [''], isSure: true };
-  const ways = waysTo(position);
-  const visible = ways.filter(({ end }) => end.route === route);
+  if (isUnmounted(position, route)) return { patterns: [''], isSure: true };
   // Any function may call a router that has the route.
-  const hidden = ways.filter(({ end }) => !end.route);
-  const patterns = new Set((visible.length > 0 ? visible : hidden).map(patternOfWay));
-  const isSure =
-    visible.length > 0 &&
-    visible.every(({ mounts }) => mounts.every(isPatternKnown)) &&
-    hidden.every((way) => patterns.has(patternOfWay(way)));
-  return { patterns: [...patterns], isSure };
+  const ways = waysTo(position, (layer) => (layer.route ?? route) === route).filter(
+    ({ length }) => length === position.baseUrl.length,
+  );
+  const isKnown = ({ mounts }: Way): boolean => mounts.every(isPatternKnown);
+  const visible = ways.filter(({ end }) => end.route);
+  const likely = ways.filter((way) => visible.includes(way) || isKnown(way));
+  return {
+    patterns: likely.map(patternOfWay),
+    isSure: visible.length > 0 && visible.every(isKnown),
+  };
+}
+
+const unmounted = new WeakSet<Route>();
+
+/** An empty `baseUrl` does not show that, since a mount path may be optional. */
+function isUnmounted({ apps, baseUrl }: Position, route: Route): boolean {
+  if (baseUrl) return false;
+  if (unmounted.has(route)) return true;
+  const [root] = apps.flatMap(lineage);
+  const isOwn = layersOf(root).some((layer) => layer.route === route);
+  if (isOwn) unmounted.add(route);
+  return isOwn;
 }
 
 /** An app and those that it is mounted in, the outermost first. */
@@ -100,8 +112,8 @@ const knownPatterns = new WeakMap<Layer, string>();
 
 /** In Express 4, a guess is right if it compiles to the layer's own expression. */
 function isPatternKnown(mount: Mount): boolean {
-  const [layer, { path, pattern }] = mount;
-  if (typeof pattern === 'string' || path === '') return true;
+  const [layer, { pattern }] = mount;
+  if (typeof pattern === 'string' || layer.slash || layer.regexp?.fast_slash) return true;
   const guess = patternOf(mount).replace(/\/$/, '');
   if (knownPatterns.get(layer) === guess) return true;
   // The guess holds text from the request.

@@ -1,106 +1,110 @@
 // One middleware may be mounted in several places, and the way to one of them may lead past an
-// access check. So an entry is found only in the place where it was made.
-import { randomUUID } from 'node:crypto';
+// access check. So an entry is found only in the place where it was made. A place is named by its
+// route, if it has one, and by a suffix where that is not enough.
 import { UNKNOWN_PLACE, type Place } from '../flow/exchange';
+import type { Flow } from '../flow/flow';
 import { pathOf } from '../http/request';
 import type { Method } from '../node/response';
 import { isServing } from '../node/start-up';
 import { waysTo } from './express-mount-path';
+import { Mounts, type Mounting } from './express-mounts';
 import { positionOf, type ExpressRequest } from './express-request';
-import { allLayersOf, type App, type Layer, type Route, type RouteLayer } from './express-router';
-import { Callers, localNameOf } from './local-names';
+import { allLayersOf, layersOf, type App, type Layer, type Route } from './express-router';
+import { Callers, lateNameOf, localNameOf } from './local-names';
 
-const NAME = 'tagstamp';
+type Suffix = string | typeof UNKNOWN_PLACE;
 
-/** For each of our functions that a layer may hold, the middleware that it belongs to. */
-const owners = new WeakMap<object, Places>();
-
-/** The layers of one app that hold the middleware. */
+/** What one app shows of the middleware's mounts. */
 interface Survey {
-  /** Those that `use()` has made. */
+  /** The layers that `use()` has made. */
   used: Layer[];
-  /** Whether no other app, and no hidden router, holds it. */
+  /** Whether there are several, or the router of one is itself mounted several times. */
+  hasSeveralWays: boolean;
+  /** Whether no other app, and no hidden router, holds the middleware. */
   isComplete: boolean;
-  mounts: number;
+  /** How many mounts there were then. */
+  count: number;
 }
 
-/** Where one middleware is mounted, and from which of those places a request has come. */
+/** Tells from which of one middleware's places a request has come. */
 export class Places {
-  /** How often Express has mounted it. A function that calls it cannot be counted. */
-  #mounts = 0;
-  #hasRun = false;
-  /** The layer that is calling it right now, if that has been marked. */
+  readonly #mounts: Mounts;
+  /** How many mounts there were at the first request. */
+  #earlyMounts: number | undefined;
+  /** The layer that is calling the middleware right now, if that has been marked. */
   #caller: Layer | undefined;
-  /** For the name of each layer that holds it, whether that was made at start-up. */
-  readonly #layerNames = new Map<string, boolean>();
   readonly #marked = new WeakSet<Layer>();
   readonly #surveys = new WeakMap<App, Survey>();
-  readonly #routeNames = new WeakMap<Route, string>();
+  readonly #routeSuffixes = new WeakMap<Route, string>();
   readonly #callers = new Callers();
 
   constructor(
-    readonly middleware: object,
-    /** Whether it was made after the first request, and so has no number of its own. */
-    readonly isLate: boolean,
+    middleware: object,
+    readonly flow: Flow,
   ) {
-    owners.set(middleware, this);
-    // Express mounts a function by `new Layer()`, which copies the function's name.
-    const get = (): string => (isCalledByConstructor(get) ? this.#nameNewLayer() : NAME);
-    Object.defineProperty(middleware, 'name', { get, configurable: true });
+    this.#mounts = new Mounts(middleware);
   }
+
+  /** Whether a layer holds the middleware. */
+  readonly isOwn = (layer: { name: string }): boolean => this.#mounts.of(layer) !== undefined;
 
   /** `ownRoute` is the route that is calling the middleware, if one is. */
   of(req: ExpressRequest, ownRoute: Route | undefined): Place {
     const { app, route } = req;
-    if (!app) return this.#inConnect(req);
-    this.#hasRun = true;
-    const suffix = ownRoute ? this.#onRoute(app, ownRoute) : this.#inUse(req, app);
+    if (!app && this.#earlyMounts === undefined) this.#mounts.stopCounting();
+    this.#earlyMounts ??= this.#mounts.count;
+
+    const suffix = !app
+      ? inConnect(req)
+      : ownRoute
+        ? this.#onRoute(app, ownRoute)
+        : this.#inUse(req, app);
     if (suffix === UNKNOWN_PLACE) return suffix;
-    const late = this.isLate && this.#mounts > 0 ? localNameOf(this) : '';
-    return (route ? nameOfRoute(app, route) : '') + suffix + late || undefined;
-  }
-
-  #nameNewLayer(): string {
-    // Only at start-up is the order of the calls alike in every process.
-    const serial = this.#hasRun ? randomUUID() : this.#mounts + 1;
-    const name = this.#mounts++ === 0 ? NAME : `${NAME}#${serial}`;
-    this.#layerNames.set(name, !isServing());
-    return name;
-  }
-
-  /** Connect does not say whether the start of the URL has gone by a mount path or by a rewrite. */
-  #inConnect({ originalUrl, url = '' }: ExpressRequest): Place {
-    // It reads the name for each request.
-    if (!this.#hasRun) Object.defineProperty(this.middleware, 'name', { value: NAME });
-    this.#hasRun = true;
-    return originalUrl === undefined || originalUrl === url ? undefined : pathOf(url);
+    const name = app && route ? ranked(app, route).name : '';
+    return name + suffix + lateNameOf(this.flow, this.#mounts.count > 0) || undefined;
   }
 
   #onRoute(app: App, route: Route): string {
-    let name = this.#routeNames.get(route);
-    if (name !== undefined) return name;
-    const layer = route.stack?.find((it) => this.#isHeldBy(it));
-    if (rankOf(app, route) === -1) name = this.#onHiddenRoute(route, layer);
-    else if (layer) name = this.#survey(app).isComplete ? '' : ` ${layer.name}`;
-    else return this.#throughFunction(app);
-    this.#routeNames.set(route, name);
-    return name;
+    let suffix = this.#routeSuffixes.get(route);
+    if (suffix !== undefined) return suffix;
+    const mounting = route.stack?.map((layer) => this.#mounts.of(layer)).find(Boolean);
+    const isHidden = ranked(app, route).rank === -1;
+
+    if (isHidden && !isFromStartUp(mounting)) suffix = localNameOf(route);
+    else if (!mounting) return this.#throughFunction(app);
+    else if (this.#mounts.count === 1 || this.#survey(app).isComplete) suffix = '';
+    else suffix = this.#nameOf(mounting);
+    this.#routeSuffixes.set(route, suffix);
+    return suffix;
   }
 
-  /** A function may build its routers on demand, and so in another order in each process. */
-  #onHiddenRoute(route: Route, layer: RouteLayer | undefined): string {
-    if (!layer || !this.#layerNames.get(layer.name) || !isServing()) return localNameOf(route);
-    return this.#mounts === 1 ? '' : ` ${layer.name}`;
-  }
+  #inUse(req: ExpressRequest, app: App): Suffix {
+    const { count, first } = this.#mounts;
+    if (count === 0) return this.#throughFunction(app);
+    const { used, hasSeveralWays, isComplete } = this.#survey(app);
+    if (count === 1 && !isComplete) return isFromStartUp(first) ? '' : localNameOf(this);
+    if (isComplete && !hasSeveralWays) return '';
 
-  #inUse(req: ExpressRequest, app: App): string | typeof UNKNOWN_PLACE {
-    if (this.#mounts === 0) return this.#throughFunction(app);
-    if (this.#mounts === 1) return '';
-    const { used, isComplete } = this.#survey(app);
-    if (isComplete && (used.length <= 1 || isOnlyOneReached(req, used))) return '';
-    if (this.#caller) return ` ${this.#caller.name}`;
+    const position = positionOf(req);
+    const ways = hasSeveralWays ? waysTo(position, (layer) => used.includes(layer)) : [];
+    if (isComplete && ways.length === 1) return '';
+
     for (const layer of used) this.#mark(layer);
-    return UNKNOWN_PLACE;
+    const caller = this.#caller;
+    const mounting = caller && this.#mounts.of(caller);
+    // A router that is mounted in two others is followed by other handlers in each.
+    const own = ways.filter(
+      ({ end, length }) => end === caller && length === position.baseUrl.length,
+    );
+    if (!mounting || own.length > 1) return UNKNOWN_PLACE;
+    return `${this.#nameOf(mounting)} ${position.baseUrl}`;
+  }
+
+  /** Once requests have come, mounts may be made in another order in each process. */
+  #nameOf(mounting: Mounting): string {
+    return mounting.serial > (this.#earlyMounts ?? 0)
+      ? localNameOf(mounting)
+      : ` #${mounting.serial}`;
   }
 
   /** The same function may be in other apps too. */
@@ -124,51 +128,43 @@ export class Places {
         this.#caller = undefined;
       }
     };
-    owners.set(marked, this);
     layer.handle = marked as object;
   }
 
   #survey(app: App): Survey {
+    const { count } = this.#mounts;
     let survey = this.#surveys.get(app);
-    if (survey?.mounts === this.#mounts) return survey;
+    if (survey?.count === count) return survey;
+
     const layers = allLayersOf(app);
-    const used = layers.filter((layer) => this.#isHeldBy(layer));
-    const onRoutes = layers.flatMap(({ route }) => route?.stack ?? []);
-    const count = used.length + onRoutes.filter((layer) => this.#isHeldBy(layer)).length;
-    survey = { used, isComplete: count >= this.#mounts, mounts: this.#mounts };
+    const used = layers.filter(this.isOwn);
+    const onRoutes = layers.flatMap(({ route }) => route?.stack ?? []).filter(this.isOwn);
+    const routers = layers.map(({ handle }) => handle).filter((it) => layersOf(it).length > 0);
+    const repeated = routers.filter((router, index) => routers.indexOf(router) !== index);
+    const hasSeveralWays =
+      used.length > 1 || repeated.some((it) => allLayersOf(it).some(this.isOwn));
+    survey = { used, hasSeveralWays, isComplete: used.length + onRoutes.length >= count, count };
     this.#surveys.set(app, survey);
     return survey;
   }
-
-  /** A monitoring agent may have put a wrapper in the layer. The layer's name then tells. */
-  #isHeldBy({ handle, name }: RouteLayer): boolean {
-    return owners.has(handle) ? owners.get(handle) === this : this.#layerNames.has(name);
-  }
 }
 
-function isCalledByConstructor(callee: () => unknown): boolean {
-  const trace: { stack?: unknown } = {};
-  Error.captureStackTrace(trace, callee);
-  return /^.*\n\s*at new /.test(String(trace.stack));
+/** Connect does not say whether the start of the URL has gone by a mount path or by a rewrite. */
+function inConnect({ originalUrl, url = '' }: ExpressRequest): string {
+  return originalUrl === undefined || originalUrl === url ? '' : pathOf(url);
 }
 
-function isOnlyOneReached(req: ExpressRequest, layers: readonly Layer[]): boolean {
-  const ends = new Set(waysTo(positionOf(req)).map(({ end }) => end));
-  return layers.filter((layer) => ends.has(layer)).length === 1;
+/** A function may build its routers on demand. Only an HTTP/1 server tells when requests began. */
+function isFromStartUp(mounting: Mounting | undefined): boolean {
+  return mounting?.isAtStartUp === true && isServing();
 }
 
 const ranks = new WeakMap<Route, { rank: number; name: string }>();
 
-/** Names a route alike in every process: by its path, and its rank among the app's with that path. */
-function nameOfRoute(app: App, route: Route): string {
-  return ranked(app, route).name;
-}
-
-/** -1 for a route that is hidden behind a function. */
-function rankOf(app: App, route: Route): number {
-  return ranked(app, route).rank;
-}
-
+/**
+ * Names a route alike in every process: by its path, and its rank among the app's with that path.
+ * The rank is -1 for a route that is hidden behind a function.
+ */
 function ranked(app: App, route: Route): { rank: number; name: string } {
   let known = ranks.get(route);
   if (!known) {

@@ -1,65 +1,54 @@
-// Express does not tell when a request leaves its route: `req.route` stays. But its router assigns
-// `req.params` for each middleware or route that follows.
-import { unescape } from 'node:querystring';
+// Express does not tell when a request leaves its route: `req.route` stays.
+import type { Method } from '../node/response';
 import type { Params } from '../strategies/route';
-import { mountPatterns } from './express-mount-path';
-import { positionOf, type ExpressRequest } from './express-request';
-import type { Route } from './express-router';
+import type { ExpressRequest } from './express-request';
+import type { Route, RouteLayer } from './express-router';
 import { parametersIn } from './routing';
 
-const EXIT = Symbol('tagstamp route exit');
+const IS_HANDLED = Symbol('tagstamp in route');
 
-type Followed = ExpressRequest & { [EXIT]: RouteExit };
+/** The flag is true from when a handler of the route is called until that calls `next`. */
+type Followed = ExpressRequest & { [IS_HANDLED]?: boolean };
 
-/** One for all requests: V8 keeps an accessor, and all that it refers to, until a full collection. */
-const PARAMS = {
-  configurable: true,
-  enumerable: true,
-  get(this: Followed): Params | undefined {
-    return this[EXIT].params;
-  },
-  set(this: Followed, params: Params | undefined): void {
-    this[EXIT].assign(params);
-  },
-};
+const wrapped = new WeakSet<RouteLayer>();
 
-/** Notices when a request leaves the route in which it is now. */
-export class RouteExit {
-  params: Params | undefined;
-  #hasLeft = false;
-  readonly #original: Params | undefined;
-  readonly #baseUrl: string | undefined;
-
-  constructor(
-    readonly req: ExpressRequest,
-    readonly route: Route,
-  ) {
-    this.params = this.#original = req.params;
-    this.#baseUrl = req.baseUrl;
-    (req as Followed)[EXIT] = this;
-    Object.defineProperty(req, 'params', PARAMS);
+/** Returns a function that tells whether the request has left the route in which it is now. */
+export function followRouteExit(req: Followed, route: Route): () => boolean {
+  const { params, baseUrl } = req;
+  // Only a route with parameters can be validated.
+  if (parametersIn(route.path).length > 0) {
+    for (const layer of route.stack ?? []) wrap(layer);
+    req[IS_HANDLED] = true;
   }
 
-  get hasLeft(): boolean {
-    return this.#hasLeft || this.req.baseUrl !== this.#baseUrl;
-  }
+  return () => {
+    // The router makes a new `params` object for each middleware or route that follows.
+    if (req.params === params) return false;
+    // Validation replaces it too, but keeps the route's names.
+    const isValidated = req[IS_HANDLED] && hasNameOf(route, req.params);
+    return !isValidated || req.route !== route || req.baseUrl !== baseUrl;
+  };
+}
 
-  assign(params: Params | undefined): void {
-    this.params = params;
-    // A router that is one of the route's handlers puts the original back when it has no answer.
-    this.#hasLeft = params !== this.#original && (this.hasLeft || !this.#isValidated(params));
-  }
+function hasNameOf({ path }: Route, params: Params | undefined): boolean {
+  return parametersIn(path).some((name) => name in { ...params });
+}
 
-  /** Validation replaces `params` too, but keeps the names that the route alone has. */
-  #isValidated(params: Params | undefined): boolean {
-    const { req, route } = this;
-    if (req.route !== route) return false;
-    // Those of the mount path prove nothing: `mergeParams` gives them to later middleware too.
-    const { patterns, isSure } = mountPatterns(positionOf(req), route);
-    const merged = patterns.flatMap(parametersIn);
-    // Under an unknown pattern, a parameter may be the mount path's if its value is in that path.
-    const mayBeMerged = (name: string): boolean =>
-      isSure ? merged.includes(name) : unescape(req.baseUrl ?? '').includes(String(params?.[name]));
-    return parametersIn(route.path).some((name) => name in { ...params } && !mayBeMerged(name));
-  }
+/** A proxy keeps the handler's name and its number of parameters, by which Express knows an error handler. */
+function wrap(layer: RouteLayer): void {
+  if (wrapped.has(layer)) return;
+  wrapped.add(layer);
+  layer.handle = new Proxy(layer.handle as Method, {
+    apply(handler, self, args: unknown[]) {
+      const req = args.at(-3) as Followed;
+      const next = args.at(-1) as Method;
+      if (req[IS_HANDLED] === undefined) return Reflect.apply(handler, self, args) as unknown;
+      req[IS_HANDLED] = true;
+      const leave: Method = (...given) => {
+        req[IS_HANDLED] = false;
+        return next(...given);
+      };
+      return Reflect.apply(handler, self, args.with(-1, leave)) as unknown;
+    },
+  });
 }

@@ -30,7 +30,9 @@ export interface Layer extends Partial<Match> {
   route?: Route;
   handle: App & Router;
   /** Only in Express 4. */
-  regexp?: RegExp;
+  regexp?: RegExp & { fast_slash?: boolean };
+  /** In Express 5, what `fast_slash` is in 4: whether the layer has no path. */
+  slash?: boolean;
   /** Older routers answer true, and leave what they matched on the layer. */
   match(path: string): Match | boolean;
 }
@@ -46,9 +48,13 @@ export interface Match {
  * Whether a route answers GET itself. One that ends in the middleware, or holds nothing else as in
  * NestJS, is there to put it before the routes that follow.
  */
-export function hasHandlerAfter(route: Route | undefined, middleware: unknown): boolean {
+export function hasHandlerAfter(
+  route: Route | undefined,
+  isOwn: (layer: RouteLayer) => boolean,
+): boolean {
   const layers = route?.stack?.filter(({ method = 'get' }) => method === 'get') ?? [];
-  return layers.length > 1 && layers.at(-1)?.handle !== middleware;
+  const last = layers.at(-1);
+  return layers.length > 1 && last !== undefined && !isOwn(last);
 }
 
 /** The layers of a router or an app. Other middleware has none. */

@@ -3,7 +3,7 @@ import type { Flow } from '../flow/flow';
 import { loosen } from '../node/loosen';
 import { Places } from './express-places';
 import type { ExpressRequest } from './express-request';
-import { RouteExit } from './express-route-exit';
+import { followRouteExit } from './express-route-exit';
 import { hasHandlerAfter } from './express-router';
 import { followRoutes } from './express-routes';
 import { rewrittenUrl, routeParams } from './routing';
@@ -15,7 +15,7 @@ export type Middleware = (
 ) => void;
 
 export function expressMiddleware(flow: Flow): Middleware {
-  const places = new Places(tagstamp, flow.isLate);
+  const places = new Places(tagstamp, flow);
 
   function tagstamp(
     req: ExpressRequest,
@@ -28,7 +28,7 @@ export function expressMiddleware(flow: Flow): Middleware {
     const { route, params } = req;
     // Within a route, `next` is the route's own. Elsewhere it is the router's.
     const ownRoute = route && next !== req.next ? route : undefined;
-    let exit: RouteExit | undefined;
+    let hasLeft: (() => boolean) | undefined;
     const pending = flow.handle({
       req,
       res,
@@ -38,13 +38,15 @@ export function expressMiddleware(flow: Flow): Middleware {
       place: places.of(req, ownRoute),
       routed: () => routeParams(route?.path, params),
       followRoutes() {
-        if (ownRoute && hasHandlerAfter(ownRoute, tagstamp)) exit = new RouteExit(req, ownRoute);
+        if (ownRoute && hasHandlerAfter(ownRoute, places.isOwn)) {
+          hasLeft = followRouteExit(req, ownRoute);
+        }
         return followRoutes(req);
       },
       // The router makes a new `params` object for each middleware or route that it enters.
       stage: () => req.params,
       // A route may leave its 404 to the application's error pages.
-      covers: (status) => !exit?.hasLeft || (status >= 400 && req.route === route),
+      covers: (status) => !hasLeft?.() || (status >= 400 && req.route === route),
       proceed: next,
     });
     if (pending) pending.catch(next);

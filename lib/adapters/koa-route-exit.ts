@@ -1,5 +1,6 @@
 // Nothing in a context tells that a route's last handler has called `next`, and later middleware has
 // answered in its place. So the function that comes at that point is wrapped, once.
+import { formOf } from './koa-body';
 import type { KoaContext, Layer } from './koa-context';
 
 type Next = () => unknown;
@@ -34,13 +35,23 @@ export class RouteExit {
   async watch(ctx: KoaContext, next: Next): Promise<unknown> {
     const { isAnsweredOutside } = this;
     const { body, status, respond } = ctx;
+    const json = jsonOf(body);
     this.isAnsweredOutside = true;
     try {
       return await next();
     } finally {
       const isSame = ctx.body === body && ctx.status === status && ctx.respond === respond;
-      this.isAnsweredOutside = isAnsweredOutside || !isSame;
+      this.isAnsweredOutside = isAnsweredOutside || !isSame || jsonOf(body) !== json;
     }
+  }
+}
+
+/** An object can be changed in place. */
+function jsonOf(body: unknown): string | undefined {
+  try {
+    return formOf(body) === 'json' ? JSON.stringify(body) : undefined;
+  } catch {
+    return undefined;
   }
 }
 

@@ -1,8 +1,6 @@
-import { createHash } from 'node:crypto';
 import { pathOf } from '../http/request';
 import { routeEndTag } from '../tags';
 import type { KoaContext, Layer } from './koa-context';
-import { localNameOf } from './local-names';
 
 /** The router's layer that holds a middleware, if the request has come through one. */
 export function layerOf(ctx: KoaContext, middleware: unknown): Layer | undefined {
@@ -20,30 +18,6 @@ export function hasHandlerAfter(layer: Layer | undefined, middleware: unknown): 
 export function positionOf({ app, router }: KoaContext, layer: Layer): number {
   if (!router?.stack.includes(layer)) return -1;
   return app.middleware.findIndex((middleware) => middleware.router === router);
-}
-
-const places = new WeakMap<Layer, { name: string; isHidden: boolean }>();
-
-/**
- * Names a layer alike in every process, by its position and its handlers' source. Two hidden routers
- * may agree in all of that, so a layer of theirs has a name in this process alone.
- */
-export function placeOf(ctx: KoaContext, layer: Layer, middleware: object): string {
-  const { app, router } = ctx;
-  let place = places.get(layer);
-  if (place === undefined) {
-    const position = [
-      app.middleware.findIndex((it) => it.router === router),
-      router?.stack.indexOf(layer),
-    ];
-    const source = createHash('sha1').update(layer.stack.join()).digest('base64');
-    const name = [layer.path, ...position, source].join(' ');
-    places.set(layer, (place = { name, isHidden: position.includes(-1) }));
-  }
-  if (!place.isHidden) return place.name;
-  // Middleware of the application itself is in one place, whichever route has passed the request on.
-  const isInApp = !layer.stack.includes(middleware) && app.middleware.includes(middleware);
-  return isInApp ? place.name : localNameOf(layer);
 }
 
 /** The tags of the routes that a request has entered, also under the path of `koa-mount`. */

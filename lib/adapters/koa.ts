@@ -2,17 +2,17 @@ import type { Flow } from '../flow/flow';
 import { hasNotes } from '../flow/notes';
 import type { KoaContext } from './koa-context';
 import { KoaDraft } from './koa-draft';
+import { Places } from './koa-places';
 import { RouteExit } from './koa-route-exit';
-import { hasHandlerAfter, layerOf, placeOf, positionOf, routeTagsOf } from './koa-router';
-import { Callers } from './local-names';
+import { hasHandlerAfter, layerOf, positionOf, routeTagsOf } from './koa-router';
 import { rewrittenUrl, routeParams } from './routing';
 
 export type KoaMiddleware = (ctx: object, next: () => Promise<unknown>) => Promise<void>;
 
 export function koaMiddleware(flow: Flow): KoaMiddleware {
-  const callers = new Callers();
+  const places = new Places(tagstamp, flow);
 
-  return async function tagstamp(context, next) {
+  async function tagstamp(context: object, next: () => Promise<unknown>): Promise<void> {
     const ctx = context as KoaContext;
     const { req, res, originalUrl, captures } = ctx;
     // `koa-mount` leaves `mountPath` behind when the request goes on past it.
@@ -32,7 +32,7 @@ export function koaMiddleware(flow: Flow): KoaMiddleware {
       rewrittenUrl: rewritten,
       isRewriteGuessed:
         mountPath !== '' && rewritten !== undefined && endsIn(originalUrl, rewritten),
-      place: (layer ? placeOf(ctx, layer, tagstamp) : '') + callers.nameOf(ctx.app) || undefined,
+      place: places.of(ctx, layer),
       routed: () => routeParams(layer?.path, params),
       followRoutes() {
         if (layer && hasHandlerAfter(layer, tagstamp)) {
@@ -50,7 +50,8 @@ export function koaMiddleware(flow: Flow): KoaMiddleware {
       draft: new KoaDraft(ctx, isFirst),
     });
     if (pending) await pending;
-  };
+  }
+  return tagstamp;
 }
 
 /** Where a mount path takes the whole path, a slash is left in its place. */

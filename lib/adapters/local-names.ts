@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { Flow } from '../flow/flow';
 
 const names = new WeakMap<object, string>();
 
@@ -10,6 +11,14 @@ export function localNameOf(object: object): string {
   let name = names.get(object);
   if (name === undefined) names.set(object, (name = ` local ${randomUUID()}`));
   return name;
+}
+
+/**
+ * Middlewares that are made after the first request share one number, since there may be a new one
+ * for each request. One that lasts needs a name.
+ */
+export function lateNameOf(flow: Flow, isMounted: boolean): string {
+  return flow.isLate && (isMounted || flow.hasLasted) ? localNameOf(flow) : '';
 }
 
 /** The applications from which one middleware has been called. */

@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { attempt } from '../flow/attempt';
+import { UNKNOWN_PLACE, type Place } from '../flow/exchange';
 import type { Flow } from '../flow/flow';
 import { hasNotes, notesOf } from '../flow/notes';
-import { serverOf } from '../node/connection';
 import type { Awaitable } from '../stores/store';
 import type { ExpressRequest } from './express-request';
 import { followRoutes } from './express-routes';
@@ -13,8 +13,6 @@ export function wrapListener(
   flow: Flow,
   listener: (req: never, res: never) => unknown,
 ): (req: unknown, res: unknown) => void {
-  const place = flow.isLate ? localNameOf(listener) : undefined;
-
   function handle(caller: unknown, req: ExpressRequest, res: ServerResponse): Awaitable<void> {
     // An Express application within shows its routes and stages as it does to `cache.express()`.
     return flow.handle({
@@ -23,7 +21,7 @@ export function wrapListener(
       context: req,
       url: req.originalUrl ?? req.url ?? '',
       rewrittenUrl: rewrittenUrl(req),
-      place,
+      place: placeOf(flow, listener),
       routed: () => ({}),
       followRoutes: () => followRoutes(req),
       stage: () => req.params,
@@ -36,12 +34,23 @@ export function wrapListener(
   return function tagstamp(this: unknown, request, response): unknown {
     const [req, res] = [request as ExpressRequest, response as ServerResponse];
     const refresh = hasNotes(res) ? notesOf(res).refresh : undefined;
-    if (!refresh || this !== serverOf(req)) return handle(this, req, res);
-    // From the server it would go nowhere, and a refresh must not end the process.
+    if (!refresh) return handle(this, req, res);
+    // But a refresh must not end the process.
     return attempt(
       () => handle(this, req, res),
       () => undefined,
       refresh.failed,
     );
   };
+}
+
+const called = new WeakSet<object>();
+
+/** What is wrapped after the first request has no number of its own, so it goes by its listener. */
+function placeOf(flow: Flow, listener: object): Place {
+  if (!flow.isLate) return undefined;
+  // A listener that is made anew for each request would only fill the store.
+  const hasLasted = flow.hasLasted || called.has(listener);
+  called.add(listener);
+  return hasLasted ? localNameOf(listener) : UNKNOWN_PLACE;
 }

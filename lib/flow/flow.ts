@@ -3,6 +3,7 @@ import type { Reason } from '../http/reason';
 import { whyUnanswerable } from '../http/request';
 import { isUnsafe } from '../http/unsafe';
 import { hasClientLeft } from '../node/connection';
+import { sleep, soon } from '../node/timers';
 import { watchHead } from '../node/watch-head';
 import type { Awaitable } from '../stores/store';
 import type { Chooser } from '../strategies/chooser';
@@ -16,6 +17,7 @@ import { mayRender } from './lease';
 import { planOf, type Plan } from './plan';
 import { purgeOnSuccess } from './purge';
 import { Rendering } from './rendering';
+import { mayBeFrozen } from './serverless';
 import { Visit, type Mount } from './visit';
 import { mayWait, resultOf } from './wait';
 
@@ -25,10 +27,15 @@ import { mayWait, resultOf } from './wait';
  * in demand has a shortcut past the first two steps, which serves fresh hits alone.
  */
 export class Flow {
+  /** False while the code that has made the middleware is still running. */
+  hasLasted = false;
+
   constructor(
     readonly mount: Mount,
     readonly choose: Chooser,
-  ) {}
+  ) {
+    soon(() => (this.hasLasted = true));
+  }
 
   /** Whether the middleware was made after the first request, and so shares its number. */
   get isLate(): boolean {
@@ -152,9 +159,24 @@ function lead(visit: Visit, found: Finding): Awaitable<void> {
 }
 
 function write(visit: Visit, choose: Chooser): Awaitable<void> {
-  const handlerReturned = purgeOnSuccess(visit, choose);
-  const pending = bypass(visit, 'method');
-  return pending && visit.exchange.draft ? pending.then(handlerReturned) : pending;
+  const purge = purgeOnSuccess(visit, choose);
+  const { draft } = visit.exchange;
+  // A serverless adapter does not wait for `finish` where the response has ended at once.
+  const proceed = (): Awaitable<void> =>
+    attempt(
+      () => (mayBeFrozen(visit) ? sleep(0) : undefined),
+      () => bypass(visit, 'method'),
+      rethrow,
+    );
+  if (!draft) return proceed();
+  return attempt(
+    proceed,
+    () => purge.handlerSettled(draft.status()),
+    (error) => {
+      purge.handlerSettled(draft.statusOf(error));
+      throw error;
+    },
+  );
 }
 
 function fail(visit: Visit, reason: Reason, error: unknown): Awaitable<void> {

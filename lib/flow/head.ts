@@ -90,7 +90,7 @@ export class HeadCopy {
   /** Call it before the headers of an entry that the handler has confirmed are set as its own. */
   inherit(entry: HeaderChanges): void {
     this.#uses.isPaused = true;
-    for (const [name, use] of usesBehind(entry)) this.#uses.first.set(name, use);
+    for (const [name, use] of usesBehind(entry)) this.#uses.all.set(name, use);
   }
 
   /** Call it after the hooks downstream, and before those upstream. */
@@ -111,7 +111,7 @@ export class HeadCopy {
       // Every outgoing message of HTTP/1 has this method, though its type is on requests alone.
       spellings: (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? [],
       routeTags: this.#routeTags(),
-      uses: this.#uses.first,
+      uses: this.#uses.all,
       stage,
     };
   }

@@ -16,11 +16,8 @@ import type { Mount, Visit } from './visit';
 /** Gives tags to invalidate. It is asked when the response is known, and may throw. */
 type Source = () => string[];
 
-/**
- * Has an unsafe request's success invalidate what it changed (RFC 9111 §4.4). Returns the function
- * to call when a handler that leaves a draft has returned.
- */
-export function purgeOnSuccess(visit: Visit, choose: Chooser): () => void {
+/** Has an unsafe request's success invalidate what it changed (RFC 9111 §4.4). */
+export function purgeOnSuccess(visit: Visit, choose: Chooser): Purge {
   const { notes, mount, exchange, paths } = visit;
   const purge = notes.purges.get(mount.store) ?? new Purge(visit);
   notes.purges.set(mount.store, purge);
@@ -35,7 +32,7 @@ export function purgeOnSuccess(visit: Visit, choose: Chooser): () => void {
   } catch (error) {
     if (!(error instanceof URIError)) mount.events.error(error);
   }
-  return () => purge.handlerReturned();
+  return purge;
 }
 
 /** Invalidates for a write. Nobody is there to catch a failure, so that is reported. */
@@ -62,35 +59,40 @@ export class Purge {
   #cancelRepeats: (() => void) | undefined;
 
   constructor(readonly visit: Visit) {
-    const { req, res, draft } = visit.exchange;
+    const { req, res } = visit.exchange;
     watchHead(res, { ready: () => this.#run() });
     // Node writes no head for a client that has left, and the change has been made all the same.
     watchBody(res, {
-      writing: (_chunk, _encoding, isLast = false) => {
-        this.#hasEnded ||= isLast;
-        if (isLast) this.#cancelRepeats?.();
-        if (isLast || !this.#hasRun) this.#run();
+      writing: (_chunk, _encoding, isLast) => {
+        if (isLast) this.#end();
+        else if (!this.#hasRun) this.#run();
       },
     });
     res.once('pipe', () => (this.#hasPiped = true));
-    if (!draft) onClose(req, res, () => this.#closed());
+    onClose(req, res, () => this.#clientLeft());
   }
 
-  /** For a client that has left, Koa 2 does not even end the response. */
-  handlerReturned(): void {
-    const { req, res } = this.visit.exchange;
-    if (!this.#hasEnded) onClose(req, res, () => this.#closed());
+  /** Call it when a handler with a draft returns or throws. For a client that has left, no end follows. */
+  handlerSettled(status: number): void {
+    const { req, draft } = this.visit.exchange;
+    if (this.#hasEnded || !hasClientLeft(req)) return;
+    if (draft?.isDeclined()) this.#run(status);
+    else this.#end(status);
   }
 
-  /** For a client that has left, `sendFile` and `pipe` never end the response. */
-  #closed(): void {
+  #end(status?: number): void {
+    this.#hasEnded = true;
+    this.#cancelRepeats?.();
+    this.#run(status);
+  }
+
+  /** The handler may yet commit. It then sets headers, as `sendFile` does, or gives no sign at all. */
+  #clientLeft(): void {
     if (this.#hasEnded) return;
-    const { exchange, mount } = this.visit;
-    const { req, res, draft } = exchange;
-    // With a draft, the handler has returned by now.
-    if (draft || this.#hasRun || this.#hasPiped) this.#run();
-    if (draft && !draft.isDeclined()) return;
+    if (this.#hasRun || this.#hasPiped) this.#run();
 
+    const { exchange, mount } = this.visit;
+    const { req, res } = exchange;
     // A microtask later, the handler has set its status too.
     const runSoon = (): void => soon(() => this.#hasEnded || this.#run());
     watchHeaders(res, runSoon);
@@ -99,15 +101,17 @@ export class Purge {
       runSoon();
     });
     // A write whose body has not arrived in full cannot succeed.
-    if (!req.complete || !isSuccess(res.statusCode)) return;
+    if (!req.complete) return;
     // The handler may not have got as far as what a callback needs, so its error is not reported.
     this.#cancelRepeats = mount.unansweredWrites.add(this.#tags(() => undefined));
   }
 
-  #run(): void {
+  #run(status = this.visit.exchange.res.statusCode): void {
     const { exchange, mount } = this.visit;
+    const hasLeft = hasClientLeft(exchange.req);
     this.#hasRun = true;
-    if (!isSuccess(exchange.res.statusCode)) return;
+    // Without a client, it may be only the answer that has failed.
+    if (!isSuccess(status) && !(hasLeft && status >= 500)) return;
     const tags = this.#tags((error, source) => this.#report(error, source)).filter(
       (tag) => !this.#done.has(tag),
     );
@@ -117,7 +121,7 @@ export class Purge {
     // A handler that sends its head early may go on to make its change: then the end repeats this.
     soon(() => this.#hasEnded || this.#done.clear());
     const pending = invalidateForWrite(mount, tags);
-    if (pending && !hasClientLeft(exchange.req)) holdBack(exchange.req, exchange.res, pending);
+    if (pending && !hasLeft) holdBack(exchange.req, exchange.res, pending);
   }
 
   /** A source that fails does not keep the others from their turn. */

@@ -18,7 +18,7 @@ import type { Finding } from './finding';
 import type { Flight } from './flights';
 import type { Head } from './head';
 import { discard, keep } from './keep';
-import { finishAfterSaving } from './serverless';
+import { finishAfterSaving, mayBeFrozen } from './serverless';
 import { SlowClientGuard } from './slow-client';
 import { StandIn } from './stand-in';
 import { excessOfTags, verdictOn, type Verdict } from './verdict';
@@ -69,7 +69,7 @@ export class Rendering implements HeadWatcher {
     this.#guard = flight && new SlowClientGuard(res, flight, () => this.#endFlight(undefined));
     this.#standIn.watch();
     this.#capture.watch();
-    finishAfterSaving(visit, flight);
+    if (mayBeFrozen(visit)) finishAfterSaving(visit, flight);
     onClose(req, res, () => {
       this.#finish();
       // A handler may never return, and nobody is to wait for that.

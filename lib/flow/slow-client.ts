@@ -28,7 +28,8 @@ export class SlowClientGuard {
     readonly giveUp: () => void,
   ) {
     const write = res.write.bind(res) as Method;
-    const unblocking = (...args: unknown[]): boolean => this.#wrote(write(...args) as boolean);
+    // A serverless adapter's `write` may return nothing, which `pipe` takes for true.
+    const unblocking = (...args: unknown[]): boolean => this.#wrote(write(...args) !== false);
     res.write = unblocking;
   }
 

@@ -36,7 +36,8 @@ export function isUnchangedFor(request: Headers, res: ServerResponse): boolean {
 /** Makes a response into a 304, which has no body and describes none (RFC 9110 §15.4.5). */
 export function notModified(res: ServerResponse): undefined {
   setStatus(res, 304);
-  remove(res, ['content-type', 'content-encoding', 'content-length', 'transfer-encoding']);
+  remove(res, ['content-type', 'content-encoding', 'content-range']);
+  remove(res, ['content-length', 'transfer-encoding']);
 }
 
 function partOf(req: IncomingMessage, res: ServerResponse, entry: Entry): Buffer | undefined {

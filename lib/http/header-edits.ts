@@ -9,16 +9,19 @@ const ACTIONS = ['add', 'replace', 'append', 'remove'] as const;
  */
 export type HeaderEdit = [action: (typeof ACTIONS)[number], name: string, lines: string[]];
 
-/** A header of upstream's that the handler read. Its value is here if an edit may come from it. */
-export type Assumption = [name: string, value?: string];
+/** What a header that the handler read has to be: this value, absent for `null`, or else present. */
+export type Assumption = [name: string, value?: string | null];
 
 export interface HeaderChanges {
   headers: HeaderEdit[];
   assumes?: Assumption[];
 }
 
-/** What the handler did first with a header. One that it overwrote unread is its own on every hit. */
-export type HeaderUse = 'read' | 'overwritten';
+/**
+ * What the handler did first with a header: it `read` it, `listed` it among all the others, or has
+ * `overwritten` it unread, which makes it the handler's own on every hit.
+ */
+export type HeaderUse = 'read' | 'listed' | 'overwritten';
 
 /** A response's headers before the handler and after it. */
 export interface HeaderHistory {
@@ -39,6 +42,9 @@ const UNSTORED = new Set([
   ...['age', 'content-length'],
 ]);
 
+/** Handlers read these to log them or pass them on. To assume their values would prevent all hits. */
+const PER_REQUEST = /request-?id|correlation|trace|rate-?limit|timing/;
+
 export function changesIn({ upstream, headers, uses, spellings }: HeaderHistory): HeaderChanges {
   const hopByHop = namesIn(headers.connection);
   const edits: HeaderEdit[] = [];
@@ -49,15 +55,26 @@ export function changesIn({ upstream, headers, uses, spellings }: HeaderHistory)
     const [use, was, is] = [uses.get(name), linesOf(upstream[name]), linesOf(headers[name])];
     const change = use === 'overwritten' ? overwriting(is) : changeOf(name, was, is);
     if (change) edits.push([change.action, spellingOf(name, spellings), change.lines]);
-    if (use !== 'read' || was.length === 0) continue;
-
-    // A name that the handler added to `Vary` may have been there already.
-    if (change?.action === 'replace' || name === 'vary') assumes.push([name, textOf(was)]);
-    // The handler may set this header where it is absent.
-    else if (!change) assumes.push([name]);
+    const assumption = use && assumptionOf(name, use, was, change);
+    if (assumption) assumes.push(assumption);
   }
   // A list that has grown has room to spare, which each entry would keep.
   return { headers: edits.slice(), assumes: assumes.length > 0 ? assumes.slice() : undefined };
+}
+
+function assumptionOf(
+  name: string,
+  use: HeaderUse,
+  was: string[],
+  change: Change | undefined,
+): Assumption | undefined {
+  if (use === 'overwritten') return undefined;
+  // An `add` says as much by itself.
+  if (was.length === 0) return change ? undefined : [name, null];
+  // A name that the handler added to `Vary` may have been there already.
+  if (name === 'vary') return [name, textOf(was)];
+  if (change?.action === 'append') return undefined;
+  return change || (use === 'read' && !PER_REQUEST.test(name)) ? [name, textOf(was)] : [name];
 }
 
 /** Whether the edits do to these headers of upstream's what the handler would do. */
@@ -69,7 +86,8 @@ export function fitsUpstream(
     headers.every(([action, name]) => action !== 'add' || upstream.getHeader(name) === undefined) &&
     assumes.every(([name, value]) => {
       const current = upstream.getHeader(name);
-      return current !== undefined && (value === undefined || value === textOf(current));
+      if (current === undefined) return value === null;
+      return value === undefined || value === textOf(current);
     })
   );
 }
@@ -80,7 +98,9 @@ export function usesBehind({ headers, assumes = [] }: HeaderChanges): [string, H
     name.toLowerCase(),
     action === 'replace' || action === 'remove' ? 'overwritten' : 'read',
   ]);
-  return uses.concat(assumes.map(([name]) => [name, 'read']));
+  return uses.concat(
+    assumes.map(([name, value]) => [name, value === undefined ? 'listed' : 'read']),
+  );
 }
 
 function spellingOf(name: string, spellings: readonly string[]): string {
@@ -122,6 +142,6 @@ export function isHeaderEdit(value: unknown): value is HeaderEdit {
 
 export function isAssumption(value: unknown): value is Assumption {
   if (!Array.isArray(value)) return false;
-  const [name, text = ''] = value as unknown[];
-  return isFieldName(name) && isFieldValue(text);
+  const [name, text] = value as unknown[];
+  return isFieldName(name) && isFieldValue(text ?? '');
 }

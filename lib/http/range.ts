@@ -28,8 +28,9 @@ export function lengthOfWhole(request: Headers, response: Headers): string | und
   // §15.3.7: for `If-Range`, a 206 may leave out the headers that the client has already.
   if (request.range === undefined || request['if-range'] !== undefined) return undefined;
   const [, last, length] = /^bytes 0-(\d+)\/(\d+)$/i.exec(textOf(response['content-range'])) ?? [];
-  const isWhole = Number(last) + 1 === Number(length);
-  return isWhole && textOf(response['content-length'] ?? length) === length ? length : undefined;
+  // `compression` encodes a 206 too, and leaves its `Content-Range` as it was.
+  const sent = response['content-length'] ?? (response['content-encoding'] ? undefined : length);
+  return Number(last) + 1 === Number(length) && textOf(sent) === length ? length : undefined;
 }
 
 /** §13.1.5: parts may be joined only under a strong tag, or the very same date. */

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
-import { socketOf } from './connection';
+import { serverOf, socketOf } from './connection';
+import { holdFinish } from './hold-finish';
 import type { Method } from './response';
 
 /** A socket, or an HTTP/2 stream, has one gate however many holds overlap on it. */
@@ -11,6 +12,8 @@ const gates = new WeakMap<Writable, Gate>();
  * happens at the connection, so to the application the response is sent and ended as ever.
  */
 export function holdBack(req: IncomingMessage, res: ServerResponse, until: Promise<unknown>): void {
+  // A serverless adapter's socket takes no waiting, and has no client.
+  if (!serverOf(req)) return holdFinish(res, () => until);
   const { stream } = res as { stream?: Writable };
   const wire = stream ?? res.socket ?? socketOf(req);
   // A server that is closing destroys each connection whose response has ended.
@@ -69,7 +72,7 @@ class Gate {
     if (this.#holds.length === 0) this.#unwrap();
     Reflect.deleteProperty(wire, 'headersSent');
     for (const { calls } of over) for (const call of calls) call();
-    if (!wire.writableNeedDrain) (wire as Partial<Writable>).emit?.('drain');
+    if (!wire.writableNeedDrain) wire.emit('drain');
   }
 
   #unwrap(): void {

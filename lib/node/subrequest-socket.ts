@@ -2,11 +2,11 @@ import { Socket } from 'node:net';
 
 /** What an application may read to know its client. */
 const PROPERTIES = [
-  ...['remoteAddress', 'remoteFamily', 'remotePort', 'localAddress', 'localFamily', 'localPort'],
+  ...['remoteAddress', 'remoteFamily', 'localAddress', 'localFamily', 'localPort'],
   ...['encrypted', 'authorized', 'authorizationError', 'servername', 'alpnProtocol', 'server'],
 ];
 const GETTERS = [
-  ...['address', 'getProtocol', 'getCipher'],
+  ...['address', 'getProtocol', 'getCipher', 'isSessionReused'],
   ...['getPeerCertificate', 'getPeerX509Certificate'],
 ];
 
@@ -16,6 +16,12 @@ export function describeSocket(socket: Socket): PropertyDescriptorMap {
   function add(name: string, value: unknown): void {
     if (value !== undefined) description[name] = { value, writable: true, configurable: true };
   }
+  // The other methods of a TLS socket have nothing to act on.
+  for (const name of Object.getOwnPropertyNames(Object.getPrototypeOf(socket))) {
+    if (!(name in Socket.prototype) && !name.startsWith('_')) add(name, () => undefined);
+  }
+  // Those who track connections by address and port must not take it for the original.
+  add('remotePort', 0);
   for (const name of PROPERTIES) add(name, Reflect.get(socket, name));
   for (const name of GETTERS) {
     const getter = Reflect.get(socket, name) as ((isDetailed: true) => unknown) | undefined;
@@ -41,6 +47,8 @@ export class SubrequestSocket extends Socket {
   }
 
   override _write(chunk: Buffer | string, _encoding: unknown, done: () => void): void {
+    // Writing restarts the idle time of `server.timeout`.
+    if (this.timeout) this.setTimeout(this.timeout);
     this.#room -= chunk.length;
     if (this.#room < 0) this.destroy();
     else this.emit(SENT, chunk);

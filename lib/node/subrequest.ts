@@ -105,7 +105,8 @@ export class Subrequest {
 
   #accept(socket: SubrequestSocket): void {
     // A TLS server speaks HTTP on a connection once its handshake is over.
-    this.server.emit('encrypted' in socket ? 'secureConnection' : 'connection', socket);
+    const isTls = this.server.listenerCount('secureConnection') > 0;
+    this.server.emit(isTls ? 'secureConnection' : 'connection', socket);
   }
 
   #sendHttp1(socket: SubrequestSocket): void {

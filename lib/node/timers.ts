@@ -3,7 +3,22 @@
 import perfHooks from 'node:perf_hooks';
 import timers from 'node:timers';
 
-export const { setImmediate, setTimeout, clearTimeout, setInterval, clearInterval } = timers;
+type Method = (...args: unknown[]) => unknown;
+
+/** Sinon and `node:test` fake the module's too, and may have done so already. */
+function real<Name extends keyof typeof timers>(name: Name): (typeof timers)[Name] {
+  const found = timers[name] as Method & { clock?: Record<string, Method> };
+  // Sinon keeps the original. Any other fake must at least not outlast its test.
+  const original = found.clock?.[`_${name}`] ?? (found.name === name ? found : undefined);
+  const current: Method = (...args) => (timers[name] as Method)(...args);
+  return (original ?? current) as (typeof timers)[Name];
+}
+
+export const setImmediate = real('setImmediate');
+export const setTimeout = real('setTimeout');
+export const clearTimeout = real('clearTimeout');
+export const setInterval = real('setInterval');
+export const clearInterval = real('clearInterval');
 export const { performance } = perfHooks;
 
 /** The global `Promise` may be Bluebird, which runs its callbacks by a global timer. */

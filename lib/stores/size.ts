@@ -13,7 +13,7 @@ export function sizeOf(held: Entry | Variants, key: string): number {
   const { body, codings, headers, assumes = [], tags } = held;
   const forms = (codings?.br?.length ?? 0) + (codings?.gzip?.length ?? 0);
   const assumed = assumes.reduce(
-    (size, [name, value = '']) => size + sizeOfStrings([name, value]),
+    (size, [name, value]) => size + sizeOfStrings([name, value ?? '']),
     0,
   );
   return headers.reduce(
