@@ -42,13 +42,13 @@ function wrap(layer: RouteLayer): void {
     apply(handler, self, args: unknown[]) {
       const req = args.at(-3) as Followed;
       const next = args.at(-1) as Method;
-      if (req[IS_HANDLED] === undefined) return Reflect.apply(handler, self, args) as unknown;
+      if (req[IS_HANDLED] === undefined) return handler.apply(self, args);
       req[IS_HANDLED] = true;
       const leave: Method = (...given) => {
         req[IS_HANDLED] = false;
         return next(...given);
       };
-      return Reflect.apply(handler, self, args.with(-1, leave)) as unknown;
+      return handler.apply(self, args.with(-1, leave));
     },
   });
 }

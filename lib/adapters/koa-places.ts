@@ -17,10 +17,10 @@ export class Places {
     readonly flow: Flow,
   ) {
     // `use()` reads this property for its debug log.
-    Object.defineProperty(middleware, '_name', {
-      get: () => void this.#uses++,
-      configurable: true,
-    });
+    const get = (): undefined => {
+      this.#uses += 1;
+    };
+    Object.defineProperty(middleware, '_name', { get, configurable: true });
   }
 
   /** `layer` is the router's layer that the request has entered last. */
