@@ -118,7 +118,7 @@ onEachAdapter(({ site }) => {
       ],
       [
         'removes one value',
-        (res) => res.getHeaders()[NAME] === 'a' && res.removeHeader(NAME),
+        (res) => res.getHeader(NAME) === 'a' && res.removeHeader(NAME),
         'undefined undefined b undefined',
       ],
       [
@@ -143,11 +143,13 @@ onEachAdapter(({ site }) => {
       );
     });
 
-    test("is the handler's where that has read another by getHeaders(), as Koa 2 does", async () => {
-      const running = await siteWhere((res) =>
-        res.setHeader(NAME, res.getHeaders().link ?? 'DENY'),
-      );
-      expect(await play(running, ['DENY', 'SAMEORIGIN'])).toEqual(['stored DENY', 'hit DENY']);
+    test("is the handler's where that has listed all headers first, as Koa 2 does to read one", async () => {
+      const running = await siteWhere((res) => {
+        structuredClone(res.getHeaders());
+        res.setHeader(NAME, 'DENY');
+      });
+      const found = await play(running, ['DENY', 'SAMEORIGIN', 'SAMEORIGIN']);
+      expect(found).toEqual(['stored DENY', 'stored DENY', 'hit DENY']);
     });
 
     test("a request's id may be read, and is each hit's own", async () => {

@@ -176,6 +176,14 @@ onEachStack(({ express, start, site, makeStore, redis }) => {
     }
   });
 
+  test('so is a wrapper beside them, from the second', async () => {
+    const { client } = await start({ ttl: 60 }, (app, cache) => {
+      const cached = cache.express();
+      app.use('/a', cached).use('/b', cached).use('/c', behindFunction(cached)).use(counter());
+    });
+    expect(await outcomes(client, '/c', {}, 3)).toEqual(['unknown-route', 'stored', 'hit']);
+  });
+
   describe("on a route, later middleware's answer is not stored", () => {
     const forAll = { ttl: 60, cookies: { ignore: ['*'] } };
 

@@ -89,8 +89,11 @@ export class Places {
     const ways = hasSeveralWays ? waysTo(position, (layer) => used.includes(layer)) : [];
     if (isComplete && ways.length === 1) return '';
 
-    for (const layer of used) this.#mark(layer);
     const caller = this.#caller;
+    const areMarked = used.every((layer) => this.#marked.has(layer));
+    // No layer is calling, so a function of the application's is.
+    if (isComplete && areMarked && !caller) return this.#throughFunction(app);
+    for (const layer of used) this.#mark(layer);
     const mounting = caller && this.#mounts.of(caller);
     // A router that is mounted in two others is followed by other handlers in each.
     const own = ways.filter(

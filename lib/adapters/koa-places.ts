@@ -4,7 +4,10 @@ import { createHash } from 'node:crypto';
 import { UNKNOWN_PLACE, type Place } from '../flow/exchange';
 import type { Flow } from '../flow/flow';
 import type { KoaContext, Layer } from './koa-context';
+import { KEY_SOURCE } from './koa-key-source';
 import { Callers, lateNameOf, localNameOf } from './local-names';
+
+const ours = new WeakSet<object>();
 
 /** Tells from which of one middleware's places a request has come. */
 export class Places {
@@ -16,6 +19,7 @@ export class Places {
     readonly middleware: object,
     readonly flow: Flow,
   ) {
+    ours.add(middleware);
     // `use()` reads this property for its debug log.
     const get = (): undefined => {
       this.#uses += 1;
@@ -59,7 +63,8 @@ function named(layer: Layer, { app, router }: Pick<KoaContext, 'app' | 'router'>
       app.middleware.findIndex((it) => it.router === router),
       router?.stack.indexOf(layer),
     ];
-    const source = createHash('sha1').update(layer.stack.join()).digest('base64');
+    const sources = layer.stack.map((it) => (ours.has(it as object) ? KEY_SOURCE : it));
+    const source = createHash('sha1').update(sources.join()).digest('base64');
     known = { name: [layer.path, ...position, source].join(' '), isHidden: position.includes(-1) };
     names.set(layer, known);
   }

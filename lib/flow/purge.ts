@@ -56,6 +56,8 @@ export class Purge {
   #hasRun = false;
   #hasPiped = false;
   #hasEnded = false;
+  /** The status with which a handler that has a draft has returned or thrown. */
+  #settledWith: number | undefined;
   #cancelRepeats: (() => void) | undefined;
 
   constructor(readonly visit: Visit) {
@@ -75,6 +77,7 @@ export class Purge {
   /** Call it when a handler with a draft returns or throws. For a client that has left, no end follows. */
   handlerSettled(status: number): void {
     const { req, draft } = this.visit.exchange;
+    this.#settledWith = status;
     if (this.#hasEnded || !hasClientLeft(req)) return;
     if (draft?.isDeclined()) this.#run(status);
     else this.#end(status);
@@ -88,6 +91,7 @@ export class Purge {
 
   /** The handler may yet commit. It then sets headers, as `sendFile` does, or gives no sign at all. */
   #clientLeft(): void {
+    if (this.#settledWith !== undefined) this.handlerSettled(this.#settledWith);
     if (this.#hasEnded) return;
     if (this.#hasRun || this.#hasPiped) this.#run();
 

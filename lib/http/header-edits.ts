@@ -18,7 +18,7 @@ export interface HeaderChanges {
 }
 
 /**
- * What the handler did first with a header: it `read` it, `listed` it among all the others, or has
+ * What the handler has done with a header: `read` it, only `listed` it among all the others, or
  * `overwritten` it unread, which makes it the handler's own on every hit.
  */
 export type HeaderUse = 'read' | 'listed' | 'overwritten';
@@ -43,7 +43,8 @@ const UNSTORED = new Set([
 ]);
 
 /** Handlers read these to log them or pass them on. To assume their values would prevent all hits. */
-const PER_REQUEST = /request-?id|correlation|trace|rate-?limit|timing/;
+const PER_REQUEST =
+  /\breq(?:uest)?(?:id)?\b|correlation|transaction|trace|span|cf-ray|rate-?limit|timing/;
 
 export function changesIn({ upstream, headers, uses, spellings }: HeaderHistory): HeaderChanges {
   const hopByHop = namesIn(headers.connection);

@@ -1,8 +1,7 @@
-import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
+import { isFieldName } from '../http/fields';
 import type { HeaderUse } from '../http/header-edits';
 import type { Method } from './response';
-
-type Watched = 'getHeader' | 'hasHeader' | 'appendHeader' | 'setHeader' | 'removeHeader';
 
 /** Notes for each header of a response whether it is read before it is set or removed. */
 export class HeaderUses {
@@ -10,7 +9,7 @@ export class HeaderUses {
   readonly all = new Map<string, HeaderUse>();
   /** Set it while anyone but the handler is at work. */
   isPaused = false;
-  /** Whether the handler has gone through all the headers, as it does to copy them. */
+  /** Whether the handler has asked for all the headers, as it does to copy them. */
   #hasListed = false;
 
   constructor(
@@ -25,64 +24,35 @@ export class HeaderUses {
     this.#watch('appendHeader', this.#read, changed);
     this.#watch('setHeader', this.#write, changed);
     this.#watch('removeHeader', this.#write);
-
-    const [getHeaders, getHeaderNames] = [res.getHeaders.bind(res), res.getHeaderNames.bind(res)];
-    const watchedHeaders = (): OutgoingHttpHeaders => this.#watched(getHeaders());
-    const watchedNames = (): string[] => this.#list(getHeaderNames());
-    res.getHeaders = watchedHeaders;
-    res.getHeaderNames = watchedNames;
+    this.#watch('getHeaders', this.#list);
+    this.#watch('getHeaderNames', this.#list);
   }
 
-  #watch(methodName: Watched, note: (name: string) => void, done?: (name: string) => void): void {
-    const methods = this.res as unknown as Record<Watched, Method>;
-    const method = methods[methodName];
+  #watch(methodName: string, note: (name: string) => void, done?: (name: string) => void): void {
+    const method = Reflect.get(this.res, methodName) as Method;
     const watched: Method = (name, value) => {
-      // Node refuses a name that is no string.
-      if (typeof name !== 'string') return method.call(this.res, name, value);
-      const lowerCase = name.toLowerCase();
+      const lowerCase = typeof name === 'string' ? name.toLowerCase() : '';
       // Before the call, since Node's `appendHeader` goes on to `setHeader`.
-      note(lowerCase);
+      if (!this.isPaused) note(lowerCase);
       const result = method.call(this.res, name, value);
       done?.(lowerCase);
       return result;
     };
-    methods[methodName] = watched;
-  }
-
-  /** Koa 2 calls `getHeaders` to read a single one. */
-  #watched(headers: OutgoingHttpHeaders): OutgoingHttpHeaders {
-    if (this.isPaused) return headers;
-    const noted =
-      <Result>(trap: (target: object, name: string | symbol) => Result) =>
-      (target: object, name: string | symbol): Result => {
-        if (typeof name === 'string' && isLowerCaseName(name)) this.#read(name);
-        return trap(target, name);
-      };
-    return new Proxy<OutgoingHttpHeaders>(headers, {
-      get: noted<unknown>(Reflect.get),
-      has: noted(Reflect.has),
-      ownKeys: (target) => this.#list(Object.keys(target)),
-    });
+    (this.res as unknown as Record<string, Method>)[methodName] = watched;
   }
 
   readonly #read = (name: string): void => {
-    if (!this.isPaused && !this.all.has(name)) this.all.set(name, 'read');
+    if (isFieldName(name) && this.all.get(name) !== 'overwritten') this.all.set(name, 'read');
   };
 
+  /** After a listing, the new value may come from the old one. */
   readonly #write = (name: string): void => {
-    if (this.isPaused || this.all.has(name)) return;
-    this.all.set(name, this.#hasListed ? 'listed' : 'overwritten');
+    if (this.#hasListed) this.#read(name);
+    else if (isFieldName(name) && !this.all.has(name)) this.all.set(name, 'overwritten');
   };
 
-  #list(names: string[]): string[] {
-    if (this.isPaused) return names;
+  readonly #list = (): void => {
     this.#hasListed = true;
     for (const name of this.present) if (!this.all.has(name)) this.all.set(name, 'listed');
-    return names;
-  }
-}
-
-/** Not such as `toJSON`. */
-function isLowerCaseName(name: string): boolean {
-  return /^[a-z\d-]+$/.test(name);
+  };
 }
