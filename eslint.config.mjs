@@ -6,15 +6,15 @@ import typescript from 'typescript-eslint';
 
 /** Each folder of `lib/`, and the folders that it may not import. See docs/architecture.md. */
 const OUT_OF_REACH = {
-  cli: ['adapters', 'flow', 'strategies', 'factory'],
-  insight: ['adapters', 'flow', 'strategies', 'factory'],
-  flow: ['adapters', 'stores/memory', 'stores/redis'],
-  strategies: ['adapters', 'flow', 'stores'],
-  stores: ['adapters', 'flow', 'strategies', 'factory'],
-  factory: ['adapters', 'flow', 'strategies', 'stores', 'http'],
-  node: ['adapters', 'flow', 'strategies', 'stores', 'factory'],
-  http: ['adapters', 'flow', 'strategies', 'stores', 'factory', 'node'],
-  config: ['adapters', 'flow', 'strategies', 'stores', 'factory', 'http'],
+  cli: ['adapters', 'core', 'strategies', 'factory'],
+  observability: ['adapters', 'core', 'strategies', 'factory'],
+  core: ['adapters', 'stores/memory', 'stores/redis'],
+  strategies: ['adapters', 'core', 'stores'],
+  stores: ['adapters', 'core', 'strategies', 'factory'],
+  factory: ['adapters', 'core', 'strategies', 'stores', 'http'],
+  node: ['adapters', 'core', 'strategies', 'stores', 'factory'],
+  http: ['adapters', 'core', 'strategies', 'stores', 'factory', 'node'],
+  config: ['adapters', 'core', 'strategies', 'stores', 'factory', 'http'],
 };
 
 /** The globals that fake timers replace. */

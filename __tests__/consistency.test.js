@@ -1,6 +1,6 @@
 // Never stale: generated histories are played against a real application and a simple model.
 const fc = require('fast-check');
-const wait = require('../dist/flow/wait');
+const wait = require('../dist/core/coalescing/wait');
 const checksum = require('../dist/stores/checksum');
 const { serve } = require('./support/http');
 const { onEachStore } = require('./support/matrix');

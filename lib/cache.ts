@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { expressMiddleware, type Middleware } from './adapters/express';
-import { koaMiddleware, type KoaMiddleware } from './adapters/koa';
+import { expressMiddleware, type Middleware } from './adapters/express/middleware';
+import { koaMiddleware, type KoaMiddleware } from './adapters/koa/middleware';
 import { wrapListener } from './adapters/node';
 import {
   checkListener,
@@ -10,16 +10,22 @@ import {
   responseOf,
   type Target,
 } from './arguments';
-import { Events, type CacheEvents, type EventName, type Listener, type Stats } from './events';
-import { Flights } from './flow/flights';
-import { Flow } from './flow/flow';
-import { Notes, notesOf } from './flow/notes';
-import { invalidateForWrite } from './flow/purge';
-import { Refreshes } from './flow/refreshes';
-import { Shortcuts } from './flow/shortcuts';
-import { UnansweredWrites } from './flow/unanswered-writes';
-import { logDecisions } from './insight/debug';
-import { followMetrics } from './insight/metrics';
+import {
+  Events,
+  type CacheEvents,
+  type EventName,
+  type Listener,
+  type Stats,
+} from './observability/events';
+import { Flights } from './core/coalescing/in-flight';
+import { Flow } from './core/handle-request';
+import { Notes, notesOf } from './core/response-state';
+import { invalidateForWrite } from './core/invalidation/write-invalidation';
+import { Refreshes } from './core/stale/background-refresh';
+import { Shortcuts } from './core/shortcuts';
+import { UnansweredWrites } from './core/invalidation/unanswered-writes';
+import { logDecisions } from './observability/debug';
+import { followMetrics } from './observability/metrics';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';

@@ -1,5 +1,5 @@
 export { createCache, type Cache } from './cache';
-export type { CacheEvents } from './events';
+export type { CacheEvents } from './observability/events';
 export type { Blueprint } from './factory/blueprint';
 export { ObjectFactory, type Processor } from './factory/object-factory';
 export type { CacheOptions } from './options';

@@ -10,7 +10,7 @@ import Koa from 'koa';
 import koaCash from 'koa-cash';
 import { LRUCache } from 'lru-cache';
 import { createCache } from '../../dist/index.js';
-import { loosen } from '../../dist/node/loosen.js';
+import { loosen } from '../../dist/patches/v8.js';
 import { redisStore } from '../../dist/redis.js';
 import { randomFrom } from '../support/random.js';
 import { announce } from '../support/running.js';

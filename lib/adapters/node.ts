@@ -1,12 +1,12 @@
 import type { ServerResponse } from 'node:http';
-import { attempt } from '../flow/attempt';
-import { UNKNOWN_PLACE, type Place } from '../flow/exchange';
-import type { Flow } from '../flow/flow';
-import { hasNotes, notesOf } from '../flow/notes';
+import { attempt } from '../node/attempt';
+import { UNKNOWN_PLACE, type Place } from '../core/adapter-request';
+import type { Flow } from '../core/handle-request';
+import { hasNotes, notesOf } from '../core/response-state';
 import type { Awaitable } from '../stores/store';
-import type { ExpressRequest } from './express-request';
-import { followRoutes } from './express-routes';
-import { localNameOf } from './local-names';
+import type { ExpressRequest } from './express/request';
+import { followRoutes } from './express/route-tags';
+import { localNameOf } from './local-ids';
 import { rewrittenUrl } from './routing';
 
 export function wrapListener(

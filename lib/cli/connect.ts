@@ -1,6 +1,6 @@
 import type { Redis, RedisOptions } from 'ioredis';
-import { checkUrl, loadIoredis, type Client } from '../stores/redis/client';
-import { Connection } from '../stores/redis/connection';
+import { checkUrl, loadIoredis, type Client } from '../stores/redis/connection/client';
+import { Connection } from '../stores/redis/connection/connection';
 import { CliError } from './result';
 import { misusing, type CommandLine } from './usage';
 

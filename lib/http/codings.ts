@@ -1,6 +1,6 @@
 import compressible from 'compressible';
 import Negotiator from 'negotiator';
-import { directivesOf } from './cache-control';
+import { directivesOf } from './headers/cache-control';
 import { textOf, type Headers } from './fields';
 import { BOUND_TO_BODY } from './validation';
 

@@ -1,5 +1,5 @@
-import type { Directives } from './cache-control';
-import { parseHttpDate } from './date';
+import type { Directives } from './headers/cache-control';
+import { parseHttpDate } from './headers/date';
 import { namesIn, textOf, type Headers } from './fields';
 
 // All times here are milliseconds. A lifetime that cannot be read makes the response stale (§4.2.1).

@@ -1,5 +1,5 @@
-import { headersOf, someValue, type RequestHeaders } from './arrival';
-import { sendsCookie, type IsIgnored } from './cookies';
+import { headersOf, someValue, type RequestHeaders } from './original-headers';
+import { sendsCookie, type IsIgnored } from './headers/cookies';
 import type { Reason } from './reason';
 
 interface Request extends RequestHeaders {

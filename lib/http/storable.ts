@@ -1,11 +1,11 @@
 import { STATUS_CODES } from 'node:http';
-import { directivesOf, type Directives } from './cache-control';
-import { setsCookie, type IsIgnored } from './cookies';
+import { directivesOf, type Directives } from './headers/cache-control';
+import { setsCookie, type IsIgnored } from './headers/cookies';
 import { namesIn, textOf, type Headers } from './fields';
 import { initialAge, longestWindow, staleWindows, statedLifetime } from './freshness';
 import type { StaleWindows } from './freshness';
 import type { Reason } from './reason';
-import { groupsIn } from './tag-fields';
+import { groupsIn } from './headers/tags';
 import { conditionsFor, type Conditions } from './validation';
 
 /** What is known before the response exists. Times are milliseconds. */

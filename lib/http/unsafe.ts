@@ -1,4 +1,4 @@
-import { originalLines, type RequestHeaders } from './arrival';
+import { originalLines, type RequestHeaders } from './original-headers';
 import { linesOf, namesIn, type Headers } from './fields';
 
 /** RFC 9110 §9.2.1, and the safe methods that other specifications add. */

@@ -3,7 +3,7 @@ import type { Codings } from '../http/codings';
 import type { StaleWindows } from '../http/freshness';
 import type { HeaderChanges } from '../http/header-edits';
 import type { Conditions } from '../http/validation';
-import type { Histogram } from '../insight/histogram';
+import type { Histogram } from '../observability/histogram';
 import { MOST_VARIANTS } from '../limits';
 import type { Checksum } from './checksum';
 import type { Leases } from './lease';

@@ -1,6 +1,6 @@
 import { invalid } from '../config/check';
 import { failure, show, TagstampError } from '../errors';
-import { isThenable } from '../thenable';
+import { isThenable } from '../node/thenable';
 import type { Params } from './route';
 
 /** What a policy's callbacks are called with. */

@@ -1,12 +1,12 @@
 import { checkFlag, checkNames, checkObject, checkStrings, invalid } from '../config/check';
 import type { Fields } from '../config/check';
 import { parseDuration } from '../config/duration';
-import type { IsIgnored } from '../http/cookies';
+import type { IsIgnored } from '../http/headers/cookies';
 import { isFieldName } from '../http/fields';
 import type { StaleWindows } from '../http/freshness';
 import { NEVER_STORED } from '../http/storable';
 import { checkTags } from '../tags';
-import { isThenable } from '../thenable';
+import { isThenable } from '../node/thenable';
 import { badResult, compileCallback, compileSyncCallback } from './callback';
 import type { Callback, Origin } from './callback';
 import { globs } from './glob';

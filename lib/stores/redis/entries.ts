@@ -1,6 +1,6 @@
 import { MOST_VARIANTS, VARIANT_TENURE } from '../../limits';
 import { nameOf, tooManyVariants, type Entry, type Key, type Variants } from '../store';
-import { script } from './commands';
+import { script } from './connection/commands';
 import { decode, encode } from './format';
 import { hashOf, type Keyspace } from './keyspace';
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { Breaker } from './breaker';
-import type { Connection, Work } from './connection';
-import { isReply, Refusal } from './failures';
+import { Breaker } from './connection/circuit-breaker';
+import type { Connection, Work } from './connection/connection';
+import { isReply, Refusal } from './connection/errors';
 
 /**
  * A store's keys other than the log. In a cluster they are on other servers too, so they have a

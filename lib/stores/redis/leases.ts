@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { clearInterval, performance, setInterval, sleep } from '../../node/timers';
 import type { Checksum } from '../checksum';
 import type { Claim, Holder, Lease, Leases } from '../lease';
-import { script, type Script } from './commands';
+import { script, type Script } from './connection/commands';
 import { hashOf, type Keyspace } from './keyspace';
 
 /** How long a lease outlives a holder that has died, and how long its outcome can be read. */

@@ -1,16 +1,16 @@
-import type { Histogram } from '../../insight/histogram';
+import type { Histogram } from '../../observability/histogram';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { logName } from '../log-name';
 import { isEntry, nameOf } from '../store';
 import type { Entry, Key, Lookup, Store } from '../store';
-import { Connection } from './connection';
-import { Copies, type Copy } from './copies';
+import { Connection } from './connection/connection';
+import { Copies, type Copy } from './local-copies';
 import { Entries } from './entries';
 import { hashOf, Keyspace } from './keyspace';
 import { RedisLeases } from './leases';
-import { logKeyOf, RedisLog } from './log';
+import { logKeyOf, RedisLog } from './tag-log/log';
 import { checkRedisOptions, type RedisSettings, type RedisStoreOptions } from './options';
-import { Readings } from './readings';
+import { Readings } from './tag-log/readings';
 
 /**
  * The part of an ioredis `Redis` or `Cluster` that tells it from other clients. It is spelt out

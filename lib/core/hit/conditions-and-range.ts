@@ -1,0 +1,78 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import vary from 'vary';
+import { etagOfCoding, isCompressible, negotiate } from '../../http/codings';
+import { textOf, type Headers } from '../../http/fields';
+import { rangeOf } from '../../http/range';
+import { isConditional, isNotModified } from '../../http/validation';
+import { setStatus } from '../../node/response';
+import type { Entry } from '../../stores/store';
+
+/** Fits an entry to a request's conditions, range and codings. Returns the body to send, if any. */
+export function tailor(
+  req: IncomingMessage,
+  res: ServerResponse,
+  entry: Entry,
+): Buffer | undefined {
+  if (entry.etag && !res.hasHeader('etag')) res.setHeader('ETag', entry.etag);
+  if (entry.codings) vary(res, 'Accept-Encoding');
+  if (isUnchangedFor(req.headers, res)) return notModified(res);
+  if (entry.status === 204) return undefined;
+
+  const part = partOf(req, res, entry);
+  const encoded = part ? undefined : encodedFormOf(req, res, entry);
+  // That form has a tag of its own.
+  if (encoded && isUnchangedFor(req.headers, res)) return notModified(res);
+
+  const body = part ?? encoded ?? entry.body;
+  if (!res.hasHeader('transfer-encoding')) res.setHeader('Content-Length', body.length);
+  return req.method === 'HEAD' ? undefined : body;
+}
+
+/** Whether the client has the response that is about to leave. */
+export function isUnchangedFor(request: Headers, res: ServerResponse): boolean {
+  return isConditional(request) && isNotModified(request, res.statusCode, res.getHeaders());
+}
+
+/** Makes a response into a 304, which has no body and describes none (RFC 9110 §15.4.5). */
+export function notModified(res: ServerResponse): undefined {
+  setStatus(res, 304);
+  remove(res, ['content-type', 'content-encoding', 'content-range']);
+  remove(res, ['content-length', 'transfer-encoding']);
+}
+
+function partOf(req: IncomingMessage, res: ServerResponse, entry: Entry): Buffer | undefined {
+  if (req.headers.range === undefined || req.method !== 'GET' || entry.status !== 200) return;
+  const { body } = entry;
+  const range = rangeOf(req.headers, res.getHeaders(), body.length);
+  if (!range) return;
+
+  if (range === 'unsatisfiable') {
+    setStatus(res, 416);
+    remove(res, ['content-type', 'content-encoding', 'cache-control', 'expires']);
+    res.setHeader('Content-Range', `bytes */${body.length}`);
+    return Buffer.alloc(0);
+  }
+  setStatus(res, 206);
+  remove(res, ['content-md5', 'content-digest']);
+  res.setHeader('Content-Range', `bytes ${range.start}-${range.end}/${body.length}`);
+  // `compression` upstream would encode the part, and so make its Content-Range wrong.
+  if (req.headers['accept-encoding']) req.headers['accept-encoding'] = 'identity';
+  return body.subarray(range.start, range.end + 1);
+}
+
+function encodedFormOf(
+  req: IncomingMessage,
+  res: ServerResponse,
+  { codings }: Entry,
+): Buffer | undefined {
+  const coding = codings && negotiate(req.headers, codings);
+  if (!coding || !isCompressible(res.getHeaders())) return undefined;
+  res.setHeader('Content-Encoding', coding);
+  const etag = textOf(res.getHeader('etag'));
+  if (etag) res.setHeader('ETag', etagOfCoding(etag, coding));
+  return codings[coding];
+}
+
+function remove(res: ServerResponse, names: readonly string[]): void {
+  for (const name of names) if (res.hasHeader(name)) res.removeHeader(name);
+}

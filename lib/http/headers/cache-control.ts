@@ -1,0 +1,28 @@
+import { textOf, type Headers } from '../fields';
+
+/** Directives by lower-case name. One without an argument has the empty string. */
+export type Directives = ReadonlyMap<string, string>;
+
+// A semicolon or a space also ends a directive, so that a mistyped `max-age=60; private` is heard.
+const DIRECTIVE = /([^\s,;="]+)(?:=(?:"((?:[^"\\]|\\.)*)"|([^\s,;]*)))?/g;
+
+const NONE: Directives = new Map();
+
+/** RFC 9111 §5.2. Of a directive that is repeated, the first counts (§4.2.1). */
+export function directivesOf(headers: Headers): Directives {
+  if (headers['cache-control'] === undefined) return NONE;
+  const directives = new Map<string, string>();
+  const text = textOf(headers['cache-control']).toLowerCase();
+  for (const [, name = '', quoted, token] of text.matchAll(DIRECTIVE)) {
+    if (!directives.has(name)) directives.set(name, quoted ?? token ?? '');
+  }
+  return directives;
+}
+
+/** The same directives for the visitor's own browser alone. */
+export function madePrivate(value: string): string {
+  const others = Array.from(value.matchAll(DIRECTIVE), ([directive]) => directive).filter(
+    (directive) => !/^(?:public|private|s-maxage)(?:=|$)/i.test(directive),
+  );
+  return ['private', ...others].join(', ');
+}

@@ -1,0 +1,30 @@
+import { namesIn, textOf, type Headers } from '../fields';
+
+const CASELESS_LISTS = ['accept-charset', 'accept-encoding', 'accept-language'];
+
+/**
+ * RFC 9111 §4.1: a request header in the form in which it selects a variant. Order is kept, since
+ * frameworks break ties by it, and a header of unknown syntax is left as it is.
+ */
+export function selector(request: Headers, name: string): Headers[string] {
+  const value = request[name];
+  const isCaseless = CASELESS_LISTS.includes(name);
+  if (typeof value !== 'string' || !(isCaseless || name === 'accept')) return value;
+  if (value.includes('"')) return value;
+  const parts = (isCaseless ? value.toLowerCase() : value).split(/([,;])/);
+  return parts.map((part) => part.trim()).join('');
+}
+
+/**
+ * The request headers on which the handler's part of a response depends. Upstream's `Vary` counts
+ * too, since the handler may render by what upstream negotiated. Only compression that upstream
+ * applies afterwards has no bearing on the stored bytes.
+ */
+export function varyOf(upstream: Headers, handler: Headers, sent: Headers): string[] {
+  if (handler.vary === undefined && sent.vary === undefined) return [];
+  const [before, own] = [namesIn(upstream.vary), namesIn(handler.vary)];
+  const isEncoded = textOf(handler['content-encoding']) !== '';
+  const matters = (name: string): boolean =>
+    name !== 'accept-encoding' || (own.includes(name) && (isEncoded || !before.includes(name)));
+  return [...new Set([...own, ...namesIn(sent.vary)])].filter(matters).sort();
+}

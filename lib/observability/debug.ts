@@ -1,0 +1,38 @@
+import createDebug from 'debug';
+import type { Events, RequestEvent } from './events';
+import { pathOf } from '../http/request';
+
+const debug = createDebug('tagstamp');
+
+/**
+ * With `DEBUG=tagstamp`, logs each decision. Queries, headers, tags and partitions are left out, and
+ * so are the application's own error messages, since any of them may hold a credential.
+ */
+export function logDecisions(events: Events): void {
+  if (!debug.enabled) return;
+  const log = ({ method, url, strategy }: RequestEvent, decision: string): void => {
+    const target = pathOf(url).replace(/;.*/, ';…') + (url.includes('?') ? '?…' : '');
+    debug(
+      '%s %j: %s, by %s',
+      method,
+      target,
+      decision,
+      strategy === undefined ? 'no strategy' : `the strategy ${strategy}`,
+    );
+  };
+  events.on('hit', (event) => log(event, `hit (${event.kind})`));
+  events.on('miss', (event) =>
+    log(event, event.reason ? `miss, not stored (${event.reason})` : 'miss'),
+  );
+  events.on('bypass', (event) => log(event, `bypass (${event.reason})`));
+  events.on('store', (event) => log(event, `stored ${event.bytes} bytes for ${event.ttl} s`));
+  events.on('invalidate', ({ tags, all, soft }) => {
+    debug('invalidated %s%s', all ? 'everything' : `${tags.length} tag(s)`, soft ? ', softly' : '');
+  });
+  events.watchErrors(({ code, message }) => {
+    debug(
+      'error %s',
+      String(code).startsWith('TAGSTAMP_STORE') ? `${String(code)}: ${message}` : code,
+    );
+  });
+}

@@ -1,0 +1,134 @@
+import { suggest } from '../config/check';
+import { failure, show, TagstampError } from '../errors';
+import type { Reason } from '../http/reason';
+import { Tally } from './request-counts';
+import { isThenable } from '../node/thenable';
+
+export interface RequestEvent {
+  method: string;
+  url: string;
+  /** The name of the strategy that applied, if one did. */
+  strategy: string | undefined;
+}
+
+/** How a request came by its entry. `collapsed` is from a rendering that it waited for. */
+export type HitKind = 'fresh' | 'collapsed' | 'stale-while-revalidate' | 'stale-if-error';
+
+/** What each event's listeners are called with. */
+export interface CacheEvents {
+  hit: RequestEvent & { kind: HitKind };
+  /** `reason` says why the response is not being stored, if it is not. */
+  miss: RequestEvent & { reason: Reason | undefined };
+  bypass: RequestEvent & { reason: Reason };
+  /** `ttl` is in seconds, and `bytes` is the length of the body. */
+  store: RequestEvent & { tags: string[]; ttl: number; bytes: number };
+  /** `all` is true for `clear()`, which has no tags. */
+  invalidate: { tags: string[]; all: boolean; soft: boolean };
+  error: Error & { code?: string };
+}
+
+export interface Stats {
+  hits: number;
+  misses: number;
+  bypasses: number;
+  errors: number;
+}
+
+export type EventName = keyof CacheEvents;
+export type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unknown;
+
+/** Counts what happens and tells the listeners. Unlike an `EventEmitter`, it never throws. */
+export class Events {
+  readonly requests = new Tally();
+  #errors = 0;
+  readonly #listeners: Record<EventName, Listener<never>[]> = {
+    hit: [],
+    miss: [],
+    bypass: [],
+    store: [],
+    invalidate: [],
+    error: [],
+  };
+  readonly #watchers: Listener<'error'>[] = [];
+  readonly #warned = new Set<string | undefined>();
+
+  on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
+    this.#listeners[name] = [...this.#checked(name, listener), listener];
+  }
+
+  off<Name extends EventName>(name: Name, listener: Listener<Name>): void {
+    this.#listeners[name] = this.#checked(name, listener).filter((other) => other !== listener);
+  }
+
+  /** `describe` is called only where someone listens. */
+  emit<Name extends EventName>(name: Name, describe: () => CacheEvents[Name]): void {
+    const listeners = this.#listeners[name];
+    if (listeners.length === 0) return;
+    const event = describe();
+    for (const listener of listeners) {
+      try {
+        const result = listener(event as never);
+        if (isThenable(result))
+          result.then(undefined, (error: unknown) => this.#failed(name, error));
+      } catch (error) {
+        this.#failed(name, error);
+      }
+    }
+  }
+
+  /** For the library's own use: unlike a listener, a watcher does not silence the warning. */
+  watchErrors(watcher: Listener<'error'>): void {
+    this.#watchers.push(watcher);
+  }
+
+  /** Reports an error that also goes to a caller. */
+  rejected(thrown: unknown): void {
+    const error = thrown as CacheEvents['error'];
+    this.#errors += 1;
+    for (const watcher of this.#watchers) watcher(error);
+    this.emit('error', () => error);
+  }
+
+  /** Reports an error that has no caller to go to. */
+  error(thrown: unknown): void {
+    if (this.#listeners.error.length === 0) this.#warn(thrown as CacheEvents['error']);
+    this.rejected(thrown);
+  }
+
+  stats(): Stats {
+    const { requests } = this;
+    return {
+      hits: requests.total('hit'),
+      misses: requests.total('miss'),
+      bypasses: requests.total('bypass'),
+      errors: this.#errors,
+    };
+  }
+
+  #failed(name: EventName, cause: unknown): void {
+    const error = failure('TAGSTAMP_CALLBACK_FAILED', `A listener for '${name}' threw`, cause);
+    if (name === 'error') this.#warn(error);
+    else this.error(error);
+  }
+
+  /** Once for each code: a cache that has stopped working should be noticed, but not flood a log. */
+  #warn({ code, message }: CacheEvents['error']): void {
+    if (this.#warned.has(code)) return;
+    this.#warned.add(code);
+    const detail = "Listen with cache.on('error', listener) to see every error.";
+    process.emitWarning(message, { type: 'TagstampWarning', code, detail });
+  }
+
+  #checked(name: EventName, listener: unknown): Listener<never>[] {
+    if (!Object.hasOwn(this.#listeners, name)) {
+      const advice = suggest(name, Object.keys(this.#listeners));
+      const message = `There is no event ${show(name)}. ${advice}`;
+      throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+    }
+    if (typeof listener !== 'function') {
+      const message = `The listener for '${name}' is ${show(listener)}. It must be a function.`;
+      throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
+    }
+    return this.#listeners[name];
+  }
+}

@@ -1,0 +1,110 @@
+import { LONGEST_TIMER } from '../../../config/duration';
+import { troubleOf } from '../../../errors';
+import { Histogram } from '../../../observability/histogram';
+import { clearTimeout, performance, setImmediate, setTimeout } from '../../../node/timers';
+import { Batch } from './batch';
+import { checkClient, openClient, type Client } from './client';
+import { Commands } from './commands';
+import { failed, timedOut } from './errors';
+import { whenReady } from './readiness';
+import { reroute } from './reroute';
+
+/** One round trip's commands. */
+export type Work<T> = (commands: Commands) => Promise<T>;
+
+/** An ioredis client, with a deadline on all that is asked of it. */
+export class Connection {
+  readonly timeout: number;
+  /** Of all calls but probes, whether they succeeded or not. */
+  readonly latency = new Histogram();
+  readonly batch: Batch;
+  isClosing = false;
+  readonly #client: Client;
+  readonly #commands: Commands;
+  readonly #isOurs: boolean;
+  readonly #calls = new Set<Promise<unknown>>();
+  /** Why our own client is not connected, which its commands' errors do not say. */
+  #trouble = '';
+
+  constructor(urlOrClient: unknown, timeout: number) {
+    this.timeout = Math.min(timeout, LONGEST_TIMER);
+    this.#isOurs = typeof urlOrClient === 'string';
+    this.#client = this.#isOurs ? openClient(urlOrClient as string) : checkClient(urlOrClient);
+    this.#commands = new Commands(this.#client);
+    this.batch = new Batch(this.#client);
+    if (!this.#isOurs) return;
+
+    this.#client.on('error', (error) => (this.#trouble = troubleOf(error)));
+    this.#client.on('ready', () => (this.#trouble = ''));
+  }
+
+  get isReady(): boolean {
+    return this.#client.status === 'ready';
+  }
+
+  /** Rejects with a `TagstampError`, at the latest after `timeout`, connecting included. */
+  run<T>(work: Work<T>): Promise<T> {
+    const start = performance.now();
+    const call = this.#within(this.timeout, work, false);
+    const forget = (): void => {
+      this.#calls.delete(call);
+      this.latency.observe((performance.now() - start) / 1000);
+    };
+    this.#calls.add(call);
+    call.then(forget, forget);
+    return call;
+  }
+
+  /** The same for work that nobody waits for: neither `close` nor the end of the process does. */
+  probe<T>(work: Work<T>, timeout: number): Promise<T> {
+    return this.#within(timeout, work, true);
+  }
+
+  /** For a connection that has gone silent. */
+  async reroute(): Promise<void> {
+    if (this.isClosing) return;
+    if (!this.#isOurs) await reroute(this.#client);
+    else if (['connect', 'ready'].includes(this.#client.status)) this.#client.disconnect(true);
+  }
+
+  /** Lets the calls that are under way finish, then ends the connection if it was opened here. */
+  async close(): Promise<void> {
+    this.isClosing = true;
+    // One call may lead to another, but new requests must not put the end off for ever.
+    const deadline = performance.now() + this.timeout;
+    while ((this.#calls.size > 0 || !this.batch.isEmpty) && performance.now() <= deadline) {
+      this.batch.flush();
+      await Promise.allSettled(this.#calls);
+    }
+    if (this.#isOurs) this.#client.disconnect();
+  }
+
+  #within<T>(timeout: number, work: Work<T>, isBackground: boolean): Promise<T> {
+    return new Promise((resolve, reject) => {
+      let withdraw: (() => void) | undefined;
+      const giveUp = (): void => {
+        withdraw?.();
+        reject(timedOut(this.#client, timeout, this.#trouble));
+      };
+      // Timers run before sockets are read. Where the process was busy, let a waiting answer win.
+      const timer = setTimeout(() => setImmediate(giveUp), timeout);
+      if (isBackground) timer.unref();
+
+      const fail = (error: unknown, trouble = this.#trouble): void => {
+        clearTimeout(timer);
+        reject(failed(this.#client, error, trouble));
+      };
+      const send = (): void => {
+        work(this.#commands).then((result) => {
+          clearTimeout(timer);
+          resolve(result);
+        }, fail);
+      };
+      if (this.isReady) send();
+      else
+        withdraw = whenReady(this.#client, (error, trouble) =>
+          error ? fail(error, trouble) : send(),
+        );
+    });
+  }
+}

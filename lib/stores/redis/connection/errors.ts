@@ -1,0 +1,58 @@
+// The errors of a Redis store. None has ioredis's own as its `cause`: that carries the command's
+// arguments, which may be a password or a page.
+import { messageOf, TagstampError } from '../../../errors';
+import type { Client } from './client';
+
+/** Redis has answered, and said no. */
+export class Refusal extends TagstampError {}
+
+export const NO_CONNECTION = 'there is no connection.';
+
+const NEEDED =
+  'EVALSHA, EVAL, GET, SET, UNLINK, PTTL, PEXPIRE, TIME, INFO, ZADD, ZREM, ZSCORE, ZCARD, ZRANGE and ZREMRANGEBYRANK';
+
+const REMEDIES: [RegExp, string][] = [
+  [/^READONLY/, 'Invalidations can only be trusted on the primary: connect to that.'],
+  [
+    /^NOPERM|can't (?:run|access)|ACL failure|unknown (?:Redis )?command/i,
+    `tagstamp needs ${NEEDED}, on the keys under its prefix, and SELECT for a database other than 0.`,
+  ],
+];
+
+/** `trouble` is what the client has last reported about its connection, if anything. */
+export function failed(client: Client, error: unknown, trouble: string): TagstampError {
+  const said = messageOf(error);
+  // ioredis reports a lost connection by naming an option of its own, which is not the cause.
+  const cause = said.includes('maxRetriesPerRequest')
+    ? NO_CONNECTION
+    : withoutSecrets(client, said);
+  const remedy = REMEDIES.find(([pattern]) => pattern.test(said))?.[1];
+  const message = `Redis failed${aside(client, trouble)}: ${cause}${remedy ? ` (${remedy})` : ''}`;
+  return new (isReply(error) ? Refusal : TagstampError)('TAGSTAMP_STORE_FAILED', message);
+}
+
+export function timedOut(client: Client, timeout: number, trouble: string): TagstampError {
+  const message = `Redis did not answer within ${Math.round(timeout)} ms${aside(client, trouble)}.`;
+  return new TagstampError('TAGSTAMP_STORE_TIMEOUT', message);
+}
+
+/** Whether an error of ioredis's is an answer from the server. */
+export function isReply(error: unknown): boolean {
+  return (error as Partial<Error> | undefined)?.name === 'ReplyError';
+}
+
+function aside(client: Client, trouble: string): string {
+  return trouble && ` (${withoutSecrets(client, trouble)})`;
+}
+
+/** Redis repeats the arguments of a command that it does not know, also those of AUTH. */
+function withoutSecrets(client: Client, text: string): string {
+  type Secrets = Partial<Record<'password' | 'sentinelPassword', unknown>>;
+  const options = client.options as Secrets & { redisOptions?: Secrets };
+  return [options.password, options.sentinelPassword, options.redisOptions?.password]
+    .filter((secret): secret is string => typeof secret === 'string' && secret !== '')
+    .reduce(
+      (rest, secret) => rest.replaceAll(secret, '***'),
+      text.replace(/, with args beginning with.*/s, '.'),
+    );
+}

@@ -1,0 +1,103 @@
+import type { Checksum } from '../../checksum';
+import { Backlog, type Change } from './backlog';
+import { Breaker } from '../connection/circuit-breaker';
+import type { Commands, Script } from '../connection/commands';
+import type { Connection } from '../connection/connection';
+import { LastWrite } from './last-write';
+import { LogCalls, type Arguments, type State } from './calls';
+import { CHECK, CLEAR, INVALIDATE } from './scripts';
+
+/** A script blocks the server, so a long list of tags goes in parts. */
+const MEMBERS_PER_SCRIPT = 2000;
+
+export function logKeyOf(prefix: string): string {
+  return `${prefix}tag-log`;
+}
+
+/** The tag log in Redis. It is not read while this process owes it an invalidation. */
+export class RedisLog {
+  readonly #calls: LogCalls;
+  readonly #breaker: Breaker;
+  /** Those under way. A long one takes many calls. */
+  readonly #writes = new Set<Promise<void>>();
+  readonly #backlog = new Backlog();
+  readonly #lastWrite = new LastWrite(() => void this.read(CHECK, []).catch(() => undefined));
+
+  constructor(
+    readonly connection: Connection,
+    key: string,
+    readonly maxTags: number,
+  ) {
+    this.#calls = new LogCalls(key);
+    const probe = (commands: Commands): Promise<State> => this.#calls.run(commands, CHECK, []);
+    this.#breaker = new Breaker(connection, probe, async () => {
+      if (this.#lastWrite.isLostTo(await connection.run(probe))) this.#backlog.add('all');
+      await this.#deliver();
+    });
+  }
+
+  get seen(): Checksum {
+    return this.#calls.seen;
+  }
+
+  /** Throws for as long as the log is not to be trusted. */
+  requireTrust(): void {
+    this.#breaker.requireClosed();
+  }
+
+  async read(script: Script, args: Arguments): Promise<State> {
+    this.requireTrust();
+    const state = await this.#call(script, args).catch(this.#trip);
+    if (!this.#lastWrite.isLostTo(state)) return state;
+    await this.write('all');
+    return this.read(script, args);
+  }
+
+  /** Where this rejects, the change is made as soon as Redis answers again. */
+  write(change: Change): Promise<void> {
+    const writing = this.#write(change).finally(() => this.#writes.delete(writing));
+    this.#writes.add(writing);
+    return writing;
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#writes);
+    // A last try. Whoever asked for these invalidations has been told that they failed.
+    await this.#deliver().catch(() => undefined);
+    await this.connection.close();
+    this.#lastWrite.stop();
+  }
+
+  async #write(change: Change): Promise<void> {
+    try {
+      if (this.#breaker.isHopeless) this.requireTrust();
+      await this.#send(change);
+    } catch (error) {
+      this.#backlog.add(change);
+      this.#trip(error);
+    }
+  }
+
+  #deliver(): Promise<void> {
+    return this.#backlog.deliver((change) => this.#send(change));
+  }
+
+  async #send(change: Change): Promise<void> {
+    if (change === 'all') return this.#lastWrite.note(await this.#call(CLEAR, []));
+    for (let start = 0; start < change.length; start += MEMBERS_PER_SCRIPT) {
+      const members = change.slice(start, start + MEMBERS_PER_SCRIPT);
+      const state = await this.#call(INVALIDATE, [this.maxTags, ...members]);
+      if (this.#lastWrite.isLostTo(state)) return this.#send('all');
+      this.#lastWrite.note(state);
+    }
+  }
+
+  #call(script: Script, args: Arguments): Promise<State> {
+    return this.connection.run((commands) => this.#calls.run(commands, script, args));
+  }
+
+  readonly #trip = (error: unknown): never => {
+    this.#breaker.trip(error);
+    throw error;
+  };
+}

@@ -1,0 +1,44 @@
+import { formatStamp } from '../../stamp';
+import { script, type Commands } from '../connection/commands';
+import { membersIn } from './calls';
+
+/** A log as an operator sees it. Stamps are `SECONDS.SERIAL`. */
+export interface Summary {
+  clock: string;
+  floor: string;
+  /** How many the log holds. */
+  tags: number;
+  /** The newest first. */
+  latest: { stamp: string; kind: string; tag: string }[];
+}
+
+/** Unlike the other scripts on the log, this one never writes. */
+const SUMMARY = script(`
+if ARGV[1] ~= '0' then redis.call('SELECT', ARGV[1]) end
+local clock = redis.call('ZSCORE', KEYS[1], 'clock')
+if not clock then return {} end
+return {
+  clock, redis.call('ZSCORE', KEYS[1], 'floor') or clock, redis.call('ZCARD', KEYS[1]) - 4,
+  unpack(redis.call('ZRANGE', KEYS[1], '+inf', '(0', 'BYSCORE', 'REV', 'LIMIT', 0, 10, 'WITHSCORES')),
+}`);
+
+const KINDS: Record<string, string> = { tag: 'hard', soft: 'soft', copy: 'refresh' };
+
+/** Returns nothing where there is no log. */
+export async function summarise(commands: Commands, key: string): Promise<Summary | undefined> {
+  const [clock, floor, tags, ...pairs] = (await commands.run(SUMMARY, key, [
+    commands.database,
+  ])) as string[];
+  if (clock === undefined) return undefined;
+  const latest = membersIn(pairs).map(({ kind, name, stamp }) => ({
+    stamp: formatStamp(stamp),
+    kind: KINDS[kind] ?? kind,
+    tag: name,
+  }));
+  return {
+    clock: formatStamp(-Number(clock)),
+    floor: formatStamp(-Number(floor)),
+    tags: Number(tags),
+    latest,
+  };
+}
