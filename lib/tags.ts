@@ -4,7 +4,7 @@ import type { Reason } from './http/reason';
 import { splitUrl } from './http/request';
 import { LONGEST_TAG, MOST_TAGS_PER_CALL, MOST_TAGS_PER_RESPONSE } from './limits';
 
-/** Checks a tag or a list of tags from the application. `source` says where they came from. */
+/** Validates a tag or a list of tags. `source` names the caller in errors. */
 export function checkTags(source: string, tags: unknown): string[] {
   return Array.from(Array.isArray(tags) ? tags : [tags], (tag: unknown) => {
     if (typeof tag === 'string' && tag !== '') return tag;
@@ -13,7 +13,6 @@ export function checkTags(source: string, tags: unknown): string[] {
   });
 }
 
-/** The same for the tags of one invalidation. */
 export function checkTagsToInvalidate(source: string, given: unknown): string[] {
   const tags = checkTags(source, given);
   if (tags.length > MOST_TAGS_PER_CALL) {
@@ -37,7 +36,7 @@ function isTooLong(tag: string): boolean {
   return tag.length > LONGEST_TAG;
 }
 
-/** Throws for tags in the argument after the list, where they would be lost. `map` passes a number. */
+/** Catches `f('a', 'b')`, which would lose `'b'`. A number is allowed: `map` passes an index. */
 export function refuseLooseTags(source: string, argument: unknown): void {
   if (typeof argument !== 'string' && !Array.isArray(argument)) return;
   const message = `${source} takes several tags as one list, such as ['a', 'b'].`;
@@ -48,23 +47,23 @@ export function pathTags(paths: readonly string[]): string[] {
   return paths.map((path) => `path:${path}`);
 }
 
-/** The tags as a store compares them: each once, and each path or route in one spelling. */
+/** Removes duplicates and normalises `path:` and `route:` tags. */
 export function canonicalTags(tags: readonly string[]): string[] {
   return [...new Set(tags.map(canonical))];
 }
 
 /**
- * The tag for an entry whose route is known, but not for sure the pattern under which it is mounted.
- * Each `route:` tag that ends in the same segment invalidates it.
+ * A fallback tag for an entry whose route is known but whose mount pattern is uncertain. Any
+ * `route:` tag with the same last segment invalidates it.
  */
 export function routeEndTag(routePath: string): string {
   return `route-end:${routePath.startsWith('/') ? (fold(routePath).split('/').at(-1) ?? '') : ''}`;
 }
 
-/** What a store has to stamp to invalidate the tags. */
+/** The canonical tags, plus the `route-end:` tags of each `route:` tag. */
 export function tagsToStamp(tags: readonly string[]): string[] {
   const ends = tags.flatMap((tag) =>
-    // A route whose own path is `/` ends as its mount path does, in any segment.
+    // The last segment may be the mount path's, if the route's own path is `/`.
     tag.startsWith('route:')
       ? [routeEndTag(`/${tag.slice('route:'.length)}`), routeEndTag('/')]
       : [],
@@ -72,10 +71,10 @@ export function tagsToStamp(tags: readonly string[]): string[] {
   return canonicalTags(ends.length > 0 ? [...tags, ...ends] : tags);
 }
 
-/** Most paths are in their one spelling already. */
+/** Most paths are already canonical. */
 const NEEDS_FOLDING = /[^a-z\d/:._-]|\/\/|\/$|^\w+:(?!\/)/;
 
-/** A router takes many spellings for one path, and an invalidation has to reach them all. */
+/** Routers accept many spellings of a path, and an invalidation must reach them all. */
 function canonical(tag: string): string {
   const isRoute = tag.startsWith('route:');
   if ((!isRoute && !tag.startsWith('path:')) || !NEEDS_FOLDING.test(tag)) return tag;

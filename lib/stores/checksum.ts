@@ -3,18 +3,18 @@ import { endOfSecond, type Stamp } from './stamp';
 
 /** A position in a store's tag log. An entry's is the position at which its rendering began. */
 export interface Checksum {
-  /** Names one life of the log. Stamps from two lives cannot be compared. */
+  /** Changes when the log is recreated. Stamps from two epochs cannot be compared. */
   epoch: number;
   stamp: Stamp;
 }
 
-/** The latest invalidations of each kind that a log has for some tags. */
+/** The stamps of the latest hard and soft invalidation of some tags. */
 export interface Latest {
   hard: Stamp;
   soft: Stamp;
 }
 
-/** Whether an entry stands, given the latest invalidation that the log has for any of its tags. */
+/** `latest` is the latest invalidation of any of the entry's tags. */
 export function isValid(checksum: Checksum, epoch: number, latest: Stamp): boolean {
   return checksum.epoch === epoch && checksum.stamp >= latest;
 }
@@ -23,7 +23,7 @@ export function isCurrent(checksum: Checksum, epoch: number, { hard, soft }: Lat
   return isValid(checksum, epoch, Math.max(hard, soft));
 }
 
-/** The time of a soft invalidation after the checksum, if there is one. A stamp tells its second. */
+/** The time of a soft invalidation after the checksum, if any, rounded up to a second. */
 export function softenedAt(checksum: Checksum, { soft }: Latest, now: number): number | undefined {
   return soft > checksum.stamp ? Math.min(endOfSecond(soft), now) : undefined;
 }

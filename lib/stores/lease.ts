@@ -3,19 +3,19 @@ import type { Checksum } from './checksum';
 /** How the processes that share a store agree on which of them renders a key. */
 export interface Leases {
   /**
-   * Takes a key's lease for a rendering, for at most `longest` milliseconds. The process's own
-   * leases are no obstacle, nor is that of the holder to `overrule`.
+   * Takes a key's lease for at most `longest` milliseconds. Replaces a lease that is held by this
+   * process or by `overrule`.
    */
   claim(name: string, checksum: Checksum, longest: number, overrule?: Holder): Promise<Claim>;
 }
 
-/** `'refused'` means that another process has just found the key to be uncacheable. */
+/** `'refused'` is a hit-for-miss: another process has just found the key uncacheable. */
 export type Claim = Lease | Holder | 'refused';
 
 export interface Lease {
   /** Whether another process had the lease a moment ago, and so may have stored the entry. */
   followsAnother: boolean;
-  /** Never fails: a lease that is not released runs out. */
+  /** Never rejects: an unreleased lease expires. */
   release(isRefused: boolean): Promise<void>;
 }
 
@@ -23,7 +23,7 @@ export interface Lease {
 export interface Holder {
   id: string;
   checksum: Checksum;
-  /** Resolves when it no longer has the lease, or at the deadline, by `performance.now()`. */
+  /** Resolves when the lease ends, or at `deadline`, a `performance.now()` time. */
   ended(deadline: number): Promise<void>;
 }
 

@@ -1,6 +1,6 @@
 import { isEntry, type Entry, type Variants } from './store';
 
-/** Estimates, in bytes, of what the objects around the data cost. */
+/** Estimated bytes of the objects around the data. */
 const RECORD_OVERHEAD = 128;
 const ENTRY_OVERHEAD = 512;
 const HEADER_OVERHEAD = 128;

@@ -6,8 +6,8 @@ export type Stamp = number;
 const SERIALS = 1000;
 
 /**
- * Returns a stamp, `SECONDS.SERIAL`, that is later than `previous`, also where a second has had
- * its 1,000 stamps or the clock was set back.
+ * Returns a stamp, `SECONDS.SERIAL`, later than `previous`, even if this second's 1,000 stamps are
+ * used up or the clock was set back.
  */
 export function nextStamp(previous?: string | null, nowSeconds = Date.now() / 1000): string {
   if (!Number.isFinite(nowSeconds) || nowSeconds < 0 || nowSeconds >= 1e12) {
@@ -21,7 +21,7 @@ export function formatStamp(stamp: Stamp): string {
   return `${Math.floor(stamp / SERIALS)}.${String(stamp % SERIALS).padStart(3, '0')}`;
 }
 
-/** The rule by which a store's clock moves. The Redis scripts repeat it in Lua. */
+/** The next value of a store's clock. The Redis scripts repeat this in Lua. */
 export function advance(previous: Stamp, nowSeconds: number): Stamp {
   return Math.max(previous + 1, Math.floor(nowSeconds) * SERIALS);
 }
@@ -37,6 +37,6 @@ function parse(stamp: string): Stamp {
     const message = `nextStamp: previous is ${show(stamp)}. It must be a stamp, such as '1429789217.017'.`;
     throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
   }
-  // A second without a serial has used none yet, so its first is still free.
+  // Without a serial, the second's `.000` is still free.
   return Number(seconds) * SERIALS + Number(serial ?? -1);
 }

@@ -8,32 +8,31 @@ import { MOST_VARIANTS } from '../limits';
 import type { Checksum } from './checksum';
 import type { Leases } from './lease';
 
-/** A store answers at once where it can, so that a hit from memory waits for no promise. */
+/** Lets a store return synchronously, so that a memory hit awaits no promise. */
 export type Awaitable<T> = T | Promise<T>;
 
-/** How much of a process's memory a store uses for entries unless it is told otherwise. */
+/** The default of `maxBytes` and `localBytes`. */
 export const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
 
-/** How many invalidated tags a log remembers unless it is told otherwise. */
 export const DEFAULT_MAX_TAGS = 100_000;
 
 /** A stored response. Its times are milliseconds on the store's clock. */
 export interface Entry extends StaleWindows, HeaderChanges {
   status: number;
-  /** Present where the handler chose a reason phrase. */
+  /** A custom reason phrase. */
   statusMessage?: string;
   body: Buffer;
-  /** Present where the handler left the body as a value, as in Koa: what kind of value it was. */
+  /** The kind of value that Koa's `ctx.body` was. */
   form?: string;
   /** Present where the policy compresses responses of this type. */
   codings?: Codings;
-  /** Made from the body, where the response had no tag. */
+  /** Generated from the body if the response had no `ETag`. */
   etag?: string;
-  /** Present where the handler can confirm the entry with a 304. */
+  /** The request headers for revalidation, if the handler supports it. */
   conditions?: Conditions;
   /** The request headers that select this entry among the variants of its key. */
   vary: string[];
-  /** Whether the response said that requests with credentials may have it. */
+  /** Whether the response may be served to requests with credentials. */
   isPublic: boolean;
   tags: string[];
   checksum: Checksum;
@@ -41,30 +40,30 @@ export interface Entry extends StaleWindows, HeaderChanges {
   bornAt: number;
   /** When it becomes stale. */
   expiresAt: number;
-  /** When it is of no more use, even stale. */
+  /** When it can no longer be used, even stale. */
   keptUntil: number;
 }
 
-/** What the key itself holds where responses vary: the request headers that tell them apart. */
+/** Stored under the primary key if responses vary: the header names from `Vary`. */
 export interface Variants {
   vary: string[];
 }
 
 export interface Key {
-  /** What all the variants of a response have in common. */
+  /** Shared by all variants of a response. */
   primary: string;
-  /** The key of this request's variant, among those that vary on the given headers. */
+  /** The key of this request's variant for the given `Vary` names. */
   variant(vary: readonly string[]): string;
 }
 
 export interface Lookup {
-  /** Present only if it is valid and still kept. It may be stale. */
+  /** Absent if invalidated or past `keptUntil`. May be stale. */
   entry: Entry | undefined;
   /** When a soft invalidation made it stale, if one did. */
   softenedAt: number | undefined;
-  /** The request headers that tell the key's variants apart, if it has any. */
+  /** The key's `Vary` names, if any. */
   vary: readonly string[];
-  /** False where the key has so many variants that this request's could not be saved. */
+  /** False if `MOST_VARIANTS` leaves no room for this request's variant. */
   hasRoom: boolean;
   /** The checksum for a rendering that begins now. */
   checksum: Checksum;
@@ -73,30 +72,29 @@ export interface Lookup {
 }
 
 /**
- * Where a cache keeps its entries and its tag log. Make one with `memoryStore` or `redisStore`:
- * the members are for the cache alone, and may change. A call that fails throws or rejects, within
- * a bounded time.
+ * Holds a cache's entries and tag log. Make one with `memoryStore` or `redisStore`: the members are
+ * internal and may change. A failing call throws or rejects within a bounded time.
  */
 export interface Store {
-  /** @internal The most that the store can hold, where it knows. */
+  /** @internal The store's capacity, if known. */
   readonly maxBytes?: number;
-  /** @internal What the entries in this process count for. */
+  /** @internal The size of the entries in this process. */
   readonly bytes?: number;
   /** @internal Present where calls cross a network. */
   readonly latency?: Histogram;
   /** @internal Present where processes share the store. */
   readonly leases?: Leases;
-  /** @internal Finds an entry, and checks it against a reading of the log that is made after this call. */
+  /** @internal Finds an entry and validates it against the tag log, read after this call starts. */
   lookup(key: Key): Awaitable<Lookup>;
-  /** @internal The same, but it may give no answer where the entry would have to be fetched. */
+  /** @internal Like `lookup`, but may return `undefined` instead of fetching. */
   lookupLocal(key: Key): Awaitable<Lookup | undefined>;
-  /** @internal Keeps an entry for at most `ttl` milliseconds. It may arrive late: `lookup` does the checks. */
+  /** @internal Stores for at most `ttl` milliseconds. A late save is safe, as `lookup` validates. */
   save(key: Key, entry: Entry, ttl: number): Awaitable<void>;
   /** @internal Whether none of the tags has been invalidated since the checksum, not even softly. */
   isCurrent(checksum: Checksum, tags: readonly string[]): Awaitable<boolean>;
   /** @internal Removes the entry that `lookup` would find under these `Vary` names. */
   remove(key: Key, vary: readonly string[]): Awaitable<void>;
-  /** @internal Present where processes keep copies: has them drop a key's, since it was replaced while fresh. */
+  /** @internal Makes all processes drop their local copies of a key replaced while fresh. */
   recall?(key: Key): Awaitable<void>;
   /** @internal Gives the tags a stamp that is later than every checksum handed out so far. */
   invalidate(tags: readonly string[], isSoft?: boolean): Awaitable<void>;
@@ -106,7 +104,6 @@ export interface Store {
   close(): Awaitable<void>;
 }
 
-/** The name under which a request's entry is held. */
 export function nameOf(key: Key, vary: readonly string[]): string {
   return vary.length === 0 ? key.primary : key.variant(vary);
 }
@@ -115,7 +112,7 @@ export function isEntry(held: Entry | Variants | undefined): held is Entry {
   return held !== undefined && 'body' in held;
 }
 
-/** For a `save` that has lost the key's last place to another since its lookup. */
+/** For when another `save` has taken the key's last variant slot since the lookup. */
 export function tooManyVariants(): TagstampError {
   const message = `A response was not saved, because its URL has ${MOST_VARIANTS} variants. Look at its Vary header.`;
   return new TagstampError('TAGSTAMP_STORE_FAILED', message);

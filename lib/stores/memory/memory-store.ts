@@ -10,7 +10,7 @@ import { TagLog } from './tag-log';
 import { VariantIndex } from './variant-index';
 
 export interface MemoryStoreOptions {
-  /** How much the entries may take up before the least recently used go. Default 64 MiB. */
+  /** The total size of the entries, enforced by LRU eviction. Default 64 MiB. */
   maxBytes?: number;
   /** How many invalidated tags are remembered one by one. Default 100,000. */
   maxTags?: number;
@@ -125,7 +125,7 @@ class MemoryStore implements Store {
     const latest = this.#log.latest(entry.tags);
     if (!isValid(entry.checksum, position.epoch, latest.hard)) return NOTHING;
     const found = { entry, softenedAt: softenedAt(entry.checksum, latest, now) };
-    // Current now is as good as rendered now, so a rising floor retires only idle entries.
+    // Advance a valid entry's checksum, so that trimming the log expires only idle entries.
     if (found.softenedAt === undefined) entry.checksum = position;
     return found;
   }

@@ -3,7 +3,7 @@ import { randomEpoch, type Checksum, type Latest } from '../checksum';
 import { logName } from '../log-name';
 import { advance, type Stamp } from '../stamp';
 
-/** When each tag was last invalidated. A tag that is absent counts as invalidated at the floor. */
+/** When each tag was last invalidated. An absent tag counts as invalidated at `#floor`. */
 export class TagLog {
   readonly #stamps: LRUCache<string, Latest>;
   #position: Checksum = { epoch: randomEpoch(), stamp: advance(0, Date.now() / 1000) };
@@ -11,7 +11,7 @@ export class TagLog {
 
   constructor(maxTags: number) {
     this.#stamps = new LRUCache({
-      // Unlike `max`, a size allocates nothing in advance.
+      // Unlike `max`, `maxSize` preallocates nothing.
       maxSize: maxTags,
       sizeCalculation: () => 1,
       dispose: ({ hard, soft }, _tag, reason) => {
@@ -20,7 +20,7 @@ export class TagLog {
     });
   }
 
-  /** The log's epoch and clock. It is the same object for as long as the clock stands still. */
+  /** The epoch and latest stamp. The same object until the next invalidation. */
   get position(): Checksum {
     return this.#position;
   }

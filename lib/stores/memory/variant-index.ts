@@ -1,11 +1,11 @@
 import { MOST_VARIANTS, VARIANT_TENURE } from '../../limits';
 
-/** Which variants each key has, oldest first, and since when. */
+/** Each key's variants and when they were saved, oldest first. */
 export class VariantIndex {
   readonly #variants = new Map<string, Map<string, number>>();
   readonly #primaries = new Map<string, string>();
 
-  /** Returns the variant that would give way to this one, `''` if none has to, or else nothing. */
+  /** The variant to evict for `name`: `''` if there is room, `undefined` if none may be evicted. */
   placeFor(primary: string, name: string): string | undefined {
     const variants = this.#variants.get(primary);
     if (!variants || variants.size < MOST_VARIANTS || variants.has(name)) return '';

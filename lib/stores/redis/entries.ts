@@ -5,15 +5,15 @@ import { decode, encode } from './format';
 import { hashOf, type Keyspace } from './keyspace';
 
 /**
- * Sets KEYS[1] to ARGV[1] for ARGV[2] milliseconds, or for the time that it had left if longer. It is
- * always sent whole: a second try, for a server that lacks it, would let the next lookup overtake it.
+ * Sets KEYS[1] to ARGV[1] for ARGV[2] milliseconds, or its remaining TTL if longer. Always sent
+ * with EVAL: a retry after NOSCRIPT would let the next lookup overtake the write.
  */
 const SET_AND_EXTEND = `
 redis.call('SET', KEYS[1], ARGV[1], 'PX', math.max(ARGV[2], redis.call('PTTL', KEYS[1])))`;
 
 /**
- * Finds a place among the variants in KEYS[1] for ARGV[1], and takes it if ARGV[2], a lifetime, is
- * not 0. Answers with the variant that gives way, with '' where none has to, or with nil.
+ * Checks that the set KEYS[1] has room for the variant ARGV[1], and adds it unless the TTL,
+ * ARGV[2], is 0. Returns the variant to evict, '' for none, or nil if there is no room.
  */
 const ADMIT = script(`
 local variants, now, loser = KEYS[1], redis.call('TIME')[1] * 1000, ''
@@ -33,13 +33,13 @@ if ARGV[2] ~= '0' then
 end
 return loser`);
 
-/** The entries in Redis, unchecked. */
+/** The entries in Redis. `RedisStore` validates them. */
 export class Entries {
   readonly #fetches = new Map<string, Promise<Entry | Variants | undefined>>();
 
   constructor(readonly keyspace: Keyspace) {}
 
-  /** Those who ask at once share one fetch. It may be older than they are: the check comes after. */
+  /** Concurrent calls share a fetch. An older result is safe, since it is validated afterwards. */
   get(name: string): Promise<Entry | Variants | undefined> {
     const running = this.#fetches.get(name);
     if (running) return running;

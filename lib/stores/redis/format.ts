@@ -11,7 +11,7 @@ const VERSION = 1;
 /** One byte for the version, then four each for the lengths of the JSON and of all that follows. */
 const PREAMBLE = 9;
 
-/** An entry as the JSON has it. The compressed forms follow the body, with these lengths. */
+/** An entry's JSON. `codings` has the lengths of the compressed forms after the body. */
 type Fields = Omit<Entry, 'body' | 'codings'> & { codings?: [Coding, number][] };
 
 export function encode(held: Entry | Variants): Buffer {
@@ -27,7 +27,7 @@ export function encode(held: Entry | Variants): Buffer {
   return bytes;
 }
 
-/** Returns nothing for bytes that are damaged or of another version, which makes them a miss. */
+/** Returns `undefined`, a miss, for corrupt bytes or another format version. */
 export function decode(bytes: Buffer): Entry | Variants | undefined {
   if (bytes.length < PREAMBLE || bytes[0] !== VERSION) return undefined;
   const bodyStart = PREAMBLE + bytes.readUInt32BE(1);
@@ -56,7 +56,7 @@ function parse(json: string): Partial<Fields> | null {
   }
 }
 
-/** Whatever passes here can be sent as a response without an error. */
+/** An entry that passes can be sent without throwing. */
 function isWhole(entry: Partial<Fields>): entry is Fields {
   const { status = 0, checksum, bornAt, expiresAt, keptUntil, headers, codings = [] } = entry;
   const times = [bornAt, expiresAt, keptUntil, entry.staleWhileRevalidate, entry.staleIfError];

@@ -4,8 +4,8 @@ import type { Connection, Work } from './connection/connection';
 import { isReply, Refusal } from './connection/errors';
 
 /**
- * A store's keys other than the log. In a cluster they are on other servers too, so they have a
- * breaker of their own: while one of those is down, invalidations still reach the log.
+ * All keys but the tag log. In a cluster they spread over other nodes, so they have their own
+ * circuit breaker: while such a node is down, invalidations still reach the log.
  */
 export class Keyspace {
   readonly #breaker: Breaker;
@@ -36,7 +36,7 @@ export class Keyspace {
     try {
       return await this.connection.run(work);
     } catch (error) {
-      // A server that refuses, as a full one does, keeps nobody waiting.
+      // An error reply, such as OOM, is fast, so it does not trip the breaker.
       if (!(error instanceof Refusal)) {
         this.#failedKey = key;
         this.#breaker.trip(error);
@@ -46,8 +46,8 @@ export class Keyspace {
   }
 }
 
-/** A name is as long as its URL, and may hold a credential that a page varies on. */
+/** Names are hashed: they contain the URL, and may contain a credential through `Vary`. */
 export function hashOf(name: string): string {
-  // In UTF-8, two halves of surrogate pairs would be the same bytes.
+  // UTF-8 would encode all lone surrogates alike.
   return createHash('sha256').update(name, 'utf16le').digest('base64url');
 }

@@ -5,7 +5,7 @@ import type { Claim, Holder, Lease, Leases } from '../lease';
 import { script, type Script } from './connection/commands';
 import { hashOf, type Keyspace } from './keyspace';
 
-/** How long a lease outlives a holder that has died, and how long its outcome can be read. */
+/** How long a lease outlives a dead holder, and how long its outcome stays readable. */
 const TERM = 2000;
 
 const [FIRST_PAUSE, LONGEST_PAUSE] = [4, 50];
@@ -20,18 +20,18 @@ if type(was) ~= 'string' then was = '' end
 
 const PEEK = script(`${READ} return was`);
 
-/** Sets the lease to ARGV[1], unless a process other than ARGV[2] has it, with another value than ARGV[3]. */
+/** Sets the lease to ARGV[1] if it is free, is process ARGV[2]'s, or has the value ARGV[3]. */
 const CLAIM = script(`${READ}
 local state, process = string.match(was, '^(%l+) (%x+)')
 local isFree = (state ~= 'held' and state ~= 'refused') or process == ARGV[2] or was == ARGV[3]
 if isFree then redis.call('SET', KEYS[1], ARGV[1], 'PX', ${TERM}) end
 return { isFree and 'taken' or state, was }`);
 
-/** Sets the lease to ARGV[2] for a new term, if it still is ARGV[1]. */
+/** Sets the lease to ARGV[2], with a new TTL, if it is still ARGV[1]. */
 const SWAP = script(`${READ}
 if was == ARGV[1] then redis.call('SET', KEYS[1], ARGV[2], 'PX', ${TERM}) end`);
 
-/** Leases only save work. No promise rests on them, so one that is lost or late does no harm. */
+/** Leases only avoid duplicate renderings, so a lost or late one is harmless. */
 export class RedisLeases implements Leases {
   readonly #process = randomBytes(8).toString('hex');
   #serial = 0;
@@ -55,7 +55,7 @@ export class RedisLeases implements Leases {
     return { followsAnother, release: this.#hold(key, value, longest) };
   }
 
-  /** Renews a lease until it is released, or until nobody would still be waiting. */
+  /** Renews a lease until it is released, for at most `longest` milliseconds. */
   #hold(key: string, value: string, longest: number): Lease['release'] {
     const deadline = performance.now() + longest;
     const swap = async (next: string): Promise<void> => {

@@ -5,16 +5,15 @@ import { sizeOf, sizeOfStrings } from '../size';
 import type { Entry, Key, Variants } from '../store';
 import { hashOf } from './keyspace';
 
-/** An entry that this process keeps. It is never served without a reading of the log. */
+/** An entry cached in this process. The tag log is read before each use. */
 export interface Copy {
   entry: Entry;
-  /** Its tags as the log calls them, and its key's hash, by which it can be recalled. */
+  /** The `logName` of each tag, and the key's hash, which `recall` writes to the log. */
   names: string[];
-  /** The latest position at which none of those had been touched. */
+  /** The latest log position at which none of `names` had been invalidated. */
   checked: Checksum;
 }
 
-/** The entries that this process has used most recently. */
 export class Copies {
   readonly #held: LRUCache<string, Copy | Variants>;
 

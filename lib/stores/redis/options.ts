@@ -5,17 +5,17 @@ import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS } from '../store';
 export const DEFAULT_PREFIX = 'tagstamp:';
 
 export interface RedisStoreOptions {
-  /** What the cache's keys start with. Caches with one prefix are one cache. Default `tagstamp:`. */
+  /** The prefix of all keys. Caches with the same prefix share entries. Default `tagstamp:`. */
   prefix?: string;
   /** How long to wait for each answer from Redis. A number is seconds. Default `'250ms'`. */
   timeout?: Duration;
-  /** How much each process keeps of the entries that it uses. 0 keeps none. Default 64 MiB. */
+  /** The size of each process's local LRU of entries. 0 disables it. Default 64 MiB. */
   localBytes?: number;
   /** How many invalidated tags are remembered one by one. Default 100,000. */
   maxTags?: number;
 }
 
-/** The options, checked and with their defaults. `timeout` is in milliseconds. */
+/** `timeout` is in milliseconds. */
 export type RedisSettings = Required<RedisStoreOptions> & { timeout: number };
 
 export function checkRedisOptions(options: RedisStoreOptions): RedisSettings {

@@ -13,8 +13,8 @@ import { checkRedisOptions, type RedisSettings, type RedisStoreOptions } from '.
 import { Readings } from './tag-log/readings';
 
 /**
- * The part of an ioredis `Redis` or `Cluster` that tells it from other clients. It is spelt out
- * so that a client of either major version fits, whichever one the types resolve to.
+ * Just enough of an ioredis `Redis` or `Cluster` to exclude other clients. Not imported, so that
+ * both major versions fit, whichever one the types resolve to.
  */
 interface IoredisClient {
   getBuffer(key: string): Promise<Buffer | null>;
@@ -29,7 +29,7 @@ export function redisStore(
   return new RedisStore(new Connection(urlOrClient, settings.timeout), settings);
 }
 
-/** One list, so that simultaneous misses share a reading. */
+/** A single array, so that concurrent misses share a `Readings.of` call. */
 const NO_TAGS: readonly string[] = [];
 
 class RedisStore implements Store {
@@ -101,7 +101,7 @@ class RedisStore implements Store {
     this.#copies?.clear();
   }
 
-  /** A copy serves only while it is fresh and untouched. For all else, Redis has the last word. */
+  /** Drops a stale or possibly invalidated copy, so that `lookup` fetches from Redis. */
   #confirm(key: Key, copy: Copy, now: number): Lookup | undefined {
     const { mirror } = this.#readings;
     const { entry } = copy;
@@ -130,7 +130,7 @@ class RedisStore implements Store {
     const entry = stands ? found : undefined;
     const softened = entry && softenedAt(entry.checksum, latest, now);
     if (entry && softened === undefined && now < entry.expiresAt) {
-      // From before the fetch, so that the copy hears of a recall that crossed it.
+      // Use the position from before the fetch, so that a concurrent `recall` drops this copy.
       this.#copy(key, entry, before.epoch === checksum.epoch ? before : checksum);
     }
     return { entry, softenedAt: softened, vary, hasRoom, checksum, now };

@@ -1,12 +1,12 @@
 import { setImmediate } from '../../../node/timers';
 import { isCluster, type Client } from './client';
 
-/** More would reach Redis in one lump, behind which calls would wait out their deadlines. */
+/** Calls queued behind a larger write could time out. */
 const MOST_BYTES = 65_536;
 
 /**
- * The calls that are asked for within one turn of the event loop. They are made at its end, and to
- * one server in one write, since a write costs more than a command.
+ * Collects the calls of one event loop turn and sends them at its end. For a single server they
+ * share one socket write, since a write costs more than a command.
  */
 export class Batch {
   #calls: (() => void)[] = [];
@@ -27,7 +27,7 @@ export class Batch {
     return new Promise((resolve) => this.#calls.push(() => resolve(call())));
   }
 
-  /** Tells of a value that a call is to send. A batch that is full leaves at once. */
+  /** Counts the bytes that a call will send, and flushes a full batch. */
   weigh(bytes: number): void {
     this.#bytes += bytes;
     if (this.#bytes >= MOST_BYTES) this.flush();

@@ -2,32 +2,31 @@ import type { TagstampError } from '../../../errors';
 import { performance, sleep } from '../../../node/timers';
 import type { Connection, Work } from './connection';
 
-/** Between two probes of a server that fails at once. */
+/** Milliseconds between probes that fail without a timeout. */
 const PAUSE = 100;
 
 const LEAST_PATIENCE = 1000;
 
-/** Keeps calls away from a server that has failed, and finds out by itself when it is back. */
+/** Blocks calls to a server that has failed, and probes it until it recovers. */
 export class Breaker {
-  /** The latest failure, for as long as the breaker is open. */
+  /** Set while the breaker is open. */
   #failure: TagstampError | undefined;
   #isSilent = false;
   #trips = 0;
 
   constructor(
     readonly connection: Connection,
-    /** Something small that fails as the real calls would. */
+    /** A cheap command that fails when real calls would. */
     readonly probe: Work<unknown>,
-    /** What has to succeed, in the usual time, before the breaker closes. */
+    /** Must succeed, within the normal timeout, before the breaker closes. */
     readonly restore: () => Promise<unknown> = () => connection.run(probe),
   ) {}
 
-  /** Whether a call would only wait in vain. Where Redis merely refuses, trying costs nothing. */
+  /** True if a call would only time out. Error replies are fast, so they do not count. */
   get isHopeless(): boolean {
     return this.#failure !== undefined && (this.#isSilent || !this.connection.isReady);
   }
 
-  /** Throws the latest failure while the breaker is open. */
   requireClosed(): void {
     if (this.#failure) throw this.#failure;
   }
@@ -47,7 +46,7 @@ export class Breaker {
   async #recover(): Promise<void> {
     const since = performance.now();
     while (!this.connection.isClosing) {
-      // An unanswered probe stays in the client's queue, so they get rarer as the outage lasts.
+      // Unanswered probes pile up in the client's queue, so back off as the outage lasts.
       const patience = Math.max(LEAST_PATIENCE, (performance.now() - since) / 10);
       let hasAnswered = false;
       try {

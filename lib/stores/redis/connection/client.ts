@@ -1,11 +1,10 @@
-// Where a store's ioredis client comes from.
 import type { Cluster, Redis } from 'ioredis';
 import { invalid } from '../../../config/check';
 import { TagstampError } from '../../../errors';
 
 export type Client = Redis | Cluster;
 
-/** On first use, so that a missing package gets an error that says what to do. */
+/** Loaded lazily, so that a missing package gets a helpful error. */
 export function loadIoredis(): typeof import('ioredis') {
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- it is an optional peer
@@ -24,14 +23,14 @@ export function openClient(url: string): Redis {
     retryStrategy: (attempt) => Math.min(attempt * 50, 500),
     // After a failover, a managed service's host name leads to the new primary.
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
-    // Nothing is under way by then, and this timer would keep the process alive.
+    // No call is pending at disconnect, and this timer would keep the process alive.
     disconnectTimeout: 0,
   });
 }
 
 export function checkUrl(what: string, url: string): void {
   if (isRedisUrl(url)) return;
-  // The text is left out, since it may hold a password.
+  // Omit the URL: it may hold a password.
   const message = `${what} is not valid. It must look like redis://user:password@host:6379/0, or start with rediss:// for TLS, with any special character in the password percent-encoded.`;
   throw new TagstampError('TAGSTAMP_INVALID_OPTION', message);
 }

@@ -12,10 +12,10 @@ import { reroute } from './reroute';
 /** One round trip's commands. */
 export type Work<T> = (commands: Commands) => Promise<T>;
 
-/** An ioredis client, with a deadline on all that is asked of it. */
+/** An ioredis client with a timeout on every call. */
 export class Connection {
   readonly timeout: number;
-  /** Of all calls but probes, whether they succeeded or not. */
+  /** Includes failed calls, but not probes. */
   readonly latency = new Histogram();
   readonly batch: Batch;
   isClosing = false;
@@ -23,7 +23,7 @@ export class Connection {
   readonly #commands: Commands;
   readonly #isOurs: boolean;
   readonly #calls = new Set<Promise<unknown>>();
-  /** Why our own client is not connected, which its commands' errors do not say. */
+  /** Our own client's last connection error, which command errors do not include. */
   #trouble = '';
 
   constructor(urlOrClient: unknown, timeout: number) {
@@ -55,22 +55,22 @@ export class Connection {
     return call;
   }
 
-  /** The same for work that nobody waits for: neither `close` nor the end of the process does. */
+  /** Like `run`, but delays neither `close` nor process exit. */
   probe<T>(work: Work<T>, timeout: number): Promise<T> {
     return this.#within(timeout, work, true);
   }
 
-  /** For a connection that has gone silent. */
+  /** Reconnects, or looks for a new primary, when the server stops responding. */
   async reroute(): Promise<void> {
     if (this.isClosing) return;
     if (!this.#isOurs) await reroute(this.#client);
     else if (['connect', 'ready'].includes(this.#client.status)) this.#client.disconnect(true);
   }
 
-  /** Lets the calls that are under way finish, then ends the connection if it was opened here. */
+  /** Waits for pending calls, then disconnects, unless the client is the application's. */
   async close(): Promise<void> {
     this.isClosing = true;
-    // One call may lead to another, but new requests must not put the end off for ever.
+    // A call may start another, so loop, but do not let new requests delay closing for ever.
     const deadline = performance.now() + this.timeout;
     while ((this.#calls.size > 0 || !this.batch.isEmpty) && performance.now() <= deadline) {
       this.batch.flush();
@@ -86,7 +86,7 @@ export class Connection {
         withdraw?.();
         reject(timedOut(this.#client, timeout, this.#trouble));
       };
-      // Timers run before sockets are read. Where the process was busy, let a waiting answer win.
+      // Timers run before I/O. After a blocked event loop, read a waiting reply before timing out.
       const timer = setTimeout(() => setImmediate(giveUp), timeout);
       if (isBackground) timer.unref();
 

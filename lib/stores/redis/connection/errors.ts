@@ -1,9 +1,9 @@
-// The errors of a Redis store. None has ioredis's own as its `cause`: that carries the command's
-// arguments, which may be a password or a page.
+// Never set the ioredis error as `cause`: it carries the command's arguments, which may be a
+// password or a page.
 import { messageOf, TagstampError } from '../../../errors';
 import type { Client } from './client';
 
-/** Redis has answered, and said no. */
+/** An error reply from Redis, as opposed to a connection failure. */
 export class Refusal extends TagstampError {}
 
 export const NO_CONNECTION = 'there is no connection.';
@@ -19,10 +19,10 @@ const REMEDIES: [RegExp, string][] = [
   ],
 ];
 
-/** `trouble` is what the client has last reported about its connection, if anything. */
+/** `lastError` is the client's latest connection error, or `''`. */
 export function failed(client: Client, error: unknown, trouble: string): TagstampError {
   const said = messageOf(error);
-  // ioredis reports a lost connection by naming an option of its own, which is not the cause.
+  // For a lost connection, ioredis's message misleadingly names this option.
   const cause = said.includes('maxRetriesPerRequest')
     ? NO_CONNECTION
     : withoutSecrets(client, said);
@@ -36,7 +36,6 @@ export function timedOut(client: Client, timeout: number, trouble: string): Tags
   return new TagstampError('TAGSTAMP_STORE_TIMEOUT', message);
 }
 
-/** Whether an error of ioredis's is an answer from the server. */
 export function isReply(error: unknown): boolean {
   return (error as Partial<Error> | undefined)?.name === 'ReplyError';
 }
@@ -45,7 +44,7 @@ function aside(client: Client, trouble: string): string {
   return trouble && ` (${withoutSecrets(client, trouble)})`;
 }
 
-/** Redis repeats the arguments of a command that it does not know, also those of AUTH. */
+/** Redis echoes the arguments of an unknown command, even those of AUTH. */
 function withoutSecrets(client: Client, text: string): string {
   type Secrets = Partial<Record<'password' | 'sentinelPassword', unknown>>;
   const options = client.options as Secrets & { redisOptions?: Secrets };

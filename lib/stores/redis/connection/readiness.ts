@@ -2,16 +2,16 @@ import { troubleOf } from '../../../errors';
 import type { Client } from './client';
 import { NO_CONNECTION } from './errors';
 
-/** `trouble` is what the client has reported meanwhile, such as a wrong password. */
+/** `lastError` is the client's latest error, such as a wrong password. */
 type Waiter = (error?: Error, trouble?: string) => void;
 
-/** One list for each client, so that many calls and stores add no more listeners than one. */
+/** Per client, so that all calls and stores share one set of listeners. */
 const waitersOf = new WeakMap<Client, Set<Waiter>>();
 
 /**
- * Calls back when a client that is not ready becomes so, or fails to. Returns the function that
- * withdraws. Commands wait here and not in the client's offline queue, which may be turned off, has
- * no bound, and cannot be withdrawn from.
+ * Calls `waiter` when the client becomes ready or fails to connect. Returns a cancel function.
+ * Replaces ioredis's offline queue, which may be disabled, is unbounded and cannot cancel a
+ * command.
  */
 export function whenReady(client: Client, waiter: Waiter): () => void {
   if (client.status === 'end') {

@@ -5,14 +5,14 @@ import { isCluster, type Client } from './client';
 const SCOUTING_TIME = 1000;
 
 /**
- * Has the application's client look for a new primary. A server that has frozen or been cut off
- * leaves its connections open, and by default ioredis waits on those for good.
+ * Makes the application's client look for a new primary. A frozen or partitioned server leaves its
+ * connections open, and by default ioredis waits on them for ever.
  */
 export async function reroute(client: Client): Promise<void> {
   if (isCluster(client)) {
     if (client.status === 'ready') client.refreshSlotsCache();
   } else if (client.options.sentinels && (await hasPrimaryMoved(client))) {
-    // Not otherwise: the client sends its unanswered commands again, the application's too.
+    // Only after a failover: reconnecting resends unanswered commands, the application's too.
     client.disconnect(true);
   }
 }

@@ -1,7 +1,7 @@
 /** An invalidation: the log's members to stamp, or everything. */
 export type Change = readonly string[] | 'all';
 
-/** Past this many members, one `clear()` stands for them all. */
+/** Beyond this, the backlog collapses into one `clear()`. */
 const MOST_MEMBERS = 10_000;
 
 /** The invalidations that Redis has not confirmed. */
@@ -14,7 +14,6 @@ export class Backlog {
     if (change === 'all' || this.#members.size > MOST_MEMBERS) this.#members = 'all';
   }
 
-  /** Hands all that is pending to `send`, and keeps it if that fails. */
   async deliver(send: (change: Change) => Promise<void>): Promise<void> {
     const change = this.#members === 'all' ? 'all' : [...this.#members];
     if (change.length === 0) return;

@@ -2,24 +2,24 @@ import { randomEpoch, type Checksum } from '../../checksum';
 import type { Stamp } from '../../stamp';
 import type { Commands, Script } from '../connection/commands';
 
-/** What every script on the log answers. */
+/** The reply of every tag log script. */
 export interface State {
-  /** Differs between two primaries. */
+  /** Identifies the primary. */
   server: string;
   checksum: Checksum;
   floor: Stamp;
   /** When the log was made. */
   start: Stamp;
   now: number;
-  /** What is particular to the script. */
+  /** The script's own results. */
   rest: unknown[];
 }
 
 export type Arguments = readonly (string | number)[];
 
-/** Runs the log's scripts, with the arguments and the answer that they have in common. */
+/** Adds the arguments and parses the reply that the log's scripts have in common. */
 export class LogCalls {
-  /** The latest position that any script has answered with. */
+  /** The log position in the latest reply. */
   seen: Checksum = { epoch: 0, stamp: 0 };
 
   constructor(readonly key: string) {}
@@ -41,7 +41,7 @@ export interface Member {
   stamp: Stamp;
 }
 
-/** Reads a list of members and scores in turn. */
+/** Parses `[member, score, member, score, ...]`. */
 export function membersIn(pairs: readonly string[]): Member[] {
   return Array.from({ length: pairs.length / 2 }, (_item, index) => {
     const member = String(pairs[2 * index]);

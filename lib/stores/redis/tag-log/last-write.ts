@@ -1,13 +1,13 @@
 import { clearInterval, setInterval } from '../../../node/timers';
 import type { State } from './calls';
 
-/** How far the clocks of two servers may differ. */
+/** The allowed clock skew between servers. */
 const SKEW = 2000;
 
-/** A process that has gone quiet after a write looks at the log this often, this many times. */
+/** After a write, check the log at this interval, this many times, even if idle. */
 const [FOLLOW_UP, FOLLOW_UPS] = [5000, 12];
 
-/** A deposed primary confirms invalidations that its successor never hears of. This notices it. */
+/** Detects an invalidation that the old primary acknowledged during a failover, and so was lost. */
 export class LastWrite {
   #written: State | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -24,7 +24,7 @@ export class LastWrite {
     }, FOLLOW_UP).unref();
   }
 
-  /** Whether another primary's log had begun by then, and so has entries that the write missed. */
+  /** True if another primary's log predates our last write, and so has missed that write. */
   isLostTo({ server, start }: State): boolean {
     const written = this.#written;
     return written !== undefined && written.server !== server && written.now + SKEW >= start;

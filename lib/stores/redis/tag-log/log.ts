@@ -14,11 +14,11 @@ export function logKeyOf(prefix: string): string {
   return `${prefix}tag-log`;
 }
 
-/** The tag log in Redis. It is not read while this process owes it an invalidation. */
+/** The tag log in Redis. After a failed invalidation, reads throw until a retry succeeds. */
 export class RedisLog {
   readonly #calls: LogCalls;
   readonly #breaker: Breaker;
-  /** Those under way. A long one takes many calls. */
+  /** Pending writes, each of which may take many calls. */
   readonly #writes = new Set<Promise<void>>();
   readonly #backlog = new Backlog();
   readonly #lastWrite = new LastWrite(() => void this.read(CHECK, []).catch(() => undefined));
@@ -40,7 +40,7 @@ export class RedisLog {
     return this.#calls.seen;
   }
 
-  /** Throws for as long as the log is not to be trusted. */
+  /** Throws while the circuit breaker is open. */
   requireTrust(): void {
     this.#breaker.requireClosed();
   }
@@ -53,7 +53,7 @@ export class RedisLog {
     return this.read(script, args);
   }
 
-  /** Where this rejects, the change is made as soon as Redis answers again. */
+  /** If this rejects, the change is retried when Redis recovers. */
   write(change: Change): Promise<void> {
     const writing = this.#write(change).finally(() => this.#writes.delete(writing));
     this.#writes.add(writing);
@@ -62,7 +62,7 @@ export class RedisLog {
 
   async close(): Promise<void> {
     await Promise.allSettled(this.#writes);
-    // A last try. Whoever asked for these invalidations has been told that they failed.
+    // A last retry. The callers have already been told that these invalidations failed.
     await this.#deliver().catch(() => undefined);
     await this.connection.close();
     this.#lastWrite.stop();

@@ -1,24 +1,24 @@
 import type { Checksum } from '../../checksum';
 import type { Stamp } from '../../stamp';
 
-/** What the log has had since an earlier position. */
+/** The log's changes since an earlier position. */
 export interface News {
   checksum: Checksum;
   floor: Stamp;
-  /** Absent where there were too many, or where the log is another. */
+  /** Absent if there were too many, or the epoch changed. */
   changes: { name: string; stamp: Stamp }[] | undefined;
 }
 
 const MOST_NAMES = 20_000;
 
 /**
- * The recent end of the log, in this process. It can tell that nothing has touched some names since
- * a position. It does not tell hard from soft, and for what it has forgotten it says no.
+ * A local copy of the tag log's recent changes, hard and soft alike. `isUntouched` returns false
+ * for a position older than those changes.
  */
 export class Mirror {
-  /** The same object for as long as the clock stands still. */
+  /** The same object until the log changes. */
   position: Checksum = { epoch: 0, stamp: 0 };
-  /** Every change after this stamp is here. */
+  /** `#stamps` has every change after this stamp. */
   #floor: Stamp = 0;
   /** The oldest first. */
   readonly #stamps = new Map<string, Stamp>();
@@ -29,12 +29,12 @@ export class Mirror {
     return names.every((name) => (this.#stamps.get(name) ?? 0) <= since.stamp);
   }
 
-  /** Gives a new mirror its first position. From then on, only news moves it. */
+  /** Sets the first position. After that, only `update` moves it. */
   start(position: Checksum): void {
     if (this.position.epoch === 0) this.#restart(position);
   }
 
-  /** Takes the answer to a question that was asked at the position `from`. */
+  /** Applies the changes that were requested at position `from`. */
   update(from: Checksum, { checksum, floor, changes }: News): void {
     const { epoch, stamp } = this.position;
     if (checksum.epoch === epoch && checksum.stamp <= stamp) return;

@@ -5,7 +5,7 @@ import { membersIn } from './calls';
 import { CHECK, NEWS } from './scripts';
 import { Mirror } from './mirror';
 
-/** What the log says of some tags at one moment. */
+/** The log's state for some tags at one moment. */
 export interface Reading {
   checksum: Checksum;
   now: number;
@@ -13,8 +13,8 @@ export interface Reading {
 }
 
 /**
- * Readings of the log, which all who ask the same within one turn of the event loop share. Each is
- * sent after the last of them has asked, so nobody gets an answer from before their question.
+ * Shares identical log reads within one event loop turn. A read is sent after its last caller has
+ * joined, so no caller gets a result older than its call.
  */
 export class Readings {
   readonly mirror = new Mirror();
@@ -23,7 +23,7 @@ export class Readings {
 
   constructor(readonly log: RedisLog) {}
 
-  /** Those who pass the very same list share. */
+  /** Calls share a read if `tags` is the same array object. */
   of(tags: readonly string[]): Promise<Reading> {
     return this.#shared(tags, async () => {
       const { checksum, now, rest } = await this.log.read(CHECK, tags.map(logName));
@@ -32,7 +32,7 @@ export class Readings {
     });
   }
 
-  /** Brings the mirror up to date, and resolves with the time. */
+  /** Resolves with Redis's time. */
   updateMirror(): Promise<number> {
     return this.#shared(this.mirror, this.#update);
   }
@@ -40,7 +40,7 @@ export class Readings {
   readonly #update = async (): Promise<number> => {
     const [from, number] = [this.mirror.position, ++this.#updates.sent];
     const { checksum, floor, now, rest } = await this.log.read(NEWS, [from.epoch, from.stamp]);
-    // In a cluster an answer may be overtaken, and then be that of a primary that has gone.
+    // In a cluster, replies can arrive out of order, and a late one may be from a former primary.
     if (number > this.#updates.applied) {
       this.#updates.applied = number;
       const changes = Number(rest[0]) === 1 ? membersIn(rest[1] as string[]) : undefined;

@@ -1,17 +1,16 @@
-// The Lua scripts on the tag log, KEYS[1]. docs/redis-format.md describes the log's members.
-// ARGV[1] is a random number, ARGV[2] and ARGV[3] are the epoch and the clock that the caller has last
-// seen, and ARGV[4] is its database. Each script answers with the server's name, the epoch, the clock,
-// the floor, the log's start and the time.
+// Lua scripts on the tag log, KEYS[1], whose members docs/redis-format.md describes. ARGV[1] is a
+// random number, ARGV[2] and ARGV[3] the epoch and clock that the caller last saw, and ARGV[4] its
+// database. Each returns the server's id, epoch, clock, floor, log start and time.
 import { script } from '../connection/commands';
 
 /**
- * Opens the log, or makes it anew. The epoch's member is named after this life of the server, so a
- * log from a snapshot or from another primary counts as missing. The log's own members have negative
- * scores: that keeps them at ranks 0 to 3, below every tag.
+ * Opens or recreates the log. The epoch's member name includes `run_id` and `master_replid`, so a
+ * log from a snapshot or another primary counts as missing. The four metadata members have negative
+ * scores, which keeps them at ranks 0 to 3, below every tag.
  */
 const OPEN = `
 local log = KEYS[1]
--- Where SELECT is refused, ioredis goes on in database 0, out of reach of the others' invalidations.
+-- If SELECT is denied, ioredis stays in database 0 and would miss others' invalidations.
 if ARGV[4] ~= '0' then redis.call('SELECT', ARGV[4]) end
 local time = redis.call('TIME')
 local second = time[1] * 1000
@@ -33,8 +32,8 @@ local replication, text = info('replication', 'master_replid:')
 if not string.find(text, 'role:master', 1, true) then refuse('READONLY The server is a replica.') end
 local life = 'epoch:' .. info('server', 'run_id:') .. ':' .. replication
 
--- This write changes nothing. A server that refuses it would miss invalidations, so it is not read
--- either. And once a script has written, a full server lets it go on.
+-- A no-op write. A server that rejects writes would miss invalidations, so reads must fail too.
+-- Also, a script that has written may continue when Redis is out of memory.
 local fence = redis.pcall('ZREM', log, '')
 if type(fence) == 'table' then
   if not string.find(fence.err, 'WRONGTYPE', 1, true) then error(fence) end
@@ -44,7 +43,7 @@ end
 local epoch, clock, floor, start = read(life), read('clock'), read('floor'), read('start')
 local hasGoneBack = epoch == tonumber(ARGV[2]) and clock < tonumber(ARGV[3])
 if epoch == 0 or clock == 0 or floor == 0 or start == 0 or hasGoneBack then
-  -- With the microseconds, a command that the client sends twice does not give one epoch twice.
+  -- Add the microseconds, so that a resent command does not repeat an epoch.
   epoch, clock, floor, start = ARGV[1] + time[2], second, second, second
   redis.call('UNLINK', log)
   write(life, epoch)
@@ -63,7 +62,7 @@ local function answer(...)
 end
 `;
 
-/** Also answers with the latest hard and soft stamps of the tags in ARGV[5...]. */
+/** Also returns the latest hard and soft stamps of the tags in ARGV[5...]. */
 export const CHECK = script(`${OPEN}
 local hard, soft = floor, 0
 for i = 5, #ARGV do
@@ -73,12 +72,12 @@ end
 return answer(hard, soft)
 `);
 
-/** Beyond this many changes, a process is better off fetching its entries anew. */
+/** Beyond this many changes, refetching the entries is cheaper. */
 const MOST_NEWS = 5000;
 
 /**
- * Also answers with 1 and the members and stamps since the epoch and clock in ARGV[5] and ARGV[6], or
- * with 0 where it cannot list them all.
+ * Also returns 1 and the members and stamps since epoch ARGV[5] and clock ARGV[6], or 0 if it
+ * cannot list them all.
  */
 export const NEWS = script(`${OPEN}
 if epoch ~= tonumber(ARGV[5]) then return answer(0) end
@@ -88,7 +87,7 @@ if #news > ${2 * MOST_NEWS} then return answer(0) end
 return answer(1, news)
 `);
 
-/** Stamps the members in ARGV[6...], then folds the oldest beyond ARGV[5] of them into the floor. */
+/** Stamps the members in ARGV[6...], then trims the log to ARGV[5] members and raises the floor. */
 export const INVALIDATE = script(`${OPEN}
 local stamp = tick()
 for i = 6, #ARGV do

@@ -2,11 +2,10 @@ import { formatStamp } from '../../stamp';
 import { script, type Commands } from '../connection/commands';
 import { membersIn } from './calls';
 
-/** A log as an operator sees it. Stamps are `SECONDS.SERIAL`. */
+/** For `tagstamp status`. Stamps are `SECONDS.SERIAL`. */
 export interface Summary {
   clock: string;
   floor: string;
-  /** How many the log holds. */
   tags: number;
   /** The newest first. */
   latest: { stamp: string; kind: string; tag: string }[];
@@ -24,7 +23,7 @@ return {
 
 const KINDS: Record<string, string> = { tag: 'hard', soft: 'soft', copy: 'refresh' };
 
-/** Returns nothing where there is no log. */
+/** Returns `undefined` if there is no log. */
 export async function summarise(commands: Commands, key: string): Promise<Summary | undefined> {
   const [clock, floor, tags, ...pairs] = (await commands.run(SUMMARY, key, [
     commands.database,
