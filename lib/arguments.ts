@@ -1,4 +1,3 @@
-// Checks on what the cache's methods are given.
 import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
 import { checkFlag, checkNames, checkObject } from './config/check';
@@ -10,13 +9,13 @@ type Response = ServerResponse | Http2ServerResponse;
 /** A response, or what holds one: Koa's `ctx`, Fastify's `reply` or Hono's `c`. */
 export type Target = Response | { res: Response } | { raw: Response } | { env: unknown };
 
-/** Returns nothing for an object that neither is a response nor holds one. */
+/** Returns `undefined` for an object that neither is nor holds a response. */
 export function responseOf(caller: string, target: unknown): object | undefined {
   if (typeof target !== 'object' || target === null || Array.isArray(target)) {
     throw notAResponse(caller, target);
   }
   const holder = target as { res?: unknown; raw?: unknown; env?: { outgoing?: unknown } | null };
-  // Hono's comes first, since reading its `res` makes a response of another kind.
+  // Check Hono first: reading `c.res` creates a Fetch `Response`.
   if (isResponse(holder.env?.outgoing)) return holder.env.outgoing;
   return [holder.res, holder.raw, target].find(isResponse);
 }
@@ -31,7 +30,7 @@ export function notAResponse(caller: string, target: unknown): TagstampError {
   );
 }
 
-/** Throws where a method that makes middleware is called as middleware, and so is given `next`. */
+/** Catches `app.use(cache.express)`, where the factory method itself is called with `next`. */
 export function refuseMounting(method: string, next: unknown): void {
   if (typeof next !== 'function') return;
   throw wrong(`cache.${method} was mounted itself. Call it: app.use(cache.${method}()).`);

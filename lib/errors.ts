@@ -32,7 +32,7 @@ export class TagstampError extends Error {
   }
 }
 
-/** Reports what the application's own code threw, which stays at hand as the `cause`. */
+/** Wraps an error from the application's code, which becomes the `cause`. */
 export function failure(code: ErrorCode, what: string, cause: unknown): TagstampError {
   return new TagstampError(code, `${what}: ${messageOf(cause)}`, { cause });
 }
@@ -42,12 +42,12 @@ export function messageOf(thrown: unknown): string {
   return typeof message === 'string' ? message : show(thrown);
 }
 
-/** The same for a connection's error, which has only a code where several addresses were tried. */
+/** A connection error has a `code` but no message if several addresses were tried. */
 export function troubleOf(error: unknown): string {
   return messageOf(error) || String((error as { code?: string }).code);
 }
 
-/** A value as a message shows it. Objects and URLs may hold a password, so they are only named. */
+/** Formats a value for a message. Objects and URLs may hold a password, so they are only named. */
 export function show(value: unknown): string {
   if (typeof value === 'function') return 'a function';
   if (Array.isArray(value)) return value.length === 0 ? 'an empty list' : 'a list';

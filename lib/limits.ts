@@ -1,4 +1,4 @@
-// What one response, call or configuration may bring. docs/reference.md lists them for users.
+// docs/reference.md lists these limits for users.
 
 export const MOST_TAGS_PER_RESPONSE = 20_000;
 
@@ -9,7 +9,7 @@ export const LONGEST_TAG = 32_768;
 
 export const MOST_VARIANTS = 1000;
 
-/** After so many milliseconds, a variant gives way to a new one. So no flood blocks a URL for long. */
+/** Milliseconds until a new variant may evict an old one, so that a flood blocks a URL briefly. */
 export const VARIANT_TENURE = 60_000;
 
 /** In the factory, each reference is a level, and so is each list or object on the way to it. */

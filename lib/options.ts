@@ -18,7 +18,7 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
   resources?: Record<string, Blueprint>;
   /** A longer body is served but not stored. Default 8 MiB. */
   maxBodyBytes?: number;
-  /** How long a request waits for another's rendering of the same page. Default `'5s'`. */
+  /** How long a request waits for a rendering of the same page. Default `'5s'`. */
   waitTimeout?: Duration;
   /** False turns the `Cache-Status` header off. */
   statusHeader?: boolean;

@@ -81,7 +81,7 @@ async function request(
     req.on('error', () => undefined);
     const cacheStatus = textOf(res.headers['cache-status']);
     const explanation = explain(cacheStatus, res.statusCode ?? 0);
-    // A response is stored only once it has all been sent. Any other may never end.
+    // A response is stored only once fully sent, so read it all. Others may never end.
     if (explanation.outcome === 'stored') await finished(res.resume());
     else res.destroy();
     const milliseconds = Math.round(performance.now() - start);

@@ -6,7 +6,7 @@ import { misusing, type CommandLine } from './usage';
 
 const never = (): null => null;
 
-/** One attempt, made by the first command: a script should hear of a failure at once. */
+/** Connect on the first command and never retry, so that scripts fail fast. */
 const ONCE = { lazyConnect: true, retryStrategy: never, maxRetriesPerRequest: 0 };
 
 /** A client for whatever the URLs lead to: one server, a cluster, or the primary of some Sentinels. */
@@ -40,7 +40,7 @@ export async function connect({ redis, sentinel, timeout }: CommandLine): Promis
     new Cluster(nodes, {
       lazyConnect: true,
       clusterRetryStrategy: never,
-      // A certificate names the host, and not its address.
+      // Keep the host name: TLS certificates do not name the IP address.
       dnsLookup: (host, done) => done(null, host),
       redisOptions: { username, password, tls },
     }),
@@ -70,7 +70,7 @@ function onlyPrimaryIn(info: string): string {
   );
 }
 
-/** The command that fails reports the cause. */
+/** Ignores `error` events, since the failing command reports the cause. */
 function quiet<Kind extends Client>(client: Kind): Kind {
   client.on('error', () => undefined);
   return client;

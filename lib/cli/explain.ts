@@ -70,7 +70,7 @@ export function explain(header: string, status: number): Explanation {
   };
 }
 
-/** Those of the last member that is tagstamp's, as text. */
+/** The parameters of the header's last `tagstamp` member, as strings. */
 function parametersIn(header: string): Map<string, string> | undefined {
   try {
     const ours = parseList(header).findLast(

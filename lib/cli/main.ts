@@ -21,7 +21,7 @@ async function run(args: string[]): Promise<Result> {
   return { text: version, data: { version } };
 }
 
-/** Ends the process as soon as its output has left, whatever timers a client may still have. */
+/** Exits once the output is flushed, even if a Redis client still has timers. */
 function end(stream: NodeJS.WriteStream, text: string, code: number): void {
   stream.on('error', () => process.exit(code)).write(`${text}\n`, () => process.exit(code));
 }

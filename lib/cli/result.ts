@@ -1,6 +1,6 @@
 export const EXIT = { done: 0, failed: 1, misused: 2, noCache: 3 } as const;
 
-/** What a command has to say, to a person and to a program. */
+/** A command's output. `--json` prints `data` instead of `text`. */
 export interface Result {
   text: string;
   data: object;
@@ -16,7 +16,7 @@ export class CliError extends Error {
   }
 }
 
-/** Text from elsewhere must not steer the terminal. */
+/** Escapes control characters, which untrusted text could use to control the terminal. */
 export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (it) => `\\x${it.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }

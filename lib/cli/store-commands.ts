@@ -17,7 +17,7 @@ export async function invalidate(line: CommandLine): Promise<Result> {
   const input = operands.includes('-') ? await buffer(process.stdin) : Buffer.alloc(0);
   const { tags: listed, otherReadings } = parseTagList(input, encoding);
   const tags = [...new Set([...operands.filter((it) => it !== '-'), ...listed])];
-  // An export that has failed leaves an empty file, and its pages would stay as they are.
+  // Empty input may come from a failed export, so do not report success.
   if (tags.length === 0) throw new CliError('Standard input holds no tags.');
   const all = [...tags, ...otherReadings];
   for (let start = 0; start < all.length; start += MOST_TAGS_PER_CALL) {
@@ -54,7 +54,7 @@ export async function status(line: CommandLine): Promise<Result> {
   return { text: lines.map(printable).join('\n'), data: { prefix, ...summary } };
 }
 
-/** A store's first call would make a log, and so hide a mistyped prefix. This looks first. */
+/** Checks first that the log exists: a store would create it, and hide a mistyped prefix. */
 async function open(
   line: CommandLine,
 ): Promise<{ store: Store; summary: Summary; prefix: string }> {
@@ -67,7 +67,7 @@ async function open(
     const message = `There is no cache under the prefix ${JSON.stringify(prefix)}. Check --prefix, which has to begin with any keyPrefix of the application's client, and the database in the URL.`;
     throw new CliError(message, EXIT.noCache);
   }
-  // The application may keep a longer log than the default, and that is not ours to cut.
+  // Do not trim the log of an application with a larger `maxTags`.
   const maxTags = Math.max(DEFAULT_MAX_TAGS, summary.tags);
   return {
     store: redisStore(client, { prefix, maxTags, timeout: timeout / 1000 }),

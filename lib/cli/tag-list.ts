@@ -4,7 +4,7 @@ import { misusing } from './usage';
 
 export interface TagList {
   tags: string[];
-  /** What a line may mean as well. To invalidate too much is harmless, and too little is not. */
+  /** The raw lines, where they differ. Invalidating too much is harmless; too little is not. */
   otherReadings: string[];
 }
 
@@ -12,7 +12,7 @@ export function parseTagList(bytes: Buffer, encoding: string | undefined): TagLi
   const lines = decode(bytes, encoding).split(/\r\n|\r|\n/);
   const list: TagList = { tags: [], otherReadings: [] };
   for (const [index, raw] of lines.entries()) {
-    // Files that were joined have a mark at the start of each. DOS ends a file with Ctrl-Z.
+    // Concatenated files each start with a BOM. DOS ends a file with Ctrl-Z.
     const line = raw.replace(/^\ufeff/, '').replace('\x1a', '');
     const tag = cellOf(line);
     refuseUnreadable(tag, index + 1);
@@ -23,7 +23,7 @@ export function parseTagList(bytes: Buffer, encoding: string | undefined): TagLi
   return list;
 }
 
-/** Without the spaces around it, the empty cells after it and a spreadsheet's quotes. */
+/** Strips surrounding spaces, trailing empty cells and CSV quotes. */
 function cellOf(line: string): string {
   let end = line.length;
   while (end > 0 && /[\s,;]/.test(line.charAt(end - 1))) end -= 1;

@@ -100,7 +100,7 @@ function parse(args: string[]) {
   return parseArgs({ args, options: OPTIONS, allowPositionals: true });
 }
 
-/** Makes whatever a check throws into an error of the command line. */
+/** Rethrows an error from `check` as a `CliError`. */
 export function misusing<T>(check: () => T): T {
   try {
     return check();

@@ -1,7 +1,7 @@
 import { closest, distance } from 'fastest-levenshtein';
 import { show, TagstampError } from '../errors';
 
-/** An object of options, before any of them has been checked. */
+/** Options that are not yet validated. */
 export type Fields = Record<string, unknown>;
 
 /** The error for an option with a wrong value. `expected` completes "It must be ...". */
@@ -22,7 +22,7 @@ export function checkNames(owner: string, fields: Fields, known: readonly string
   throw new TagstampError('TAGSTAMP_UNKNOWN_OPTION', message);
 }
 
-/** A sentence that offers the name that was probably meant, or else all of them. */
+/** A "Did you mean" sentence, or else a list of the known names. */
 export function suggest(given: unknown, known: readonly string[]): string {
   if (known.length === 0) return 'There are none.';
   const name = String(given);

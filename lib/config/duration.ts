@@ -23,6 +23,6 @@ function read(value: unknown): number | undefined {
   if (typeof value === 'number') return value * 1000;
   if (typeof value !== 'string') return undefined;
   const text = value.trim();
-  // Left to itself, `ms` takes a bare number for milliseconds.
+  // `ms` would read a bare number as milliseconds.
   return ms((/[a-z]$/i.test(text) ? text : `${text}s`) as ms.StringValue);
 }

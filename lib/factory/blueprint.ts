@@ -6,7 +6,7 @@ export type Constructor = abstract new (...args: never[]) => unknown;
 interface Member {
   /** The collection that this resource belongs to. */
   memberOf?: string;
-  /** Its place in that collection: lightest first, 0 by default. */
+  /** Its order in that collection: lowest first, 0 by default. */
   weight?: number;
   /** Its key in that collection: the resource's name by default. */
   key?: string;
@@ -33,9 +33,9 @@ interface FuncBlueprint extends Member {
 export interface CollectionBlueprint extends Member {
   type: 'collection';
   collection: string;
-  /** What every member passes through, such as `'require_instance(Strategy)'`. */
+  /** The processor for every member, such as `'require_instance(Strategy)'`. */
   processor?: string;
-  /** By key: what one member passes through instead. */
+  /** Overrides `processor`, by member key. */
   processors?: Record<string, string>;
 }
 

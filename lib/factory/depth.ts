@@ -1,10 +1,10 @@
 import { TagstampError } from '../errors';
 import { DEEPEST_NESTING } from '../limits';
 
-/** References and the lists and objects between them share the call stack, and so one count. */
+/** One counter for references, lists and objects, since they share the call stack. */
 let depth = 0;
 
-/** Runs one level of resolving. `what` names it in the error. */
+/** Runs `work` one level deeper. `what` names the level in the error. */
 export function deeper<T>(what: string, work: () => T): T {
   if (depth >= DEEPEST_NESTING) {
     const message = `References, lists and objects are nested more than ${DEEPEST_NESTING} deep, at ${what}. Flatten them, or give deep data as a 'func' resource.`;

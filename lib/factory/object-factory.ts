@@ -53,7 +53,6 @@ export class ObjectFactory {
     ]);
   }
 
-  /** The resource of that name. */
   get(name: string): unknown {
     if (this.#built.has(name)) return this.#built.get(name);
     const resource = this.#entering(name, () => this.#build(name, this.#blueprint(name)));
@@ -66,7 +65,7 @@ export class ObjectFactory {
     return replaceStrings(value, this.#resolve, []);
   }
 
-  /** The members of a collection by key, lightest first. */
+  /** The members of a collection by key, sorted by weight. */
   collectMembers(collection: string): Map<string, unknown> {
     return this.#collect({ type: 'collection', collection });
   }

@@ -3,7 +3,6 @@ import type { Constructor } from './blueprint';
 
 type BuiltIn = (value: unknown, argument: string | undefined, name: string) => unknown;
 
-/** The processors that every factory has. */
 export function builtInProcessors(classes: Map<string, Constructor>): Record<string, BuiltIn> {
   function isInstance(value: unknown, className: string | undefined, name: string): boolean {
     if (!className) {

@@ -16,7 +16,7 @@ export interface Reference {
 const REFERENCE = /^@([^[\]()]+)(?:\[(.+)\])?$/s;
 const PROCESSOR_CALL = /^([^[\]()]+)(?:\(([^()]*)\))?$/;
 
-/** Returns the reference that a string spells, or else the literal that it stands for. */
+/** Returns a reference, or else the literal string, with a leading `@@` unescaped. */
 export function parseReference(text: string): Reference | string {
   if (text.startsWith('@@')) return text.slice(1);
   const [, name, brackets] = REFERENCE.exec(text) ?? [];
@@ -32,7 +32,7 @@ export function parseProcessorCall(text: string): ProcessorCall | undefined {
 }
 
 /**
- * Replaces the strings within nested arrays and plain objects, except within what `spared` holds.
+ * Replaces the strings in nested arrays and plain objects, except inside the values in `skipped`.
  * Only what changes is copied, so an object without references keeps its identity.
  */
 export function replaceStrings(
@@ -44,7 +44,7 @@ export function replaceStrings(
   if (typeof value === 'string') return replace(value);
   if (!Array.isArray(value) && !isPlainObject(value)) return value;
 
-  // Sparing the ancestors ends the descent into an object that contains itself.
+  // Skipping ancestors stops the recursion in a circular object.
   const ancestors = [...spared, value];
   const changes = Object.entries(value as object).flatMap(([key, item]: [string, unknown]) => {
     const replaced = deeper(`the field '${key}'`, () => replaceStrings(item, replace, ancestors));

@@ -11,7 +11,7 @@ export interface RequestEvent {
   strategy: string | undefined;
 }
 
-/** How a request came by its entry. `collapsed` is from a rendering that it waited for. */
+/** How a hit was served. `collapsed` means that it waited for another request's rendering. */
 export type HitKind = 'fresh' | 'collapsed' | 'stale-while-revalidate' | 'stale-if-error';
 
 /** What each event's listeners are called with. */
@@ -37,7 +37,7 @@ export interface Stats {
 export type EventName = keyof CacheEvents;
 export type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unknown;
 
-/** Counts what happens and tells the listeners. Unlike an `EventEmitter`, it never throws. */
+/** Counts and emits events. Unlike an `EventEmitter`'s, its `emit` never throws. */
 export class Events {
   readonly requests = new Tally();
   #errors = 0;
@@ -60,7 +60,7 @@ export class Events {
     this.#listeners[name] = this.#checked(name, listener).filter((other) => other !== listener);
   }
 
-  /** `describe` is called only where someone listens. */
+  /** `describe` is called only if there is a listener. */
   emit<Name extends EventName>(name: Name, describe: () => CacheEvents[Name]): void {
     const listeners = this.#listeners[name];
     if (listeners.length === 0) return;
@@ -76,12 +76,12 @@ export class Events {
     }
   }
 
-  /** For the library's own use: unlike a listener, a watcher does not silence the warning. */
+  /** For internal use: unlike an `error` listener, a watcher does not suppress `#warn`. */
   watchErrors(watcher: Listener<'error'>): void {
     this.#watchers.push(watcher);
   }
 
-  /** Reports an error that also goes to a caller. */
+  /** Reports an error that a caller also receives. */
   rejected(thrown: unknown): void {
     const error = thrown as CacheEvents['error'];
     this.#errors += 1;
@@ -89,7 +89,7 @@ export class Events {
     this.emit('error', () => error);
   }
 
-  /** Reports an error that has no caller to go to. */
+  /** Reports an error that no caller receives. */
   error(thrown: unknown): void {
     if (this.#listeners.error.length === 0) this.#warn(thrown as CacheEvents['error']);
     this.rejected(thrown);
@@ -111,7 +111,7 @@ export class Events {
     else this.error(error);
   }
 
-  /** Once for each code: a cache that has stopped working should be noticed, but not flood a log. */
+  /** Once per code, so that a broken cache is noticed without flooding the log. */
   #warn({ code, message }: CacheEvents['error']): void {
     if (this.#warned.has(code)) return;
     this.#warned.add(code);

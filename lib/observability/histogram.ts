@@ -15,10 +15,9 @@ const BOUNDS = [
   Infinity,
 ];
 
-/** How long some calls took. */
 export class Histogram {
   sum = 0;
-  /** Each counts the calls up to its bound, as Prometheus has it. */
+  /** Cumulative, as in Prometheus. */
   readonly buckets = BOUNDS.map((bound) => ({ bound, count: 0 }));
 
   observe(seconds: number): void {

@@ -4,7 +4,7 @@ import type { Store } from '../stores/store';
 import { Histogram } from './histogram';
 import { family, histogram, type Sample } from './prometheus';
 
-/** Follows a cache's events from now on. Returns the function that gives its metrics as text. */
+/** Starts counting events. Returns a function that renders the Prometheus text. */
 export function followMetrics(events: Events, store: Store): () => string {
   const invalidations = { hard: 0, soft: 0, all: 0 };
   const errors = new Map([

@@ -5,7 +5,7 @@ import type { Params } from './route';
 
 /** What a policy's callbacks are called with. */
 export interface Scope {
-  /** The framework's own object for the request. */
+  /** The framework's request, or Koa's `ctx`. */
   context: unknown;
   /** The parameters of the strategy's route. */
   matched: Params;
@@ -17,15 +17,15 @@ export type Callback<Result> = (scope: Scope) => Result;
 
 /** Where a policy was written. */
 export interface Origin {
-  /** What goes before a field's name in an error, such as `strategies.product.`. */
+  /** Precedes a field's name in errors, such as `strategies.product.`. */
   prefix: string;
   /** The policy itself, which is `this` to its callbacks. */
   owner: object;
-  /** Where both routes have a parameter of one name, each policy means its own route's. */
+  /** Merges `matched` and `routed`. On a name clash, the policy's own route wins. */
   params: Callback<Params>;
 }
 
-/** Wraps one of the application's functions, so that what it throws names the option. */
+/** Wraps an application callback, so that its errors name the option. */
 export function compileCallback(
   origin: Origin,
   field: string,
@@ -47,7 +47,7 @@ export function compileCallback(
   };
 }
 
-/** The same for a function that may not be async: its promise would pass for a `true`. */
+/** Like `compileCallback`, but throws for a promise, which would count as truthy. */
 export function compileSyncCallback(
   ...args: Parameters<typeof compileCallback>
 ): Callback<unknown> {
@@ -56,7 +56,7 @@ export function compileSyncCallback(
   return (scope) => {
     const result = callback(scope);
     if (!isThenable(result)) return result;
-    // The error below reports the fault. A rejection beside it must not end the process.
+    // Avoid an unhandled rejection. The error below reports the mistake.
     result.then(undefined, () => undefined);
     throw badResult(prefix + field, result, 'its answer at once: it cannot be async');
   };

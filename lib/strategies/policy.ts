@@ -1,8 +1,8 @@
 import type { Duration } from '../config/duration';
 
 /**
- * The framework's own request, or Koa's context. Its type is open, so that no framework's types are
- * needed here: name it, as in `createCache<express.Request>()`, to have callbacks checked.
+ * The framework's request, or Koa's context. It is `any` so that no framework's types are needed.
+ * To type-check callbacks, write `createCache<express.Request>()`.
  */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type AnyRequest = any;
@@ -16,7 +16,7 @@ type PartitionName = string | number | bigint | null | undefined;
 
 /** How to cache. A field set nearer to the route wins, but `tags` and `invalidates` add up. */
 export interface Policy<Req = AnyRequest> {
-  /** How long a response stays fresh where it states no freshness itself. 0 stores nothing. */
+  /** How long a response stays fresh unless its headers set a lifetime. 0 stores nothing. */
   ttl?: Duration;
   /** Tags, in which `{id}` stands for a route parameter, or a function that returns tags. */
   tags?: Tags<Req>;
@@ -26,7 +26,7 @@ export interface Policy<Req = AnyRequest> {
   statuses?: readonly number[];
   /** Neither read nor write the cache. */
   bypass?: boolean | ((req: Req, params: RouteParams) => unknown);
-  /** Names who may share the response, such as a user id. Without a name, the usual rules apply. */
+  /** Names who may share the response, such as a user id. With no name, it is not partitioned. */
   partition?: (req: Req, params: RouteParams) => PartitionName | PromiseLike<PartitionName>;
   /** Cookies that do not make a request personal. `*` stands for any text. */
   cookies?: { ignore: readonly string[] };
@@ -34,13 +34,13 @@ export interface Policy<Req = AnyRequest> {
   vary?: readonly string[];
   /** The query parameters that go into the key, in any order. Default: the query as sent. */
   query?: { only: readonly string[] } | { ignore: readonly string[] };
-  /** How long a stale response is served while it is refreshed, where it states no such window. */
+  /** How long to serve stale during a background refresh, unless `Cache-Control` sets this. */
   staleWhileRevalidate?: Duration;
-  /** How long a stale response stands in for a failure, where it states no such window. */
+  /** How long to serve stale if the handler fails, unless `Cache-Control` sets this. */
   staleIfError?: Duration;
-  /** Render anew and replace the entry. A client's own `no-cache` does not do that. */
+  /** Run the handler and replace the entry. A request's `no-cache` does not do this. */
   refresh?: boolean | ((req: Req, params: RouteParams) => unknown);
-  /** Sent to clients where the response has no `Cache-Control`. It does not steer this cache. */
+  /** Sent to clients if the response has no `Cache-Control`. This cache ignores it. */
   cacheControl?: string;
   /** Keep brotli and gzip forms of compressible bodies, each made once. */
   compress?: boolean;
@@ -51,6 +51,6 @@ export interface Strategy<Req = AnyRequest> extends Policy<Req> {
   /** Express 5 patterns or RegExps, matched against the full path. */
   route?: string | RegExp | readonly (string | RegExp)[];
   match?: (req: Req, params: RouteParams) => unknown;
-  /** The lightest strategy that matches applies. Default 0. */
+  /** Of the strategies that match, the lowest weight wins. Default 0. */
   weight?: number;
 }

@@ -5,7 +5,7 @@ import { globs } from './glob';
 /** Reduces a query string to what belongs in the key. */
 export type QueryFilter = (query: string) => string;
 
-/** Express's query parsers read no further, so beyond this an ignored pair pushes out a real one. */
+/** Express parses only this many pairs, so in a longer query ignored pairs can hide real ones. */
 const MOST_PAIRS = 1000;
 
 export function compileQuery(option: string, value: unknown): QueryFilter {

@@ -1,10 +1,10 @@
 import type { Route } from './route';
 
-/** The items whose routes begin with one sequence of segments. */
+/** A trie node. `ranks` are the indexes of the items whose leading segments end here. */
 class Branch {
   readonly ranks: number[] = [];
   readonly literals = new Map<string, Branch>();
-  /** For a parameter, which any segment fits. */
+  /** The child for a `:parameter` segment. */
   any: Branch | undefined;
 }
 

@@ -9,7 +9,7 @@ export type Params = Record<string, string | string[] | undefined>;
 export interface Route {
   pattern: string;
   parameters: string[];
-  /** The segments with which each of its paths begins, in lower case. `undefined` stands for any. */
+  /** The pattern's leading segments, in lower case. `undefined` is a parameter. */
   leading: (string | undefined)[];
   /** Throws a `URIError` where a parameter cannot be decoded. */
   match(path: string): Params | undefined;
@@ -23,7 +23,7 @@ export function compileRoutes(option: string, value: unknown): Route[] {
   return Array.from(value, (item: unknown, index) => compileRoute(`${option}[${index}]`, item));
 }
 
-/** Every parameter of a route, so that an absent optional one can be told from a misspelt one. */
+/** Adds absent parameters as `undefined`, to tell an optional one from a misspelt one. */
 export function withAll(parameters: readonly string[], found: Params): Params {
   return { ...Object.fromEntries(parameters.map((name) => [name, undefined])), ...found };
 }
@@ -62,7 +62,7 @@ function fromPattern(pattern: string): Route {
   };
 }
 
-/** As far as each is plain text or one whole parameter. */
+/** Stops at the first segment that is neither plain text nor one whole parameter. */
 function leadingSegments(pattern: string): Route['leading'] {
   // An optional tail, as in '/admin{/*rest}', leaves the segment before it whole.
   const [root, ...segments] = pattern.replace(/(?<!\\)\{\/[^{}]*\}$/, '').split('/');

@@ -17,7 +17,7 @@ import { checkTemplates, compileTemplates } from './tag-templates';
 
 type Partition = string | undefined;
 
-/** A policy that has been checked, in the form in which requests use it. */
+/** A validated, compiled policy. */
 export interface Rules extends StaleWindows {
   /** In milliseconds. */
   ttl: number | undefined;
@@ -85,7 +85,7 @@ const COMPILERS: { [Field in keyof Required<Policy>]: Compiler<Field> } = {
 
 export const POLICY_FIELDS = Object.keys(COMPILERS) as (keyof Policy)[];
 
-/** Checks the policy fields that `source.owner` sets. Its other fields are the caller's business. */
+/** Compiles the policy fields of `source.owner`, and ignores its other fields. */
 export function compilePolicy(source: Source): Partial<Rules> {
   const policy = source.owner as Fields;
   const given = POLICY_FIELDS.filter((field) => policy[field] !== undefined);
@@ -97,7 +97,7 @@ export function compilePolicy(source: Source): Partial<Rules> {
   );
 }
 
-/** Lays policies over each other, the one nearest to the route last. */
+/** Later layers win, except that `tags` and `invalidates` add up. */
 export function mergeRules(...layers: Partial<Rules>[]): Rules {
   return layers.reduce<Rules>(
     (under, over) => ({
@@ -163,7 +163,7 @@ function compilePartition(option: string, value: unknown, source: Source): Rules
     if (typeof result === 'bigint' || (typeof result === 'number' && Number.isFinite(result))) {
       return String(result);
     }
-    // As text, every user's object would be the one partition '[object Object]'.
+    // Stringified, all users' objects would share the partition '[object Object]'.
     throw badResult(option, result, 'a string or a number, such as String(user.id), or undefined');
   };
   return (scope) => {
@@ -180,7 +180,7 @@ function compileCookies(option: string, value: unknown): IsIgnored {
 
 function checkVary(option: string, value: unknown): string[] {
   return checkStrings(option, value, "['Accept-Language']").map((name, index) => {
-    // In `Vary`, a star names no header.
+    // `*` is valid in `Vary`, but is not a header name.
     if (isFieldName(name) && !name.includes('*')) return name.toLowerCase();
     throw invalid(`${option}[${index}]`, name, "one header's name, such as 'Accept-Language'");
   });

@@ -13,7 +13,6 @@ import { compileSyncCallback, type Callback, type Scope } from './callback';
 import { compileRoutes, type Params, type Route } from './route';
 import { compilePolicy, POLICY_FIELDS, type Rules } from './rules';
 
-/** A strategy that has been checked. */
 export interface CompiledStrategy {
   name: string;
   /** Empty where `match` alone decides. */
@@ -32,13 +31,13 @@ const COLLECTION = 'strategies';
 const EXAMPLE = "{ route: '/products/:id', ttl: '1h' }";
 const STRATEGY_FIELDS = ['route', 'match', 'weight', ...POLICY_FIELDS];
 
-/** Builds the factory's `strategies` collection and checks its members. Lightest first. */
+/** Builds and validates the factory's `strategies` collection, sorted by weight. */
 export function loadStrategies(sources: StrategySources): CompiledStrategy[] {
   const { strategies = {}, resources = {}, processors, classes } = sources;
   const blueprints = [...shorthandBlueprints(strategies), ...checkedBlueprints(resources)];
   const factory = new ObjectFactory(Object.fromEntries(blueprints), { processors, classes });
 
-  // A resource of the collection's own name can put the members through processors.
+  // A collection resource named `strategies` can apply processors to the members.
   const isDeclared = blueprints.some(
     ([name, it]) => name === COLLECTION && it.type === 'collection',
   );
@@ -53,10 +52,10 @@ export function loadStrategies(sources: StrategySources): CompiledStrategy[] {
 
   return (
     [...members]
-      // `accept_instance` leaves null in the place of a member that it turns down.
+      // `accept_instance` replaces a rejected member with null.
       .filter(([, member]) => !(isDeclared && member === null))
       .map(([name, member]) => compileStrategy(name, member, weights.get(name)))
-      // The factory knows a blueprint's weight, but not one that the strategy itself carries.
+      // The factory sorts by the blueprint's `weight`, not by the strategy's own.
       .sort((a, b) => a.weight - b.weight)
   );
 }
@@ -66,12 +65,12 @@ function shorthandBlueprints(strategies: unknown): [string, Blueprint][] {
   return Object.entries(byName).map(([key, strategy]) => {
     const name = `${COLLECTION}.${key}`;
     const weight = checkWeight(`${name}.weight`, checkStrategy(name, strategy).weight);
-    // What a function returns is not searched for references, so the strings stay literal.
+    // The factory does not resolve references in a `func` result, so strings stay literal.
     return [name, { type: 'func', func: () => strategy, memberOf: COLLECTION, key, weight }];
   });
 }
 
-/** All are checked now, used or not: a misspelling would leave a strategy out unnoticed. */
+/** Checks unused blueprints too: a typo would silently drop a strategy. */
 function checkedBlueprints(resources: unknown): [string, Blueprint][] {
   const byName = checkObject('resources', resources, "{ ttl: { type: 'value', value: '5m' } }");
   const all = Object.entries(byName).map(([name, it]): [string, Blueprint] => [
@@ -110,7 +109,7 @@ function checkStrategy(at: string, value: unknown): Fields {
   if (typeof value !== 'object' || value === null || Array.isArray(value) || 'then' in value) {
     throw invalid(at, value, `an object, such as ${EXAMPLE}`);
   }
-  // An instance may have fields of its own beside those of a strategy.
+  // A class instance may have extra fields.
   if (isPlainObject(value)) checkNames(at, value, STRATEGY_FIELDS);
   return value as Fields;
 }

@@ -20,15 +20,12 @@ export function checkTemplates(
   }
 }
 
-/**
- * Returns the function that puts the parameters' values in. An optional parameter that is absent
- * leaves a gap.
- */
+/** Returns a function that fills in the parameters. An absent optional one becomes `''`. */
 export function compileTemplates(
   option: string,
   templates: readonly string[],
 ): (params: Params) => string[] {
-  // Text and the names of parameters, in turn.
+  // Literal text alternates with parameter names.
   const all = templates.map((template) => template.split(PLACEHOLDER));
   function valueOf(name: string, params: Params): string {
     if (!Object.hasOwn(params, name)) {
