@@ -4,7 +4,7 @@ import { directivesOf } from './headers/cache-control';
 import { textOf, type Headers } from './fields';
 import { BOUND_TO_BODY } from './validation';
 
-/** The better one first. */
+/** In order of preference. */
 export const CODINGS = ['br', 'gzip'] as const;
 
 export type Coding = (typeof CODINGS)[number];
@@ -12,12 +12,12 @@ export type Coding = (typeof CODINGS)[number];
 /** A body's compressed forms. */
 export type Codings = Partial<Record<Coding, Buffer>>;
 
-/** The types lack the second argument, which breaks a tie between the client's choices. */
+/** Negotiator's types lack the second argument, which breaks ties. */
 interface WithPreference {
   encoding(offered: string[], options: { preferred: string[] }): string | undefined;
 }
 
-/** With one of these, a response is encoded already, or vouches for its bytes as they are. */
+/** These mean that the body is already encoded, is partial, or has a digest. */
 const FIXING = BOUND_TO_BODY.filter((name) => name !== 'content-length' && name !== 'etag');
 
 export function isCompressible(response: Headers): boolean {
@@ -28,7 +28,7 @@ export function isCompressible(response: Headers): boolean {
   );
 }
 
-/** RFC 9110 §12.5.3: the form that a request prefers, unless that is the body as it is. */
+/** RFC 9110 §12.5.3: the coding that the request prefers, or `undefined` for identity. */
 export function negotiate(request: Headers, codings: Codings): Coding | undefined {
   const accepted = textOf(request['accept-encoding']);
   if (!accepted || !mayTransform(request)) return undefined;
@@ -40,7 +40,7 @@ export function negotiate(request: Headers, codings: Codings): Coding | undefine
   return offered.find((coding) => coding === best);
 }
 
-/** RFC 9110 §8.8.3.3: each form has a tag of its own. */
+/** RFC 9110 §8.8.3.3: each coding has its own `ETag`. */
 export function etagOfCoding(etag: string, coding: Coding): string {
   return etag.replace(/"?$/, (quote) => `-${coding}${quote}`);
 }

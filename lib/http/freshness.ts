@@ -2,7 +2,7 @@ import type { Directives } from './headers/cache-control';
 import { parseHttpDate } from './headers/date';
 import { namesIn, textOf, type Headers } from './fields';
 
-// All times here are milliseconds. A lifetime that cannot be read makes the response stale (§4.2.1).
+// Times are milliseconds. An invalid lifetime makes the response stale (RFC 9111 §4.2.1).
 
 /** RFC 5861: how long a response may be served after it has become stale. */
 export interface StaleWindows {
@@ -28,7 +28,7 @@ export function statedLifetime(
 
 /** RFC 9111 §4.2.3: the age that a response already has when the handler sends it. */
 export function initialAge(headers: Headers, now: number): number {
-  // A date has whole seconds, so the current second makes nothing older.
+  // `Date` has whole seconds, so round `now` down to match.
   const second = now - (now % 1000);
   const apparent = Math.max(0, second - (parseHttpDate(textOf(headers.date), now) ?? second));
   // §5.1: of several values the first counts, and an invalid one is ignored.
@@ -41,12 +41,12 @@ export function ageOf(bornAt: number, now: number): number {
   return Math.max(0, Math.floor((now - bornAt) / 1000));
 }
 
-/** The windows that a response states, or else the policy's, as far as RFC 9111 §4.2.4 allows. */
+/** The response's stale windows, or else the policy's, as far as RFC 9111 §4.2.4 allows. */
 export function staleWindows(directives: Directives, policy: StaleWindows): StaleWindows {
   if (directives.size === 0) return policy;
   const forbidding = ['no-cache', 'must-revalidate', 'proxy-revalidate'];
   if (forbidding.some((name) => directives.has(name))) return NO_WINDOWS;
-  // §5.2.2.10: `s-maxage` forbids it too. A window in the same header is the origin's own exception.
+  // §5.2.2.10: `s-maxage` also forbids serving stale, unless the header itself sets a window.
   const unstated = directives.has('s-maxage') ? NO_WINDOWS : policy;
   const window = (name: string, otherwise: number): number => {
     const seconds = directives.get(name);

@@ -3,13 +3,13 @@ import { isFieldName, isFieldValue, linesOf, namesIn, textOf, type Headers } fro
 const ACTIONS = ['add', 'replace', 'append', 'remove'] as const;
 
 /**
- * One thing that the handler did to the headers that upstream middleware had set. A hit repeats
- * these on the current request's headers, so what upstream set is neither stored nor lost.
- * `add` is for a header that the handler set after it had found it absent.
+ * A change by the handler to the headers that upstream middleware had set. A hit replays the edits
+ * on the current response, so upstream's headers are neither stored nor lost. `add` means that the
+ * handler found the header absent and then set it.
  */
 export type HeaderEdit = [action: (typeof ACTIONS)[number], name: string, lines: string[]];
 
-/** What a header that the handler read has to be: this value, absent for `null`, or else present. */
+/** A hit needs this upstream header to equal `value`, be absent (`null`), or else just exist. */
 export type Assumption = [name: string, value?: string | null];
 
 export interface HeaderChanges {
@@ -18,8 +18,8 @@ export interface HeaderChanges {
 }
 
 /**
- * What the handler has done with a header: `read` it, only `listed` it among all the others, or
- * `overwritten` it unread, which makes it the handler's own on every hit.
+ * How the handler used a header: `read` it, `listed` it (as with `getHeaders`), or set or removed
+ * it without reading it (`overwritten`), in which case every hit overwrites it too.
  */
 export type HeaderUse = 'read' | 'listed' | 'overwritten';
 
@@ -38,11 +38,11 @@ const UNSTORED = new Set([
   ...['proxy-authenticate', 'proxy-authentication-info', 'proxy-authorization'],
   // These belong to one visitor.
   ...['set-cookie', 'set-cookie2'],
-  // A hit works these out.
+  // Computed for each hit.
   ...['age', 'content-length'],
 ]);
 
-/** Handlers read these to log them or pass them on. To assume their values would prevent all hits. */
+/** Handlers only log or forward these. Requiring equal values would prevent all hits. */
 const PER_REQUEST =
   /\breq(?:uest)?(?:id)?\b|correlation|transaction|trace|span|cf-ray|rate-?limit|timing/;
 
@@ -59,7 +59,7 @@ export function changesIn({ upstream, headers, uses, spellings }: HeaderHistory)
     const assumption = use && assumptionOf(name, use, was, change);
     if (assumption) assumes.push(assumption);
   }
-  // A list that has grown has room to spare, which each entry would keep.
+  // `slice` drops the spare capacity of a grown array, which each entry would retain.
   return { headers: edits.slice(), assumes: assumes.length > 0 ? assumes.slice() : undefined };
 }
 
@@ -70,7 +70,7 @@ function assumptionOf(
   change: Change | undefined,
 ): Assumption | undefined {
   if (use === 'overwritten') return undefined;
-  // An `add` says as much by itself.
+  // An `add` edit already requires the header to be absent.
   if (was.length === 0) return change ? undefined : [name, null];
   // A name that the handler added to `Vary` may have been there already.
   if (name === 'vary') return [name, textOf(was)];
@@ -78,7 +78,7 @@ function assumptionOf(
   return change || (use === 'read' && !PER_REQUEST.test(name)) ? [name, textOf(was)] : [name];
 }
 
-/** Whether the edits do to these headers of upstream's what the handler would do. */
+/** Whether the current upstream headers meet the entry's assumptions, so its edits apply. */
 export function fitsUpstream(
   { headers, assumes = [] }: HeaderChanges,
   upstream: { getHeader(name: string): Headers[string] },
@@ -93,7 +93,7 @@ export function fitsUpstream(
   );
 }
 
-/** The uses from which `changesIn` has made these. */
+/** Reconstructs the `uses` that `changesIn` was given. */
 export function usesBehind({ headers, assumes = [] }: HeaderChanges): [string, HeaderUse][] {
   const uses = headers.map(([action, name]): [string, HeaderUse] => [
     name.toLowerCase(),

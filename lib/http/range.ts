@@ -18,12 +18,12 @@ export function rangeOf(
   return ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
 }
 
-/** Whether a request has no range, or the one with which a video element begins. */
+/** True without `Range`, or for `bytes=0-`, which a video element sends first. */
 export function asksForAll({ range, 'if-range': ifRange }: Headers): boolean {
   return range === undefined || (ifRange === undefined && /^bytes=0-$/i.test(textOf(range)));
 }
 
-/** The length of the body, if a 206 with these headers holds all of it and all the headers of a 200. */
+/** The body's length, if this 206 has the whole body and all the headers of a 200. */
 export function lengthOfWhole(request: Headers, response: Headers): string | undefined {
   // §15.3.7: for `If-Range`, a 206 may leave out the headers that the client has already.
   if (request.range === undefined || request['if-range'] !== undefined) return undefined;
@@ -33,7 +33,7 @@ export function lengthOfWhole(request: Headers, response: Headers): string | und
   return Number(last) + 1 === Number(length) && textOf(sent) === length ? length : undefined;
 }
 
-/** §13.1.5: parts may be joined only under a strong tag, or the very same date. */
+/** §13.1.5: `If-Range` matches only a strong `ETag` or the exact `Last-Modified`. */
 function isSame(validator: string, response: Headers): boolean {
   return validator === textOf(response[validator.startsWith('"') ? 'etag' : 'last-modified']);
 }

@@ -4,17 +4,17 @@ import type { Reason } from './reason';
 
 interface Request extends RequestHeaders {
   method?: string;
-  /** In HTTP/2, no header need announce a body. */
+  /** An HTTP/2 request can have a body without any header for it. */
   stream?: { endAfterHeaders?: boolean };
 }
 
-/** Why only the application can answer this request, if that is so. */
+/** Why the cache cannot answer this request, if it cannot. */
 export function whyUnanswerable(request: Request, url: string): Reason | undefined {
   const { method, headers } = request;
   if (method !== 'GET' && method !== 'HEAD') return 'method';
-  // Routers find a path within `http://host/path` or `/path#part` that no strategy would see.
+  // Routers extract a path from `http://host/path` or `/path#part`, but strategies do not.
   if (!url.startsWith('/') || /[#\s]/.test(url)) return 'url';
-  // RFC 9111 §4.3.2: these two preconditions are the origin's to evaluate.
+  // RFC 9111 §4.3.2: only the origin may evaluate these two preconditions.
   if ((headers['if-match'] ?? headers['if-unmodified-since']) !== undefined) return 'precondition';
   // Some clients offer HTTP/2 with every request. Node ignores that offer.
   if (headers.upgrade !== undefined && headers.upgrade !== 'h2c') return 'upgrade';
@@ -38,7 +38,7 @@ export function credentialOf(req: RequestHeaders, isIgnored: IsIgnored): Reason 
   return someValue(request, 'cookie', isPersonal) ? 'cookie' : undefined;
 }
 
-/** The path by which routers go, also within `http://host/path` or `/path#part`. */
+/** The path that routers match, even in `http://host/path` or `/path#part`. */
 export function pathOf(url: string): string {
   const path = splitUrl(url)[0];
   if (path.startsWith('/') && !path.includes('#')) return path;

@@ -10,7 +10,7 @@ import { conditionsFor, type Conditions } from './validation';
 
 /** What is known before the response exists. Times are milliseconds. */
 export interface Circumstances {
-  /** The request's credential, unless a partition accounts for it. */
+  /** The request's credential, unless the request has a partition. */
   credential: Reason | undefined;
   isPartitioned: boolean;
   policy: StaleWindows & {
@@ -24,7 +24,7 @@ export interface Circumstances {
 export interface Answer {
   status: number;
   headers: Headers;
-  /** Whether its freshness was stated for this answer, not for a page that it took the place of. */
+  /** False if `Cache-Control` or `Expires` was set for a page that this response replaced. */
   ownsFreshness: boolean;
 }
 
@@ -37,16 +37,16 @@ export interface Terms extends StaleWindows {
 }
 
 /**
- * Each of these answers something about one request, not the resource: its range or precondition,
- * or its client's standing, which RFC 6585 forbids a cache to store.
+ * These statuses describe one request, not the resource: its range, its precondition, or its client
+ * (RFC 6585, which forbids storing them).
  */
 export const NEVER_STORED = [206, 304, 412, 416, 428, 429, 431, 511];
 
 const EVENT_STREAM = /^\s*text\/event-stream/i;
 
 /**
- * RFC 9111 §3 for a shared cache, and stricter where a response may be one visitor's own. `headers`
- * are those that leave, with upstream middleware's changes.
+ * RFC 9111 §3 for a shared cache, but stricter if a response may be personal. `headers` are the
+ * final ones, including upstream middleware's changes.
  */
 export function storable(
   answer: Answer,
@@ -58,11 +58,11 @@ export function storable(
   const own = directivesOf(answer.headers);
   const isAlike = headers['cache-control'] === answer.headers['cache-control'];
   const directives = isAlike ? own : directivesOf(headers);
-  // An upstream hook that says `public` speaks of this visitor's response alone.
+  // A `public` from upstream middleware applies only to this request, so the handler must agree.
   const isPublic = saysPublic(directives) && saysPublic(own);
   if (given.credential && !isPublic) return given.credential;
 
-  // What the handler has said stands, also where upstream takes it out again.
+  // The handler's headers count even if upstream middleware removes them.
   const refusal =
     whyUnshareable(headers, directives, given) ?? whyUnshareable(answer.headers, own, given);
   if (refusal) return refusal;
@@ -71,7 +71,7 @@ export function storable(
   if (mustUnderstand && !isUnderstood(status)) return 'status'; // §5.2.2.3
 
   const stated = statedLifetime(headers, directives, now);
-  // A `max-age` that was set before a failure or a refusal was meant for the page.
+  // A `max-age` set before an error status was meant for the successful page.
   const isMeant = stated !== undefined && answer.ownsFreshness;
   if (!isMeant && !given.policy.statuses.includes(status)) return 'status';
   const mustAsk = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
@@ -93,8 +93,8 @@ function isUnderstood(status: number): boolean {
 }
 
 /**
- * §3.5, which is about `Authorization`, applied to every credential. A `public` that allows no time
- * does not count: `res.sendFile` says `public, max-age=0` unasked, also of a user's own file.
+ * §3.5 (`Authorization`), applied to every credential. `public` without a lifetime above 0 does not
+ * count: `res.sendFile` sets `public, max-age=0` by default, even for a user's private file.
  */
 function saysPublic(directives: Directives): boolean {
   if (directives.size === 0) return false;
@@ -109,7 +109,7 @@ function whyUnshareable(
   given: Circumstances,
 ): Reason | undefined {
   if (setsCookie(headers, given.policy.cookies)) return 'set-cookie';
-  // §5.2.2.5, and §5.2.2.3: beside `must-understand`, it is meant for caches that do not know the status.
+  // §5.2.2.5, §5.2.2.3: `must-understand` overrides `no-store` if the cache knows the status.
   if (directives.has('no-store') && !directives.has('must-understand')) return 'no-store';
   if (directives.has('private') && !given.isPartitioned) return 'private'; // §5.2.2.7
   if (namesIn(headers.vary).includes('*')) return 'vary-star'; // §4.1

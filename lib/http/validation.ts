@@ -15,10 +15,10 @@ export const BOUND_TO_BODY = [
 /** What the `etag` package makes of a body, as in Express's `res.send`. */
 const BODY_HASH = /^(?:W\/)?"[\da-f]+-[\w+/]{27}"$/;
 
-/** RFC 9111 §4.3.1: how to ask the handler whether this response still stands, if that can pay. */
+/** RFC 9111 §4.3.1: the request headers to revalidate a response, if that can save work. */
 export function conditionsFor(status: number, headers: Headers): Conditions | undefined {
   const [etag, modified] = [textOf(headers.etag), textOf(headers['last-modified'])];
-  // To hash the body, the handler has to render it, and then its 304 would save nothing.
+  // An `ETag` that hashes the body needs a full rendering, so a 304 would save nothing.
   if (status >= 300 || BODY_HASH.test(etag) || !(etag || modified)) return undefined;
   return {
     ...(etag && { 'if-none-match': etag }),
@@ -30,7 +30,7 @@ export function isConditional(request: Headers): boolean {
   return Boolean(request['if-none-match'] ?? request['if-modified-since']);
 }
 
-/** RFC 9110 §13.2, decided by the package with which Express and Koa decide it. */
+/** RFC 9110 §13.2. Express and Koa use `fresh` too. */
 export function isNotModified(request: Headers, status: number, response: Headers): boolean {
   return status < 300 && fresh(request, response);
 }

@@ -15,7 +15,7 @@ export class BodyCopy {
   add(chunk: Chunk, encoding: BufferEncoding | undefined, isLast = false): boolean {
     const length = Buffer.byteLength(chunk, encoding);
     if (this.#length + length > this.limit) return false;
-    // A body that comes in one piece goes straight to memory of its own.
+    // Allocate a single-chunk body outside Node's pool, so that `join` need not copy it.
     const room =
       isLast && this.#length === 0 ? Buffer.allocUnsafeSlow(length) : Buffer.allocUnsafe(length);
     const bytes = copyInto(room, chunk, encoding);
@@ -35,7 +35,7 @@ export class BodyCopy {
   }
 }
 
-/** Bytes are copied too: the handler may fill its buffer anew once it is written. */
+/** Copies Buffers too: the handler may reuse its buffer after the write. */
 function copyInto(room: Buffer, chunk: Chunk, encoding: BufferEncoding | undefined): Buffer {
   if (typeof chunk !== 'string') {
     room.set(
@@ -43,12 +43,12 @@ function copyInto(room: Buffer, chunk: Chunk, encoding: BufferEncoding | undefin
     );
     return room;
   }
-  // In Base64 and hexadecimal, text may hold fewer bytes than its length suggests.
+  // For Base64 and hex, `byteLength` can overestimate.
   const written = room.write(chunk, encoding);
   return written < room.length ? room.subarray(0, written) : room;
 }
 
-/** The chunks in memory of their own: a slice of Node's pool would keep all 8 KB alive. */
+/** Concatenates outside Node's Buffer pool: a pooled slice would keep all 8 KB alive. */
 export function joined(chunks: readonly Buffer[]): Buffer {
   const whole = Buffer.allocUnsafeSlow(chunks.reduce((sum, { length }) => sum + length, 0));
   let offset = 0;

@@ -12,7 +12,7 @@ const LEAST_BYTES = 1024;
 /** Brotli's default of 11 is too slow for pages that requests are waiting for. */
 const BROTLI_QUALITY = 5;
 
-/** Where misses come faster than they can be compressed, the backlog must not fill the memory. */
+/** Bounds memory use when misses arrive faster than they can be compressed. */
 const MOST_PENDING_BYTES = 64 * 2 ** 20;
 
 let pendingBytes = 0;

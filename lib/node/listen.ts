@@ -8,9 +8,8 @@ interface Shared {
 }
 
 /**
- * Returns a function that adds a listener for the event, before the emitter's own, and that in turn
- * returns the function that removes it. All listeners on one emitter go through one real listener,
- * since Node warns of a leak from the eleventh on.
+ * Returns `listen(emitter, listener)`, which prepends a listener for `event` and returns its
+ * remover. An emitter's listeners share one real listener, since Node warns of a leak beyond ten.
  */
 export function sharedListener(
   event: string,

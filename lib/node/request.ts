@@ -1,13 +1,13 @@
 import type { IncomingMessage } from 'node:http';
 
-/** A request's header lines, as `rawHeaders` has them, without those of some names. */
+/** `rawHeaders` without the named headers. */
 export function linesWithout({ rawHeaders }: IncomingMessage, names: readonly string[]): string[] {
   return rawHeaders.filter(
     (_text, index) => !names.includes(String(rawHeaders[index & ~1]).toLowerCase()),
   );
 }
 
-/** Gives some headers other values, or none, in each of the forms in which frameworks read them. */
+/** Replaces or removes the named headers in `headers`, `rawHeaders` and `headersDistinct`. */
 export function replaceHeaders(
   req: IncomingMessage,
   names: readonly string[],
@@ -17,7 +17,7 @@ export function replaceHeaders(
   Object.assign(req.headers, values);
   const lines = [...linesWithout(req, names), ...Object.entries(values).flat()];
   req.rawHeaders.splice(0, Infinity, ...lines);
-  // Node would make this one on first use, by the number of lines that it has parsed.
+  // Node builds this lazily from the original line count, which may now be wrong.
   if ('headersDistinct' in req) req.headersDistinct = distinct(lines);
 }
 

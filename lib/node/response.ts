@@ -1,4 +1,4 @@
-// Small operations on a response, alike in HTTP/1 and in Node's HTTP/2 compatibility API.
+// These work in both HTTP/1 and Node's HTTP/2 compatibility API.
 import type { ServerResponse } from 'node:http';
 import vary from 'vary';
 import { isFieldName, linesOf, textOf, type Headers } from '../http/fields';
@@ -11,7 +11,7 @@ export function isChunk(value: unknown): value is Chunk {
   return typeof value === 'string' || ArrayBuffer.isView(value);
 }
 
-/** Also takes back a reason phrase that was set for another status. */
+/** Also clears a reason phrase that was set for another status. */
 export function setStatus(res: ServerResponse, status: number, message = ''): void {
   res.statusCode = status;
   if (hasReasonPhrase(res) && (message || res.statusMessage)) res.statusMessage = message;
@@ -21,12 +21,12 @@ export function statusMessageOf(res: ServerResponse): string | undefined {
   return hasReasonPhrase(res) ? res.statusMessage : undefined;
 }
 
-/** HTTP/2 has none, and Node warns whoever touches it. */
+/** In HTTP/2, accessing `statusMessage` emits a warning. */
 function hasReasonPhrase(res: ServerResponse): boolean {
   return !('stream' in res);
 }
 
-/** `getHeaders` shares its lists with the response, where `appendHeader` changes them. */
+/** `getHeaders` returns the response's own arrays, which `appendHeader` mutates. */
 export function copyHeaders(res: ServerResponse): Headers {
   const headers = res.getHeaders();
   for (const name in headers) {
@@ -35,7 +35,7 @@ export function copyHeaders(res: ServerResponse): Headers {
   return headers;
 }
 
-/** Gives the named headers the values that they have in a copy, or none. */
+/** Restores the named headers from `copy`, and removes those that it lacks. */
 export function resetHeaders(res: ServerResponse, copy: Headers, names: readonly string[]): void {
   for (const name of names) {
     const value = copy[name];
@@ -64,12 +64,12 @@ export function applyEdit(res: ServerResponse, [action, name, lines]: HeaderEdit
     return vary(res, names.filter(isFieldName));
   }
   const all = action === 'append' ? [...linesOf(res.getHeader(name)), ...lines] : lines;
-  // Always a new list: `appendHeader` would push one visitor's value into the entry's own.
+  // Copy the array: `appendHeader` would push one visitor's value into the entry's.
   res.setHeader(name, all.length === 1 ? (all[0] as string) : [...all]);
 }
 
 export function send(res: ServerResponse, body: Buffer | undefined): void {
-  // Node garbles a file name beyond ASCII if it knows the body's length when it writes the head.
+  // Node garbles a non-ASCII file name if it knows the body's length when it writes the head.
   if (/[\x80-\xff]/.test(textOf(res.getHeader('content-disposition')))) {
     res.writeHead(res.statusCode);
   }

@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 
-/** What an application may read to know its client. */
+/** What an application may read to identify its client. */
 const PROPERTIES = [
   ...['remoteAddress', 'remoteFamily', 'localAddress', 'localFamily', 'localPort'],
   ...['encrypted', 'authorized', 'authorizationError', 'servername', 'alpnProtocol', 'server'],
@@ -10,17 +10,17 @@ const GETTERS = [
   ...['getPeerCertificate', 'getPeerX509Certificate'],
 ];
 
-/** What a connection tells of its two ends. The connection itself may close before this is used. */
+/** Copies a socket's addresses and TLS details, since it may close before they are used. */
 export function describeSocket(socket: Socket): PropertyDescriptorMap {
   const description: PropertyDescriptorMap = {};
   function add(name: string, value: unknown): void {
     if (value !== undefined) description[name] = { value, writable: true, configurable: true };
   }
-  // The other methods of a TLS socket have nothing to act on.
+  // Stub the other TLS methods: there is no real TLS connection.
   for (const name of Object.getOwnPropertyNames(Object.getPrototypeOf(socket))) {
     if (!(name in Socket.prototype) && !name.startsWith('_')) add(name, () => undefined);
   }
-  // Those who track connections by address and port must not take it for the original.
+  // Code that tracks connections by address and port must not mistake this for the original.
   add('remotePort', 0);
   for (const name of PROPERTIES) add(name, Reflect.get(socket, name));
   for (const name of GETTERS) {
@@ -31,7 +31,7 @@ export function describeSocket(socket: Socket): PropertyDescriptorMap {
   return description;
 }
 
-/** The server's end of a connection within the process. It is cut off after `maxBytes`. */
+/** The server's end of an in-process connection. It is destroyed after `maxBytes`. */
 export class SubrequestSocket extends Socket {
   #room: number;
 
@@ -43,7 +43,7 @@ export class SubrequestSocket extends Socket {
   }
 
   override _read(): void {
-    // The client pushes what it sends.
+    // `Subrequest` pushes the request's bytes.
   }
 
   override _write(chunk: Buffer | string, _encoding: unknown, done: () => void): void {
@@ -55,7 +55,7 @@ export class SubrequestSocket extends Socket {
     done();
   }
 
-  // Without it, a stream passes corked chunks to `_write` one by one.
+  // Disabled, so that corked chunks go to `_write` one by one.
   override _writev = undefined;
 
   override _final(done: () => void): void {

@@ -12,8 +12,8 @@ import { describeSocket, SENT, SubrequestSocket } from './subrequest-socket';
 import { setImmediate } from './timers';
 
 /**
- * The async context in which the library was loaded, which is no request's. It can still be entered
- * once destroyed, and Jest then does not list it as an open handle.
+ * The async context in which the library was loaded, outside any request. It is destroyed so that
+ * Jest does not report an open handle, and can still be entered.
  */
 const START_UP = new AsyncResource('tagstamp').emitDestroy();
 
@@ -36,8 +36,8 @@ export interface SubrequestWatcher {
 }
 
 /**
- * A copy of a request as its client sent it, as a GET whose response goes nowhere. It reaches the
- * server as bytes on a connection of its own, so Node treats it as it does any other.
+ * Replays a client's request as a GET and discards the response. It reaches the server as bytes on
+ * an in-process connection, so Node handles it like any other request.
  */
 export class Subrequest {
   readonly #description: PropertyDescriptorMap;
@@ -45,7 +45,7 @@ export class Subrequest {
   #socket: SubrequestSocket | undefined;
   #isAborted = false;
 
-  /** Returns nothing where the request came from no server, or its headers cannot be sent. */
+  /** Returns `undefined` if the request has no server, or has invalid headers. */
   static of(original: IncomingMessage, options: SubrequestOptions): Subrequest | undefined {
     const server = serverOf(original);
     const lines = linesWithout(original, [...options.without, 'expect', ':method', ':path']);
@@ -71,7 +71,7 @@ export class Subrequest {
     START_UP.runInAsyncScope(() => setImmediate(() => this.#connect(watcher)));
   }
 
-  /** Ends it as a client does that leaves. */
+  /** Acts like a client that disconnects. */
   abort(): void {
     this.#isAborted = true;
     this.#socket?.destroy();
@@ -104,7 +104,7 @@ export class Subrequest {
   }
 
   #accept(socket: SubrequestSocket): void {
-    // A TLS server speaks HTTP on a connection once its handshake is over.
+    // A TLS server starts parsing HTTP on `secureConnection`, after the handshake.
     const isTls = this.server.listenerCount('secureConnection') > 0;
     this.server.emit(isTls ? 'secureConnection' : 'connection', socket);
   }
@@ -124,7 +124,7 @@ export class Subrequest {
     let session: Http2Session | undefined;
     const opened = (it: Http2Session): void => {
       session = it;
-      // Node has wrapped our socket in another, which `valueOf` gets from behind its proxy.
+      // Node wraps our socket in another. `it.socket` is a proxy, and `valueOf` gets its target.
       Object.defineProperties(it.socket.valueOf(), this.#description);
     };
     const server: EventEmitter = this.server;

@@ -3,7 +3,7 @@ import { textOf, type Headers } from '../fields';
 /** Directives by lower-case name. One without an argument has the empty string. */
 export type Directives = ReadonlyMap<string, string>;
 
-// A semicolon or a space also ends a directive, so that a mistyped `max-age=60; private` is heard.
+// A semicolon or space also ends a directive, so that the typo `max-age=60; private` works.
 const DIRECTIVE = /([^\s,;="]+)(?:=(?:"((?:[^"\\]|\\.)*)"|([^\s,;]*)))?/g;
 
 const NONE: Directives = new Map();
@@ -19,7 +19,7 @@ export function directivesOf(headers: Headers): Directives {
   return directives;
 }
 
-/** The same directives for the visitor's own browser alone. */
+/** Replaces `public` and `s-maxage` with `private`. */
 export function madePrivate(value: string): string {
   const others = Array.from(value.matchAll(DIRECTIVE), ([directive]) => directive).filter(
     (directive) => !/^(?:public|private|s-maxage)(?:=|$)/i.test(directive),

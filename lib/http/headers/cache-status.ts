@@ -28,7 +28,7 @@ function outcome(refusal: Reason | undefined): string {
   return refusal ? `detail=${refusal}` : 'stored';
 }
 
-/** Never 0, so that the sign always tells fresh from stale. */
+/** Never 0, so that the sign tells fresh from stale. */
 export function secondsOf(ttl: number): number {
   return ttl > 0 ? Math.ceil(ttl / 1000) : Math.min(-1, Math.floor(ttl / 1000));
 }

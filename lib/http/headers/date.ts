@@ -14,7 +14,7 @@ const FORMATS = [
 
 type Parts = Record<'year' | 'month' | 'day' | 'hour' | 'minute' | 'second', string>;
 
-/** RFC 9110 §5.6.7, in milliseconds since 1970. `Date.parse` takes much that is no HTTP date. */
+/** RFC 9110 §5.6.7, in milliseconds since 1970. `Date.parse` is too lenient. */
 export function parseHttpDate(text: string, now: number): number | undefined {
   if (text === '') return undefined;
   const parts = FORMATS.map((format) => format.exec(text.trim())?.groups).find(Boolean);
@@ -34,7 +34,7 @@ export function parseHttpDate(text: string, now: number): number | undefined {
 function timeOf({ month, day, hour, minute, second }: Parts, year: number): number | undefined {
   const date = new Date(0);
   date.setUTCFullYear(year, MONTHS.indexOf(month.toLowerCase()), Number(day));
-  // 31 February has become a day in March.
+  // Reject dates that roll over, such as 31 February.
   if (date.getUTCDate() !== Number(day)) return undefined;
   // §4.2: a leap second counts as the second before it.
   return date.setUTCHours(Number(hour), Number(minute), Math.min(Number(second), 59));

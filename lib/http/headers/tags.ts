@@ -1,7 +1,6 @@
 import { parseList, Token } from 'structured-headers';
 import { linesOf, textOf, type Headers } from '../fields';
 
-/** The tags that a response's headers give it. */
 export function tagsIn(response: Headers): string[] {
   const { 'cache-groups': groups, 'surrogate-key': keys, 'cache-tag': tags } = response;
   if ((groups ?? keys ?? tags) === undefined) return [];
@@ -14,10 +13,7 @@ export function tagsIn(response: Headers): string[] {
   ].filter(Boolean);
 }
 
-/**
- * RFC 9875 §2 and §3: a list of quoted strings. A name without its quotes is understood too.
- * Returns nothing for a header that cannot be read.
- */
+/** RFC 9875 §2 and §3: quoted strings, but bare tokens work too. `undefined` if malformed. */
 export function groupsIn(field: Headers[string]): string[] | undefined {
   if (field === undefined) return [];
   try {

@@ -3,8 +3,8 @@ import { namesIn, textOf, type Headers } from '../fields';
 const CASELESS_LISTS = ['accept-charset', 'accept-encoding', 'accept-language'];
 
 /**
- * RFC 9111 §4.1: a request header in the form in which it selects a variant. Order is kept, since
- * frameworks break ties by it, and a header of unknown syntax is left as it is.
+ * RFC 9111 §4.1: normalises a request header for the variant key. Order is kept, since frameworks
+ * break ties by it. A header of unknown syntax is unchanged.
  */
 export function selector(request: Headers, name: string): Headers[string] {
   const value = request[name];
@@ -16,9 +16,9 @@ export function selector(request: Headers, name: string): Headers[string] {
 }
 
 /**
- * The request headers on which the handler's part of a response depends. Upstream's `Vary` counts
- * too, since the handler may render by what upstream negotiated. Only compression that upstream
- * applies afterwards has no bearing on the stored bytes.
+ * The request headers that the stored response depends on. Upstream's `Vary` counts too, since the
+ * handler may use what upstream negotiated. The exception is `Accept-Encoding` for compression that
+ * upstream applies later, which does not affect the stored bytes.
  */
 export function varyOf(upstream: Headers, handler: Headers, sent: Headers): string[] {
   if (handler.vary === undefined && sent.vary === undefined) return [];

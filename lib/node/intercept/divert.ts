@@ -4,18 +4,18 @@ import { soon } from '../timers';
 import { applyHead, type HeadArguments } from './watch-head';
 
 export interface Diversion {
-  /** Whether to take the place of the response that is about to leave, with this first chunk. */
+  /** Whether to replace the response that is about to be sent. `chunk` is its first chunk. */
   wants(chunk?: Chunk): boolean;
-  /** Whether the other response has to wait until the first has ended. By default it does. */
+  /** Whether the replacement waits for the handler's `end()`. Default true. */
   needsEnd?(): boolean;
-  /** Writes the other response. Hooks downstream no longer see it. */
+  /** Writes the replacement, bypassing downstream middleware's hooks. */
   answer(): void;
 }
 
-/** Returns false, having done nothing, where the response has begun or has been given newer hooks. */
+/** Removes the hooks. Returns false instead if the response has begun or has newer hooks. */
 export type Undo = () => boolean;
 
-/** Lets a response pass untouched, or else swallows all of it and has another take its place. */
+/** Lets a response pass untouched, or discards all of it and sends a replacement. */
 export function divert(res: ServerResponse, diversion: Diversion): Undo {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to `res`, and put back
   const { writeHead, write, end, flushHeaders } = res;
@@ -31,11 +31,11 @@ export function divert(res: ServerResponse, diversion: Diversion): Undo {
     const rest = applyHead(res, args);
     state = diversion.wants(firstChunk) ? 'swallowing' : 'passing';
     if (state === 'passing') return pass('writeHead', rest);
-    // The handler has to see what it would see had its head left.
+    // To the handler, the head must appear sent.
     return Object.defineProperty(res, 'headersSent', { value: true, configurable: true });
   }
 
-  /** Once a write has gone upstream it is too late, so the head is brought forward. */
+  /** Decides before the first write reaches upstream middleware, when it would be too late. */
   function decide(chunk: unknown): void {
     firstChunk = isChunk(chunk) ? chunk : undefined;
     if (diversion.wants(firstChunk)) res.writeHead(res.statusCode);
@@ -47,7 +47,7 @@ export function divert(res: ServerResponse, diversion: Diversion): Undo {
     Reflect.deleteProperty(res, 'headersSent');
     Object.assign(res, upstream);
     diversion.answer();
-    // The handler goes on writing until it sees the response close, as if its client had left.
+    // Discard the handler's further writes until it sees `close`, as after a disconnect.
     if (!hasEnded) Object.assign(res, hooks);
   }
 

@@ -7,9 +7,9 @@ import type { Method } from '../response';
 export class HeaderUses {
   /** By lower-case name. */
   readonly all = new Map<string, HeaderUse>();
-  /** Set it while anyone but the handler is at work. */
+  /** Set while code other than the handler runs. */
   isPaused = false;
-  /** Whether the handler has asked for all the headers, as it does to copy them. */
+  /** Whether the handler called `getHeaders` or `getHeaderNames`. */
   #hasListed = false;
 
   constructor(
@@ -45,7 +45,7 @@ export class HeaderUses {
     if (isFieldName(name) && this.all.get(name) !== 'overwritten') this.all.set(name, 'read');
   };
 
-  /** After a listing, the new value may come from the old one. */
+  /** After `getHeaders`, a new value may derive from the old one, so it counts as a read. */
   readonly #write = (name: string): void => {
     if (this.#hasListed) this.#read(name);
     else if (isFieldName(name) && !this.all.has(name)) this.all.set(name, 'overwritten');

@@ -4,29 +4,29 @@ import { serverOf, socketOf } from '../connection';
 import { holdFinish } from './hold-finish';
 import type { Method } from '../response';
 
-/** A socket, or an HTTP/2 stream, has one gate however many holds overlap on it. */
+/** Overlapping holds on a socket or HTTP/2 stream share one gate. */
 const gates = new WeakMap<Writable, Gate>();
 
 /**
- * Keeps what a response sends from now on away from the client, until a promise resolves. That
- * happens at the connection, so to the application the response is sent and ended as ever.
+ * Delays a response's further output until `until` resolves. It does so at the socket, so the
+ * application sees the response sent and ended as usual.
  */
 export function holdBack(req: IncomingMessage, res: ServerResponse, until: Promise<unknown>): void {
-  // A serverless adapter's socket takes no waiting, and has no client.
+  // A serverless adapter's fake socket has no client, and cannot delay writes.
   if (!serverOf(req)) return holdFinish(res, () => until);
   const { stream } = res as { stream?: Writable };
   const wire = stream ?? res.socket ?? socketOf(req);
-  // A server that is closing destroys each connection whose response has ended.
+  // Delay `destroy` too: a closing server destroys connections whose response has ended.
   const gate = gates.get(wire) ?? new Gate(wire, stream ? 'respond' : 'destroy');
   gates.set(wire, gate);
   gate.hold(until);
 }
 
-/** Puts off the calls that would send something, and makes them in their order. */
+/** Queues the calls that would send data, and replays them in order. */
 class Gate {
   /** The holds, the oldest first, each with the calls that came after it. */
   readonly #holds: { isOver: boolean; calls: (() => unknown)[] }[] = [];
-  /** Our wrappers that are on the wire, and the property that each has replaced, if any. */
+  /** Our wrappers on `wire`, each with the own property that it replaced, if any. */
   readonly #wrappers = new Map<string, [Method, PropertyDescriptor | undefined]>();
 
   constructor(
@@ -43,7 +43,7 @@ class Gate {
         hold.isOver = true;
         this.#release();
       })
-      // HTTP/2 throws for a stream that its client has closed, and for a head that it forbids.
+      // HTTP/2 throws if the client has closed the stream, or for a forbidden header.
       .catch((error: unknown) => this.wire.destroy(error as Error));
   }
 
@@ -77,7 +77,7 @@ class Gate {
 
   #unwrap(): void {
     for (const [name, [wrapper, replaced]] of this.#wrappers) {
-      // Someone else has wrapped ours. It stays and lets calls pass, and the next hold uses it again.
+      // Other code has wrapped our wrapper, so leave it: it passes calls on until the next hold.
       if (Reflect.get(this.wire, name) !== wrapper) continue;
       if (replaced) Object.defineProperty(this.wire, name, replaced);
       else Reflect.deleteProperty(this.wire, name);

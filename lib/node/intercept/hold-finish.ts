@@ -2,8 +2,8 @@ import type { ServerResponse } from 'node:http';
 import type { Method } from '../response';
 
 /**
- * Puts a response's `finish` event off until some work is done, which must not reject. A serverless
- * adapter hands the response to its platform at that event.
+ * Delays `finish` until `work`, which must not reject, is done. A serverless adapter returns the
+ * response to its platform on that event.
  */
 export function holdFinish(res: ServerResponse, work: () => Promise<unknown>): void {
   const emit = res.emit.bind(res) as Method;

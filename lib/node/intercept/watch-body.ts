@@ -11,7 +11,7 @@ export interface BodyWatcher {
   trailers?(): void;
 }
 
-/** Shows a watcher what the handler writes, as it passes. Nothing is delayed or changed. */
+/** Reports the handler's writes to `watcher`, without delaying or changing them. */
 export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
   // Upstream middleware may implement `end` by calling `res.write`. Those bytes have been seen.
   let isListening = true;
@@ -37,7 +37,7 @@ export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
         throw error;
       }
       if (isLast) watcher.ended?.();
-      // Upstream middleware has put back the `write` from before its own, and so removed this one.
+      // Upstream middleware has restored an earlier `write`, which removed this hook.
       else if (methods.write !== outermost) watcher.failed?.();
       else isListening = true;
       return result;

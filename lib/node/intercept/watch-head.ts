@@ -2,11 +2,11 @@ import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'no
 
 export interface HeadWatcher {
   isActive?(): boolean;
-  /** The handler and the hooks downstream have set their headers. The hooks upstream are to come. */
+  /** The handler and downstream hooks have set their headers. Upstream hooks have not run. */
   ready(): void;
   /** An upstream hook has set a header, such as a session's cookie. */
   changed?(): void;
-  /** The hooks upstream have returned. The head is final, unless one of them has held it back. */
+  /** Upstream hooks have returned. The head is final, unless a hook deferred `writeHead`. */
   sent?(): void;
 }
 
@@ -14,7 +14,7 @@ type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | null | undefine
 
 export type HeadArguments = [number, (string | GivenHeaders)?, GivenHeaders?];
 
-/** Follows a response's head as it is written. `on-headers` can tell only the first of the steps. */
+/** Reports the steps of `writeHead`. The `on-headers` package could report only `ready`. */
 export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
   const isCurious = watcher.changed !== undefined && Object.hasOwn(res, 'writeHead');
   const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
@@ -36,8 +36,8 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
 }
 
 /**
- * Puts the arguments of `writeHead` on the response, where `getHeaders` might otherwise not show
- * them. Returns those that are left to pass on.
+ * Applies `writeHead`'s arguments to `res`, since `getHeaders` might not show them otherwise.
+ * Returns the arguments still to pass on.
  */
 export function applyHead(res: ServerResponse, [status, second, third]: HeadArguments): unknown[] {
   const hasMessage = typeof second === 'string';
@@ -66,7 +66,7 @@ function setHeaders(res: ServerResponse, given: NonNullable<GivenHeaders>): void
   }
 }
 
-/** Reports the name of each header that is set. Returns the function that stops the watching. */
+/** Calls `changed` for each header that is set. Returns a function that stops watching. */
 export function watchHeaders(res: ServerResponse, changed: (name: string) => void): () => void {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to `res`, and put back
   const { setHeader, appendHeader } = res;

@@ -4,10 +4,10 @@ import type { BodyWatcher } from './watch-body';
 
 const streams = new WeakSet<Readable>();
 
-/** Shows a watcher what is read from a stream. A `data` listener would set the stream flowing. */
+/** Reports what is read from a stream. A `data` listener would start the stream flowing. */
 export function watchReadable(stream: Readable, watcher: BodyWatcher): void {
-  // A stream that several responses share, such as a live feed, would gather a wrapper for each.
-  // The later ones get only the rest of it.
+  // A stream shared by several responses, such as a live feed, would collect a wrapper for each,
+  // and later responses get only part of it.
   if (streams.has(stream)) return watcher.failed?.();
   streams.add(stream);
   const { readableEncoding } = stream;
@@ -20,7 +20,7 @@ export function watchReadable(stream: Readable, watcher: BodyWatcher): void {
       if (name === 'end') watcher.ended?.();
       else if (name === 'error') watcher.failed?.();
       else if (name === 'data') {
-        // A reader that asks for text may be given other bytes than the handler wrote.
+        // After `setEncoding`, the chunks may differ from the bytes that the handler wrote.
         if (isChunk(chunk) && stream.readableEncoding === readableEncoding) watcher.writing(chunk);
         else watcher.failed?.();
       }
