@@ -9,7 +9,7 @@ export const LONGEST_TAG = 32_768;
 
 export const MOST_VARIANTS = 1000;
 
-/** Milliseconds until a new variant may evict an old one, so that a flood blocks a URL briefly. */
+/** A new variant may evict one this many milliseconds old, so no flood blocks a URL for long. */
 export const VARIANT_TENURE = 60_000;
 
 /** In the factory, each reference is a level, and so is each list or object on the way to it. */

@@ -4,7 +4,7 @@ import { misusing } from './usage';
 
 export interface TagList {
   tags: string[];
-  /** The raw lines, where they differ. Invalidating too much is harmless; too little is not. */
+  /** The lines before `cellOf`, in case they were the tags. Invalidating too much is harmless. */
   otherReadings: string[];
 }
 

@@ -93,8 +93,8 @@ function isUnderstood(status: number): boolean {
 }
 
 /**
- * §3.5 (`Authorization`), applied to every credential. `public` without a lifetime above 0 does not
- * count: `res.sendFile` sets `public, max-age=0` by default, even for a user's private file.
+ * §3.5 (`Authorization`), applied to every credential. `public` with `no-cache` or `max-age=0` does
+ * not count: `res.sendFile` sets `public, max-age=0` by default, even for a user's own file.
  */
 function saysPublic(directives: Directives): boolean {
   if (directives.size === 0) return false;

@@ -23,7 +23,7 @@ export function isCurrent(checksum: Checksum, epoch: number, { hard, soft }: Lat
   return isValid(checksum, epoch, Math.max(hard, soft));
 }
 
-/** The time of a soft invalidation after the checksum, if any, rounded up to a second. */
+/** When a soft invalidation after the checksum happened, if any. Stamps give only the second. */
 export function softenedAt(checksum: Checksum, { soft }: Latest, now: number): number | undefined {
   return soft > checksum.stamp ? Math.min(endOfSecond(soft), now) : undefined;
 }

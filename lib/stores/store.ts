@@ -11,7 +11,7 @@ import type { Leases } from './lease';
 /** Lets a store return synchronously, so that a memory hit awaits no promise. */
 export type Awaitable<T> = T | Promise<T>;
 
-/** The default of `maxBytes` and `localBytes`. */
+/** The default for the options `maxBytes` and `localBytes`. */
 export const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
 
 export const DEFAULT_MAX_TAGS = 100_000;

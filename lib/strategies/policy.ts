@@ -26,7 +26,7 @@ export interface Policy<Req = AnyRequest> {
   statuses?: readonly number[];
   /** Neither read nor write the cache. */
   bypass?: boolean | ((req: Req, params: RouteParams) => unknown);
-  /** Names who may share the response, such as a user id. With no name, it is not partitioned. */
+  /** Names who may share the response, such as a user id. Without a name, the usual rules apply. */
   partition?: (req: Req, params: RouteParams) => PartitionName | PromiseLike<PartitionName>;
   /** Cookies that do not make a request personal. `*` stands for any text. */
   cookies?: { ignore: readonly string[] };
