@@ -43,7 +43,7 @@ export function messageOf(thrown: unknown): string {
 }
 
 /** A connection error has a `code` but no message if several addresses were tried. */
-export function troubleOf(error: unknown): string {
+export function messageOrCode(error: unknown): string {
   return messageOf(error) || String((error as { code?: string }).code);
 }
 

@@ -2,12 +2,12 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import { finished } from 'node:stream/promises';
-import { troubleOf } from '../errors';
+import { messageOrCode } from '../errors';
 import { textOf } from '../http/fields';
 import { performance } from '../node/timers';
 import { explain, type Explanation } from './explain';
 import { CliError, EXIT, printable, type Result } from './result';
-import { misusing, type CommandLine } from './usage';
+import { asUsageError, type CommandLine } from './usage';
 
 interface Response extends Explanation {
   status: number;
@@ -62,7 +62,7 @@ function parseHeader(line: string): [string, string] {
   const colon = line.indexOf(':');
   if (colon < 1) throw new CliError("--header must look like 'Name: value'.");
   const [name, value] = [line.slice(0, colon), line.slice(colon + 1).trim()];
-  misusing(() => {
+  asUsageError(() => {
     http.validateHeaderName(name);
     http.validateHeaderValue(name, value);
   });
@@ -87,7 +87,7 @@ async function request(
     const milliseconds = Math.round(performance.now() - start);
     return { status: res.statusCode ?? 0, milliseconds, cacheStatus, ...explanation };
   } catch (error) {
-    const cause = signal.aborted ? `no whole answer within ${timeout} ms` : troubleOf(error);
+    const cause = signal.aborted ? `no whole answer within ${timeout} ms` : messageOrCode(error);
     throw new CliError(`The request to ${url.host} failed: ${cause}`, EXIT.failed);
   }
 }

@@ -2,7 +2,7 @@ import type { Redis, RedisOptions } from 'ioredis';
 import { checkUrl, loadIoredis, type Client } from '../stores/redis/connection/client';
 import { Connection } from '../stores/redis/connection/connection';
 import { CliError } from './result';
-import { misusing, type CommandLine } from './usage';
+import { asUsageError, type CommandLine } from './usage';
 
 const never = (): null => null;
 
@@ -13,7 +13,7 @@ const ONCE = { lazyConnect: true, retryStrategy: never, maxRetriesPerRequest: 0 
 export async function connect({ redis, sentinel, timeout }: CommandLine): Promise<Client> {
   const urls = redis ?? [process.env.REDIS_URL ?? ''].filter(Boolean);
   if (urls.length === 0) throw new CliError('Give --redis redis://host:6379, or set REDIS_URL.');
-  for (const url of urls) misusing(() => checkUrl('The Redis URL', url));
+  for (const url of urls) asUsageError(() => checkUrl('The Redis URL', url));
 
   const { Redis, Cluster } = loadIoredis();
   const seeds = urls.map((url) => quiet(new Redis(url, ONCE)));

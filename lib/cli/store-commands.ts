@@ -10,7 +10,7 @@ import { checkTagsToInvalidate, tagsToStamp } from '../tags';
 import { connect } from './connect';
 import { CliError, EXIT, printable, type Result } from './result';
 import { parseTagList } from './tag-list';
-import { misusing, type CommandLine } from './usage';
+import { asUsageError, type CommandLine } from './usage';
 
 export async function invalidate(line: CommandLine): Promise<Result> {
   const { operands, encoding, soft = false } = line;
@@ -21,7 +21,7 @@ export async function invalidate(line: CommandLine): Promise<Result> {
   if (tags.length === 0) throw new CliError('Standard input holds no tags.');
   const all = [...tags, ...otherReadings];
   for (let start = 0; start < all.length; start += MOST_TAGS_PER_CALL) {
-    misusing(() =>
+    asUsageError(() =>
       checkTagsToInvalidate('invalidate', all.slice(start, start + MOST_TAGS_PER_CALL)),
     );
   }

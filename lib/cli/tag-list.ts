@@ -1,6 +1,6 @@
 // A list of tags, one a line, as editors, Windows and spreadsheets save it.
 import { CliError } from './result';
-import { misusing } from './usage';
+import { asUsageError } from './usage';
 
 export interface TagList {
   tags: string[];
@@ -42,7 +42,7 @@ function refuseUnreadable(tag: string, line: number): void {
 }
 
 function decode(bytes: Buffer, encoding: string | undefined): string {
-  return misusing(
+  return asUsageError(
     () => new TextDecoder(markedEncoding(bytes) ?? encoding ?? guessed(bytes)),
   ).decode(bytes);
 }

@@ -67,7 +67,7 @@ export type CommandLine = Omit<ReturnType<typeof parse>['values'], 'timeout'> & 
 };
 
 export function parseCommandLine(args: string[]): CommandLine | 'help' | 'version' {
-  const { values, positionals } = misusing(() => parse(args));
+  const { values, positionals } = asUsageError(() => parse(args));
   const [name, ...operands] = positionals;
   if (values.help || name === 'help') return 'help';
   if (values.version) return 'version';
@@ -81,15 +81,15 @@ export function parseCommandLine(args: string[]): CommandLine | 'help' | 'versio
 
   const command = name as Command;
   const { options, least, most, takes } = SHAPES[command];
-  const stranger = Object.keys(values).find((it) => ![...options, 'timeout', 'json'].includes(it));
-  if (stranger) throw new CliError(`${command} does not take --${stranger}.`);
+  const extra = Object.keys(values).find((it) => ![...options, 'timeout', 'json'].includes(it));
+  if (extra) throw new CliError(`${command} does not take --${extra}.`);
   if (operands.length < least || operands.length > most)
     throw new CliError(`${command} takes ${takes}.`);
   if (values.prefix === '') throw new CliError('--prefix is empty.');
 
   const { timeout: given = command === 'check' ? '30s' : '2s' } = values;
   const timeout = Math.min(
-    misusing(() => parseDuration('--timeout', given)),
+    asUsageError(() => parseDuration('--timeout', given)),
     LONGEST_TIMER,
   );
   if (timeout === 0) throw new CliError('--timeout must be more than 0.');
@@ -101,7 +101,7 @@ function parse(args: string[]) {
 }
 
 /** Rethrows an error from `check` as a `CliError`. */
-export function misusing<T>(check: () => T): T {
+export function asUsageError<T>(check: () => T): T {
   try {
     return check();
   } catch (error) {

@@ -16,9 +16,9 @@ export function checkObject(option: string, value: unknown, example: string): Fi
 }
 
 export function checkNames(owner: string, fields: Fields, known: readonly string[]): void {
-  const stranger = Object.keys(fields).find((name) => !known.includes(name));
-  if (stranger === undefined) return;
-  const message = `${owner} has no option ${show(stranger)}. ${suggest(stranger, known)}`;
+  const unknownName = Object.keys(fields).find((name) => !known.includes(name));
+  if (unknownName === undefined) return;
+  const message = `${owner} has no option ${show(unknownName)}. ${suggest(unknownName, known)}`;
   throw new TagstampError('TAGSTAMP_UNKNOWN_OPTION', message);
 }
 

@@ -38,14 +38,14 @@ export function parseProcessorCall(text: string): ProcessorCall | undefined {
 export function replaceStrings(
   value: unknown,
   replace: (text: string) => unknown,
-  spared: readonly unknown[],
+  skipped: readonly unknown[],
 ): unknown {
-  if (spared.includes(value)) return value;
+  if (skipped.includes(value)) return value;
   if (typeof value === 'string') return replace(value);
   if (!Array.isArray(value) && !isPlainObject(value)) return value;
 
   // Skipping ancestors stops the recursion in a circular object.
-  const ancestors = [...spared, value];
+  const ancestors = [...skipped, value];
   const changes = Object.entries(value as object).flatMap(([key, item]: [string, unknown]) => {
     const replaced = deeper(`the field '${key}'`, () => replaceStrings(item, replace, ancestors));
     return Object.is(replaced, item) ? [] : [[key, replaced] as const];

@@ -18,12 +18,14 @@ interface WithPreference {
 }
 
 /** These mean that the body is already encoded, is partial, or has a digest. */
-const FIXING = BOUND_TO_BODY.filter((name) => name !== 'content-length' && name !== 'etag');
+const PREVENT_COMPRESSION = BOUND_TO_BODY.filter(
+  (name) => name !== 'content-length' && name !== 'etag',
+);
 
 export function isCompressible(response: Headers): boolean {
   return (
     compressible(textOf(response['content-type'])) === true &&
-    FIXING.every((name) => response[name] === undefined) &&
+    PREVENT_COMPRESSION.every((name) => response[name] === undefined) &&
     mayTransform(response)
   );
 }

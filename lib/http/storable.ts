@@ -9,7 +9,7 @@ import { groupsIn } from './headers/tags';
 import { conditionsFor, type Conditions } from './validation';
 
 /** What is known before the response exists. Times are milliseconds. */
-export interface Circumstances {
+export interface StorageContext {
   /** The request's credential, unless the request has a partition. */
   credential: Reason | undefined;
   isPartitioned: boolean;
@@ -51,7 +51,7 @@ const EVENT_STREAM = /^\s*text\/event-stream/i;
 export function storable(
   answer: Answer,
   headers: Headers,
-  given: Circumstances,
+  given: StorageContext,
   now: number,
 ): Terms | Reason {
   const { status } = answer;
@@ -74,15 +74,15 @@ export function storable(
   // A `max-age` set before an error status was meant for the successful page.
   const isMeant = stated !== undefined && answer.ownsFreshness;
   if (!isMeant && !given.policy.statuses.includes(status)) return 'status';
-  const mustAsk = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
-  const lifetime = mustAsk ? 0 : (stated ?? given.policy.ttl);
+  const isNoCache = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
+  const lifetime = isNoCache ? 0 : (stated ?? given.policy.ttl);
   if (lifetime === undefined) return 'no-ttl';
 
   const age = initialAge(headers, now);
   const windows = staleWindows(own.has('no-cache') ? own : directives, given.policy);
   const conditions = conditionsFor(status, answer.headers);
-  const isOfUse = conditions !== undefined || age < lifetime + longestWindow(windows);
-  if (!isOfUse) return mustAsk ? 'no-cache' : 'expired';
+  const isUsable = conditions !== undefined || age < lifetime + longestWindow(windows);
+  if (!isUsable) return isNoCache ? 'no-cache' : 'expired';
   const { staleWhileRevalidate, staleIfError } = windows;
   return { lifetime, age, isPublic, conditions, staleWhileRevalidate, staleIfError };
 }
@@ -106,7 +106,7 @@ function saysPublic(directives: Directives): boolean {
 function whyUnshareable(
   headers: Headers,
   directives: Directives,
-  given: Circumstances,
+  given: StorageContext,
 ): Reason | undefined {
   if (setsCookie(headers, given.policy.cookies)) return 'set-cookie';
   // §5.2.2.5, §5.2.2.3: `must-understand` overrides `no-store` if the cache knows the status.

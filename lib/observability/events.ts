@@ -1,7 +1,7 @@
 import { suggest } from '../config/check';
 import { failure, show, TagstampError } from '../errors';
 import type { Reason } from '../http/reason';
-import { Tally } from './request-counts';
+import { RequestCounts } from './request-counts';
 import { isThenable } from '../node/thenable';
 
 export interface RequestEvent {
@@ -39,7 +39,7 @@ export type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unk
 
 /** Counts and emits events. Unlike an `EventEmitter`'s, its `emit` never throws. */
 export class Events {
-  readonly requests = new Tally();
+  readonly requests = new RequestCounts();
   #errors = 0;
   readonly #listeners: Record<EventName, Listener<never>[]> = {
     hit: [],

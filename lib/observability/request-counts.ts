@@ -7,7 +7,7 @@ export interface Counter {
 type ByReason = Map<string, Counter>;
 
 /** Counts requests by strategy, outcome and reason. The configuration bounds all three. */
-export class Tally {
+export class RequestCounts {
   readonly #byStrategy = new Map<string | undefined, Record<Outcome, ByReason>>();
 
   counter(strategy: string | undefined, outcome: Outcome, reason: string): Counter {

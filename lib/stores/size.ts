@@ -7,10 +7,10 @@ const HEADER_OVERHEAD = 128;
 const STRING_OVERHEAD = 32;
 
 /** What a record counts towards `maxBytes`. Keys, headers and tags can outweigh a small body. */
-export function sizeOf(held: Entry | Variants, key: string): number {
-  const record = RECORD_OVERHEAD + sizeOfStrings([key]) + sizeOfStrings(held.vary);
-  if (!isEntry(held)) return record;
-  const { body, codings, headers, assumes = [], tags } = held;
+export function sizeOf(stored: Entry | Variants, key: string): number {
+  const record = RECORD_OVERHEAD + sizeOfStrings([key]) + sizeOfStrings(stored.vary);
+  if (!isEntry(stored)) return record;
+  const { body, codings, headers, assumes = [], tags } = stored;
   const forms = (codings?.br?.length ?? 0) + (codings?.gzip?.length ?? 0);
   const assumed = assumes.reduce(
     (size, [name, value]) => size + sizeOfStrings([name, value ?? '']),

@@ -108,8 +108,8 @@ export function nameOf(key: Key, vary: readonly string[]): string {
   return vary.length === 0 ? key.primary : key.variant(vary);
 }
 
-export function isEntry(held: Entry | Variants | undefined): held is Entry {
-  return held !== undefined && 'body' in held;
+export function isEntry(stored: Entry | Variants | undefined): stored is Entry {
+  return stored !== undefined && 'body' in stored;
 }
 
 /** For when another `save` has taken the key's last variant slot since the lookup. */

@@ -16,14 +16,14 @@ export type HeadArguments = [number, (string | GivenHeaders)?, GivenHeaders?];
 
 /** Reports the steps of `writeHead`. The `on-headers` package could report only `ready`. */
 export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
-  const isCurious = watcher.changed !== undefined && Object.hasOwn(res, 'writeHead');
+  const watchesUpstream = watcher.changed !== undefined && Object.hasOwn(res, 'writeHead');
   const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
 
   function watched(...args: HeadArguments): ServerResponse {
     if (res.headersSent || watcher.isActive?.() === false) return writeHead(...args);
     const rest = applyHead(res, args);
     watcher.ready();
-    const stop = isCurious ? watchHeaders(res, () => watcher.changed?.()) : undefined;
+    const stop = watchesUpstream ? watchHeaders(res, () => watcher.changed?.()) : undefined;
     try {
       writeHead(...rest);
     } finally {

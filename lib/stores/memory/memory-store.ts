@@ -45,7 +45,7 @@ type Found = Pick<Lookup, 'entry' | 'softenedAt'>;
 const NOTHING: Found = { entry: undefined, softenedAt: undefined };
 
 class MemoryStore implements Store {
-  readonly #held: LRUCache<string, Entry | Variants>;
+  readonly #lru: LRUCache<string, Entry | Variants>;
   readonly #log: TagLog;
   readonly #variants = new VariantIndex();
 
@@ -53,28 +53,29 @@ class MemoryStore implements Store {
     readonly maxBytes: number,
     maxTags: number,
   ) {
-    this.#held = new LRUCache({
+    this.#lru = new LRUCache({
       maxSize: maxBytes,
       sizeCalculation: sizeOf,
-      dispose: (_held, name) => this.#variants.delete(name),
+      dispose: (_stored, name) => this.#variants.delete(name),
     });
     this.#log = new TagLog(maxTags);
   }
 
   get bytes(): number {
-    return this.#held.calculatedSize;
+    return this.#lru.calculatedSize;
   }
 
   lookup(key: Key): Lookup {
-    const first = this.#held.get(key.primary);
+    const first = this.#lru.get(key.primary);
     const vary = first && !isEntry(first) ? first.vary : [];
     const name = nameOf(key, vary);
-    const held = vary.length > 0 ? this.#held.get(name) : first;
+    const stored = vary.length > 0 ? this.#lru.get(name) : first;
 
-    const hasRoom = vary.length === 0 || this.#variants.placeFor(key.primary, name) !== undefined;
+    const hasRoom =
+      vary.length === 0 || this.#variants.evictionFor(key.primary, name) !== undefined;
     const now = Date.now();
-    const { entry, softenedAt } = isEntry(held) ? this.#check(held, now) : NOTHING;
-    if (held && !entry) this.#held.delete(name);
+    const { entry, softenedAt } = isEntry(stored) ? this.#check(stored, now) : NOTHING;
+    if (stored && !entry) this.#lru.delete(name);
     return { entry, softenedAt, vary, hasRoom, checksum: this.#log.position, now };
   }
 
@@ -85,16 +86,16 @@ class MemoryStore implements Store {
   save(key: Key, entry: Entry): void {
     const { vary } = entry;
     const name = nameOf(key, vary);
-    const loser = vary.length > 0 ? this.#variants.placeFor(key.primary, name) : '';
-    if (loser === undefined) throw tooManyVariants();
-    if (loser) this.#held.delete(loser);
-    if (!this.#held.set(name, entry).has(name)) {
+    const evicted = vary.length > 0 ? this.#variants.evictionFor(key.primary, name) : '';
+    if (evicted === undefined) throw tooManyVariants();
+    if (evicted) this.#lru.delete(evicted);
+    if (!this.#lru.set(name, entry).has(name)) {
       const message = `An entry of ${sizeOf(entry, name)} bytes does not fit in the memory store. Raise maxBytes, which is ${this.maxBytes}.`;
       throw new TagstampError('TAGSTAMP_STORE_FAILED', message);
     }
     if (vary.length === 0) return;
     this.#variants.add(key.primary, name);
-    this.#held.set(key.primary, { vary });
+    this.#lru.set(key.primary, { vary });
   }
 
   isCurrent(checksum: Checksum, tags: readonly string[]): boolean {
@@ -102,7 +103,7 @@ class MemoryStore implements Store {
   }
 
   remove(key: Key, vary: readonly string[]): void {
-    this.#held.delete(nameOf(key, vary));
+    this.#lru.delete(nameOf(key, vary));
   }
 
   invalidate(tags: readonly string[], isSoft = false): void {
@@ -114,7 +115,7 @@ class MemoryStore implements Store {
   }
 
   close(): void {
-    this.#held.clear();
+    this.#lru.clear();
   }
 
   #check(entry: Entry, now: number): Found {

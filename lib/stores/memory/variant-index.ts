@@ -6,7 +6,7 @@ export class VariantIndex {
   readonly #primaries = new Map<string, string>();
 
   /** The variant to evict for `name`: `''` if there is room, `undefined` if none may be evicted. */
-  placeFor(primary: string, name: string): string | undefined {
+  evictionFor(primary: string, name: string): string | undefined {
     const variants = this.#variants.get(primary);
     if (!variants || variants.size < MOST_VARIANTS || variants.has(name)) return '';
     const [[oldest, since] = ['', 0]] = variants;

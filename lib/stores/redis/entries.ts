@@ -57,19 +57,19 @@ export class Entries {
     for (const changed of [name, key.primary]) this.#fetches.delete(changed);
     const value = encode(entry);
     const setting = this.keyspace.at(own, (it) => it.send('set', [own, value, 'PX', ttl]));
-    this.keyspace.connection.batch.weigh(value.length);
+    this.keyspace.connection.batch.addBytes(value.length);
     if (vary.length === 0) return setting.then(() => undefined);
 
     const primary = this.#keyOf(key.primary);
-    const [loser] = await Promise.all([
+    const [evicted] = await Promise.all([
       this.#admit(key, name, ttl),
       this.keyspace.at(primary, (it) =>
         it.send('eval', [SET_AND_EXTEND, 1, primary, encode({ vary }), ttl]),
       ),
       setting,
     ]);
-    if (loser !== '') await this.#unlink(loser ? this.keyspace.key('entry', loser) : own);
-    if (loser === null) throw tooManyVariants();
+    if (evicted !== '') await this.#unlink(evicted ? this.keyspace.key('entry', evicted) : own);
+    if (evicted === null) throw tooManyVariants();
   }
 
   async hasRoom(key: Key, vary: readonly string[]): Promise<boolean> {

@@ -14,11 +14,13 @@ const PREAMBLE = 9;
 /** An entry's JSON. `codings` has the lengths of the compressed forms after the body. */
 type Fields = Omit<Entry, 'body' | 'codings'> & { codings?: [Coding, number][] };
 
-export function encode(held: Entry | Variants): Buffer {
-  const { body, codings } = isEntry(held) ? held : { body: Buffer.alloc(0), codings: undefined };
+export function encode(stored: Entry | Variants): Buffer {
+  const { body, codings } = isEntry(stored)
+    ? stored
+    : { body: Buffer.alloc(0), codings: undefined };
   const forms = Object.entries(codings ?? {});
   const lengths = codings && forms.map(([coding, form]) => [coding, form.length]);
-  const json = Buffer.from(JSON.stringify({ ...held, body: undefined, codings: lengths }));
+  const json = Buffer.from(JSON.stringify({ ...stored, body: undefined, codings: lengths }));
 
   const bytes = Buffer.concat([Buffer.alloc(PREAMBLE), json, body, ...forms.map(([, it]) => it)]);
   bytes.writeUInt8(VERSION, 0);
@@ -36,7 +38,7 @@ export function decode(bytes: Buffer): Entry | Variants | undefined {
   const fields = parse(bytes.toString('utf8', PREAMBLE, bodyStart));
   if (!fields || !isStrings(fields.vary)) return undefined;
   if (fields.status === undefined) return { vary: fields.vary };
-  return isWhole(fields) ? withBodies(fields, joined([bytes.subarray(bodyStart)])) : undefined;
+  return isValidEntry(fields) ? withBodies(fields, joined([bytes.subarray(bodyStart)])) : undefined;
 }
 
 function withBodies({ codings, ...fields }: Fields, bytes: Buffer): Entry | undefined {
@@ -57,7 +59,7 @@ function parse(json: string): Partial<Fields> | null {
 }
 
 /** An entry that passes can be sent without throwing. */
-function isWhole(entry: Partial<Fields>): entry is Fields {
+function isValidEntry(entry: Partial<Fields>): entry is Fields {
   const { status = 0, checksum, bornAt, expiresAt, keptUntil, headers, codings = [] } = entry;
   const times = [bornAt, expiresAt, keptUntil, entry.staleWhileRevalidate, entry.staleIfError];
   const texts = [entry.statusMessage, entry.etag, entry.form];

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { Breaker } from './connection/circuit-breaker';
+import { CircuitBreaker } from './connection/circuit-breaker';
 import type { Connection, Work } from './connection/connection';
 import { isReply, Refusal } from './connection/errors';
 
@@ -8,14 +8,14 @@ import { isReply, Refusal } from './connection/errors';
  * circuit breaker: while such a node is down, invalidations still reach the log.
  */
 export class Keyspace {
-  readonly #breaker: Breaker;
+  readonly #breaker: CircuitBreaker;
   #failedKey = '';
 
   constructor(
     readonly connection: Connection,
     readonly prefix: string,
   ) {
-    this.#breaker = new Breaker(connection, (commands) =>
+    this.#breaker = new CircuitBreaker(connection, (commands) =>
       commands.send('pttl', [this.#failedKey]).catch((error: unknown) => {
         if (!isReply(error)) throw error;
       }),

@@ -6,7 +6,7 @@ import { script, type Script } from './connection/commands';
 import { hashOf, type Keyspace } from './keyspace';
 
 /** How long a lease outlives a dead holder, and how long its outcome stays readable. */
-const TERM = 2000;
+const LEASE_TTL = 2000;
 
 const [FIRST_PAUSE, LONGEST_PAUSE] = [4, 50];
 
@@ -24,12 +24,12 @@ const PEEK = script(`${READ} return was`);
 const CLAIM = script(`${READ}
 local state, process = string.match(was, '^(%l+) (%x+)')
 local isFree = (state ~= 'held' and state ~= 'refused') or process == ARGV[2] or was == ARGV[3]
-if isFree then redis.call('SET', KEYS[1], ARGV[1], 'PX', ${TERM}) end
+if isFree then redis.call('SET', KEYS[1], ARGV[1], 'PX', ${LEASE_TTL}) end
 return { isFree and 'taken' or state, was }`);
 
 /** Sets the lease to ARGV[2], with a new TTL, if it is still ARGV[1]. */
 const SWAP = script(`${READ}
-if was == ARGV[1] then redis.call('SET', KEYS[1], ARGV[2], 'PX', ${TERM}) end`);
+if was == ARGV[1] then redis.call('SET', KEYS[1], ARGV[2], 'PX', ${LEASE_TTL}) end`);
 
 /** Leases only avoid duplicate renderings, so a lost or late one is harmless. */
 export class RedisLeases implements Leases {
@@ -64,7 +64,7 @@ export class RedisLeases implements Leases {
     };
     const renew = (): void =>
       performance.now() < deadline ? void swap(value) : clearInterval(timer);
-    const timer = setInterval(renew, TERM / 4).unref();
+    const timer = setInterval(renew, LEASE_TTL / 4).unref();
     return (isRefused) => {
       clearInterval(timer);
       return swap(`${isRefused ? 'refused' : 'done'} ${this.#process}`);

@@ -6,7 +6,7 @@ import type { Entry, Key, Variants } from '../store';
 import { hashOf } from './keyspace';
 
 /** An entry cached in this process. The tag log is read before each use. */
-export interface Copy {
+export interface LocalCopy {
   entry: Entry;
   /** The `logName` of each tag, and the key's hash, which `recall` writes to the log. */
   names: string[];
@@ -14,39 +14,41 @@ export interface Copy {
   checked: Checksum;
 }
 
-export class Copies {
-  readonly #held: LRUCache<string, Copy | Variants>;
+export class LocalCopies {
+  readonly #lru: LRUCache<string, LocalCopy | Variants>;
 
   constructor(maxBytes: number) {
-    this.#held = new LRUCache({
+    this.#lru = new LRUCache({
       maxSize: maxBytes,
-      sizeCalculation: (held, name) =>
-        'entry' in held ? sizeOf(held.entry, name) + sizeOfStrings(held.names) : sizeOf(held, name),
+      sizeCalculation: (stored, name) =>
+        'entry' in stored
+          ? sizeOf(stored.entry, name) + sizeOfStrings(stored.names)
+          : sizeOf(stored, name),
     });
   }
 
   get bytes(): number {
-    return this.#held.calculatedSize;
+    return this.#lru.calculatedSize;
   }
 
-  get(key: Key): Copy | undefined {
-    const first = this.#held.get(key.primary);
-    const held = first && 'vary' in first ? this.#held.get(key.variant(first.vary)) : first;
-    return held as Copy | undefined;
+  get(key: Key): LocalCopy | undefined {
+    const first = this.#lru.get(key.primary);
+    const stored = first && 'vary' in first ? this.#lru.get(key.variant(first.vary)) : first;
+    return stored as LocalCopy | undefined;
   }
 
   set(key: Key, entry: Entry, checked: Checksum): void {
     const { vary } = entry;
     const copy = { entry, names: [...entry.tags.map(logName), hashOf(key.primary)], checked };
-    if (vary.length > 0) this.#held.set(key.variant(vary), copy);
-    this.#held.set(key.primary, vary.length > 0 ? { vary } : copy);
+    if (vary.length > 0) this.#lru.set(key.variant(vary), copy);
+    this.#lru.set(key.primary, vary.length > 0 ? { vary } : copy);
   }
 
   delete(name: string): void {
-    this.#held.delete(name);
+    this.#lru.delete(name);
   }
 
   clear(): void {
-    this.#held.clear();
+    this.#lru.clear();
   }
 }

@@ -4,7 +4,7 @@ import { logName } from '../log-name';
 import { isEntry, nameOf } from '../store';
 import type { Entry, Key, Lookup, Store } from '../store';
 import { Connection } from './connection/connection';
-import { Copies, type Copy } from './local-copies';
+import { LocalCopies, type LocalCopy } from './local-copies';
 import { Entries } from './entries';
 import { hashOf, Keyspace } from './keyspace';
 import { RedisLeases } from './leases';
@@ -34,7 +34,7 @@ const NO_TAGS: readonly string[] = [];
 
 class RedisStore implements Store {
   readonly latency: Histogram;
-  readonly #copies: Copies | undefined;
+  readonly #copies: LocalCopies | undefined;
   readonly #entries: Entries;
   readonly #leases: RedisLeases;
   readonly #log: RedisLog;
@@ -43,7 +43,7 @@ class RedisStore implements Store {
   constructor(connection: Connection, { prefix, localBytes, maxTags }: RedisSettings) {
     const keyspace = new Keyspace(connection, prefix);
     this.latency = connection.latency;
-    this.#copies = localBytes > 0 ? new Copies(localBytes) : undefined;
+    this.#copies = localBytes > 0 ? new LocalCopies(localBytes) : undefined;
     this.#entries = new Entries(keyspace);
     this.#leases = new RedisLeases(keyspace);
     this.#log = new RedisLog(connection, logKeyOf(prefix), maxTags);
@@ -102,7 +102,7 @@ class RedisStore implements Store {
   }
 
   /** Drops a stale or possibly invalidated copy, so that `lookup` fetches from Redis. */
-  #confirm(key: Key, copy: Copy, now: number): Lookup | undefined {
+  #confirm(key: Key, copy: LocalCopy, now: number): Lookup | undefined {
     const { mirror } = this.#readings;
     const { entry } = copy;
     if (now >= entry.expiresAt || !mirror.isUntouched(copy.names, copy.checked)) {
@@ -114,20 +114,20 @@ class RedisStore implements Store {
   }
 
   async #fetch(key: Key): Promise<Lookup> {
-    this.#log.requireTrust();
+    this.#log.requireHealthy();
     const before = this.#log.seen;
     const first = await this.#entries.get(key.primary);
     const vary = first && !isEntry(first) ? first.vary : [];
-    const held = vary.length > 0 ? await this.#entries.get(key.variant(vary)) : first;
-    const found = isEntry(held) ? held : undefined;
+    const stored = vary.length > 0 ? await this.#entries.get(key.variant(vary)) : first;
+    const found = isEntry(stored) ? stored : undefined;
 
     const [{ checksum, now, latest }, hasRoom] = await Promise.all([
       this.#readings.of(found?.tags ?? NO_TAGS),
       found !== undefined || vary.length === 0 || this.#entries.hasRoom(key, vary),
     ]);
-    const stands =
+    const isUsable =
       found && now < found.keptUntil && isValid(found.checksum, checksum.epoch, latest.hard);
-    const entry = stands ? found : undefined;
+    const entry = isUsable ? found : undefined;
     const softened = entry && softenedAt(entry.checksum, latest, now);
     if (entry && softened === undefined && now < entry.expiresAt) {
       // Use the position from before the fetch, so that a concurrent `recall` drops this copy.

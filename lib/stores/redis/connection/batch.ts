@@ -28,7 +28,7 @@ export class Batch {
   }
 
   /** Counts the bytes that a call will send, and flushes a full batch. */
-  weigh(bytes: number): void {
+  addBytes(bytes: number): void {
     this.#bytes += bytes;
     if (this.#bytes >= MOST_BYTES) this.flush();
   }

@@ -3,15 +3,15 @@ import { performance, sleep } from '../../../node/timers';
 import type { Connection, Work } from './connection';
 
 /** Milliseconds between probes that fail without a timeout. */
-const PAUSE = 100;
+const PROBE_INTERVAL = 100;
 
-const LEAST_PATIENCE = 1000;
+const MIN_PROBE_TIMEOUT = 1000;
 
 /** Blocks calls to a server that has failed, and probes it until it recovers. */
-export class Breaker {
+export class CircuitBreaker {
   /** Set while the breaker is open. */
   #failure: TagstampError | undefined;
-  #isSilent = false;
+  #isTimingOut = false;
   #trips = 0;
 
   constructor(
@@ -23,8 +23,8 @@ export class Breaker {
   ) {}
 
   /** True if a call would only time out. Error replies are fast, so they do not count. */
-  get isHopeless(): boolean {
-    return this.#failure !== undefined && (this.#isSilent || !this.connection.isReady);
+  get isUnreachable(): boolean {
+    return this.#failure !== undefined && (this.#isTimingOut || !this.connection.isReady);
   }
 
   requireClosed(): void {
@@ -34,31 +34,31 @@ export class Breaker {
   trip(error: unknown): void {
     this.#trips += 1;
     const wasClosed = !this.#failure;
-    if (error !== this.#failure) this.#note(error);
+    if (error !== this.#failure) this.#recordFailure(error);
     if (wasClosed) void this.#recover();
   }
 
-  #note(error: unknown): void {
+  #recordFailure(error: unknown): void {
     this.#failure = error as TagstampError;
-    this.#isSilent = isTimeout(error) && this.connection.isReady;
+    this.#isTimingOut = isTimeout(error) && this.connection.isReady;
   }
 
   async #recover(): Promise<void> {
     const since = performance.now();
     while (!this.connection.isClosing) {
       // Unanswered probes pile up in the client's queue, so back off as the outage lasts.
-      const patience = Math.max(LEAST_PATIENCE, (performance.now() - since) / 10);
+      const timeout = Math.max(MIN_PROBE_TIMEOUT, (performance.now() - since) / 10);
       let hasAnswered = false;
       try {
-        await this.connection.probe(this.probe, Math.max(patience, this.connection.timeout));
-        [hasAnswered, this.#isSilent] = [true, false];
+        await this.connection.probe(this.probe, Math.max(timeout, this.connection.timeout));
+        [hasAnswered, this.#isTimingOut] = [true, false];
         const trips = this.#trips;
         await this.restore();
         if (trips === this.#trips) return void (this.#failure = undefined);
       } catch (error) {
-        this.#note(error);
+        this.#recordFailure(error);
         if (isTimeout(error) && !hasAnswered) await this.connection.reroute();
-        else await sleep(PAUSE, { ref: false });
+        else await sleep(PROBE_INTERVAL, { ref: false });
       }
     }
   }

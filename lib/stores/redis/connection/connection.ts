@@ -1,5 +1,5 @@
 import { LONGEST_TIMER } from '../../../config/duration';
-import { troubleOf } from '../../../errors';
+import { messageOrCode } from '../../../errors';
 import { Histogram } from '../../../observability/histogram';
 import { clearTimeout, performance, setImmediate, setTimeout } from '../../../node/timers';
 import { Batch } from './batch';
@@ -24,7 +24,7 @@ export class Connection {
   readonly #isOurs: boolean;
   readonly #calls = new Set<Promise<unknown>>();
   /** Our own client's last connection error, which command errors do not include. */
-  #trouble = '';
+  #lastError = '';
 
   constructor(urlOrClient: unknown, timeout: number) {
     this.timeout = Math.min(timeout, LONGEST_TIMER);
@@ -34,8 +34,8 @@ export class Connection {
     this.batch = new Batch(this.#client);
     if (!this.#isOurs) return;
 
-    this.#client.on('error', (error) => (this.#trouble = troubleOf(error)));
-    this.#client.on('ready', () => (this.#trouble = ''));
+    this.#client.on('error', (error) => (this.#lastError = messageOrCode(error)));
+    this.#client.on('ready', () => (this.#lastError = ''));
   }
 
   get isReady(): boolean {
@@ -84,15 +84,15 @@ export class Connection {
       let withdraw: (() => void) | undefined;
       const giveUp = (): void => {
         withdraw?.();
-        reject(timedOut(this.#client, timeout, this.#trouble));
+        reject(timedOut(this.#client, timeout, this.#lastError));
       };
       // Timers run before I/O. After a blocked event loop, read a waiting reply before timing out.
       const timer = setTimeout(() => setImmediate(giveUp), timeout);
       if (isBackground) timer.unref();
 
-      const fail = (error: unknown, trouble = this.#trouble): void => {
+      const fail = (error: unknown, lastError = this.#lastError): void => {
         clearTimeout(timer);
-        reject(failed(this.#client, error, trouble));
+        reject(failed(this.#client, error, lastError));
       };
       const send = (): void => {
         work(this.#commands).then((result) => {
@@ -102,8 +102,8 @@ export class Connection {
       };
       if (this.isReady) send();
       else
-        withdraw = whenReady(this.#client, (error, trouble) =>
-          error ? fail(error, trouble) : send(),
+        withdraw = whenReady(this.#client, (error, lastError) =>
+          error ? fail(error, lastError) : send(),
         );
     });
   }

@@ -20,19 +20,19 @@ const REMEDIES: [RegExp, string][] = [
 ];
 
 /** `lastError` is the client's latest connection error, or `''`. */
-export function failed(client: Client, error: unknown, trouble: string): TagstampError {
-  const said = messageOf(error);
+export function failed(client: Client, error: unknown, lastError: string): TagstampError {
+  const original = messageOf(error);
   // For a lost connection, ioredis's message misleadingly names this option.
-  const cause = said.includes('maxRetriesPerRequest')
+  const cause = original.includes('maxRetriesPerRequest')
     ? NO_CONNECTION
-    : withoutSecrets(client, said);
-  const remedy = REMEDIES.find(([pattern]) => pattern.test(said))?.[1];
-  const message = `Redis failed${aside(client, trouble)}: ${cause}${remedy ? ` (${remedy})` : ''}`;
+    : withoutSecrets(client, original);
+  const remedy = REMEDIES.find(([pattern]) => pattern.test(original))?.[1];
+  const message = `Redis failed${aside(client, lastError)}: ${cause}${remedy ? ` (${remedy})` : ''}`;
   return new (isReply(error) ? Refusal : TagstampError)('TAGSTAMP_STORE_FAILED', message);
 }
 
-export function timedOut(client: Client, timeout: number, trouble: string): TagstampError {
-  const message = `Redis did not answer within ${Math.round(timeout)} ms${aside(client, trouble)}.`;
+export function timedOut(client: Client, timeout: number, lastError: string): TagstampError {
+  const message = `Redis did not answer within ${Math.round(timeout)} ms${aside(client, lastError)}.`;
   return new TagstampError('TAGSTAMP_STORE_TIMEOUT', message);
 }
 
@@ -40,8 +40,8 @@ export function isReply(error: unknown): boolean {
   return (error as Partial<Error> | undefined)?.name === 'ReplyError';
 }
 
-function aside(client: Client, trouble: string): string {
-  return trouble && ` (${withoutSecrets(client, trouble)})`;
+function aside(client: Client, lastError: string): string {
+  return lastError && ` (${withoutSecrets(client, lastError)})`;
 }
 
 /** Redis echoes the arguments of an unknown command, even those of AUTH. */

@@ -1,9 +1,9 @@
-import { troubleOf } from '../../../errors';
+import { messageOrCode } from '../../../errors';
 import type { Client } from './client';
 import { NO_CONNECTION } from './errors';
 
 /** `lastError` is the client's latest error, such as a wrong password. */
-type Waiter = (error?: Error, trouble?: string) => void;
+type Waiter = (error?: Error, lastError?: string) => void;
 
 /** Per client, so that all calls and stores share one set of listeners. */
 const waitersOf = new WeakMap<Client, Set<Waiter>>();
@@ -27,9 +27,9 @@ export function whenReady(client: Client, waiter: Waiter): () => void {
 
 function listen(client: Client): Set<Waiter> {
   const waiters = new Set<Waiter>();
-  let trouble: string | undefined;
+  let lastError: string | undefined;
   const listeners = {
-    error: (error: unknown) => (trouble = troubleOf(error)),
+    error: (error: unknown) => (lastError = messageOrCode(error)),
     ready: () => settle(),
     close: () => settle(new Error(NO_CONNECTION)),
     end: () => settle(new Error(NO_CONNECTION)),
@@ -37,7 +37,7 @@ function listen(client: Client): Set<Waiter> {
   function settle(error?: Error): void {
     waitersOf.delete(client);
     for (const [name, listener] of Object.entries(listeners)) client.off(name, listener);
-    for (const waiter of waiters) waiter(error, trouble);
+    for (const waiter of waiters) waiter(error, lastError);
   }
   for (const [name, listener] of Object.entries(listeners)) client.on(name, listener);
   waitersOf.set(client, waiters);

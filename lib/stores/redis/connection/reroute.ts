@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { Redis } from 'ioredis';
 import { isCluster, type Client } from './client';
 
-const SCOUTING_TIME = 1000;
+const PROBE_TIMEOUT = 1000;
 
 /**
  * Makes the application's client look for a new primary. A frozen or partitioned server leaves its
@@ -21,21 +21,21 @@ async function hasPrimaryMoved(client: Redis): Promise<boolean> {
   const ours = addressOf(client);
   if (!ours) return false;
   const never = (): null => null;
-  const scout = client.duplicate({
+  const probe = client.duplicate({
     lazyConnect: false,
     retryStrategy: never,
     sentinelRetryStrategy: never,
     failoverDetector: false,
     disconnectTimeout: 0,
   });
-  scout.on('error', () => undefined);
+  probe.on('error', () => undefined);
   try {
-    await once(scout, 'connect', { signal: AbortSignal.timeout(SCOUTING_TIME) });
-    return addressOf(client) === ours && (addressOf(scout) ?? ours) !== ours;
+    await once(probe, 'connect', { signal: AbortSignal.timeout(PROBE_TIMEOUT) });
+    return addressOf(client) === ours && (addressOf(probe) ?? ours) !== ours;
   } catch {
     return false;
   } finally {
-    scout.disconnect();
+    probe.disconnect();
   }
 }
 

@@ -13,14 +13,14 @@ export class LastWrite {
   #timer: NodeJS.Timeout | undefined;
   #followUps = 0;
 
-  constructor(readonly look: () => void) {}
+  constructor(readonly checkLog: () => void) {}
 
-  note(state: State): void {
+  record(state: State): void {
     this.#written = state;
     this.#followUps = FOLLOW_UPS;
     this.#timer ??= setInterval(() => {
       if (--this.#followUps === 0) this.stop();
-      this.look();
+      this.checkLog();
     }, FOLLOW_UP).unref();
   }
 

@@ -1,6 +1,6 @@
 import type { Checksum } from '../../checksum';
 import { Backlog, type Change } from './backlog';
-import { Breaker } from '../connection/circuit-breaker';
+import { CircuitBreaker } from '../connection/circuit-breaker';
 import type { Commands, Script } from '../connection/commands';
 import type { Connection } from '../connection/connection';
 import { LastWrite } from './last-write';
@@ -17,7 +17,7 @@ export function logKeyOf(prefix: string): string {
 /** The tag log in Redis. After a failed invalidation, reads throw until a retry succeeds. */
 export class RedisLog {
   readonly #calls: LogCalls;
-  readonly #breaker: Breaker;
+  readonly #breaker: CircuitBreaker;
   /** Pending writes, each of which may take many calls. */
   readonly #writes = new Set<Promise<void>>();
   readonly #backlog = new Backlog();
@@ -30,7 +30,7 @@ export class RedisLog {
   ) {
     this.#calls = new LogCalls(key);
     const probe = (commands: Commands): Promise<State> => this.#calls.run(commands, CHECK, []);
-    this.#breaker = new Breaker(connection, probe, async () => {
+    this.#breaker = new CircuitBreaker(connection, probe, async () => {
       if (this.#lastWrite.isLostTo(await connection.run(probe))) this.#backlog.add('all');
       await this.#deliver();
     });
@@ -41,12 +41,12 @@ export class RedisLog {
   }
 
   /** Throws while the circuit breaker is open. */
-  requireTrust(): void {
+  requireHealthy(): void {
     this.#breaker.requireClosed();
   }
 
   async read(script: Script, args: Arguments): Promise<State> {
-    this.requireTrust();
+    this.requireHealthy();
     const state = await this.#call(script, args).catch(this.#trip);
     if (!this.#lastWrite.isLostTo(state)) return state;
     await this.write('all');
@@ -70,7 +70,7 @@ export class RedisLog {
 
   async #write(change: Change): Promise<void> {
     try {
-      if (this.#breaker.isHopeless) this.requireTrust();
+      if (this.#breaker.isUnreachable) this.requireHealthy();
       await this.#send(change);
     } catch (error) {
       this.#backlog.add(change);
@@ -83,12 +83,12 @@ export class RedisLog {
   }
 
   async #send(change: Change): Promise<void> {
-    if (change === 'all') return this.#lastWrite.note(await this.#call(CLEAR, []));
+    if (change === 'all') return this.#lastWrite.record(await this.#call(CLEAR, []));
     for (let start = 0; start < change.length; start += MEMBERS_PER_SCRIPT) {
       const members = change.slice(start, start + MEMBERS_PER_SCRIPT);
       const state = await this.#call(INVALIDATE, [this.maxTags, ...members]);
       if (this.#lastWrite.isLostTo(state)) return this.#send('all');
-      this.#lastWrite.note(state);
+      this.#lastWrite.record(state);
     }
   }
 

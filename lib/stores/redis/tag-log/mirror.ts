@@ -2,7 +2,7 @@ import type { Checksum } from '../../checksum';
 import type { Stamp } from '../../stamp';
 
 /** The log's changes since an earlier position. */
-export interface News {
+export interface LogChanges {
   checksum: Checksum;
   floor: Stamp;
   /** Absent if there were too many, or the epoch changed. */
@@ -35,11 +35,11 @@ export class Mirror {
   }
 
   /** Applies the changes that were requested at position `from`. */
-  update(from: Checksum, { checksum, floor, changes }: News): void {
+  update(from: Checksum, { checksum, floor, changes }: LogChanges): void {
     const { epoch, stamp } = this.position;
     if (checksum.epoch === epoch && checksum.stamp <= stamp) return;
-    const isSeamless = checksum.epoch === epoch && from.epoch === epoch && from.stamp <= stamp;
-    if (!changes || !isSeamless) return this.#restart(checksum);
+    const isContiguous = checksum.epoch === epoch && from.epoch === epoch && from.stamp <= stamp;
+    if (!changes || !isContiguous) return this.#restart(checksum);
 
     this.position = checksum;
     this.#floor = Math.max(this.#floor, floor);

@@ -2,7 +2,7 @@ import type { Checksum, Latest } from '../../checksum';
 import { logName } from '../../log-name';
 import type { RedisLog } from './log';
 import { membersIn } from './calls';
-import { CHECK, NEWS } from './scripts';
+import { CHECK, CHANGES } from './scripts';
 import { Mirror } from './mirror';
 
 /** The log's state for some tags at one moment. */
@@ -39,7 +39,7 @@ export class Readings {
 
   readonly #update = async (): Promise<number> => {
     const [from, number] = [this.mirror.position, ++this.#updates.sent];
-    const { checksum, floor, now, rest } = await this.log.read(NEWS, [from.epoch, from.stamp]);
+    const { checksum, floor, now, rest } = await this.log.read(CHANGES, [from.epoch, from.stamp]);
     // In a cluster, replies can arrive out of order, and a late one may be from a former primary.
     if (number > this.#updates.applied) {
       this.#updates.applied = number;
@@ -49,14 +49,14 @@ export class Readings {
     return now;
   };
 
-  #shared<T>(question: object, send: () => Promise<T>): Promise<T> {
-    const unsent = this.#unsent.get(question) as Promise<T> | undefined;
+  #shared<T>(readId: object, send: () => Promise<T>): Promise<T> {
+    const unsent = this.#unsent.get(readId) as Promise<T> | undefined;
     if (unsent) return unsent;
     const answer = this.log.connection.batch.add(() => {
-      this.#unsent.delete(question);
+      this.#unsent.delete(readId);
       return send();
     });
-    this.#unsent.set(question, answer);
+    this.#unsent.set(readId, answer);
     return answer;
   }
 }

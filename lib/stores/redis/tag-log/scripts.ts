@@ -73,17 +73,17 @@ return answer(hard, soft)
 `);
 
 /** Beyond this many changes, refetching the entries is cheaper. */
-const MOST_NEWS = 5000;
+const MOST_CHANGES = 5000;
 
 /**
  * Also returns 1 and the members and stamps since epoch ARGV[5] and clock ARGV[6], or 0 if it
  * cannot list them all.
  */
-export const NEWS = script(`${OPEN}
+export const CHANGES = script(`${OPEN}
 if epoch ~= tonumber(ARGV[5]) then return answer(0) end
 if clock == tonumber(ARGV[6]) then return answer(1, {}) end
-local news = redis.call('ZRANGE', log, '(' .. ARGV[6], '+inf', 'BYSCORE', 'LIMIT', 0, ${MOST_NEWS + 1}, 'WITHSCORES')
-if #news > ${2 * MOST_NEWS} then return answer(0) end
+local news = redis.call('ZRANGE', log, '(' .. ARGV[6], '+inf', 'BYSCORE', 'LIMIT', 0, ${MOST_CHANGES + 1}, 'WITHSCORES')
+if #news > ${2 * MOST_CHANGES} then return answer(0) end
 return answer(1, news)
 `);
 
