@@ -53,6 +53,7 @@ export class ObjectFactory {
     ]);
   }
 
+  /** Returns the named resource, and builds it on first use. */
   get(name: string): unknown {
     if (this.#built.has(name)) return this.#built.get(name);
     const resource = this.#entering(name, () => this.#build(name, this.#blueprint(name)));
