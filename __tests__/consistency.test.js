@@ -47,8 +47,8 @@ function counted(name, work) {
 }
 
 beforeEach(() => {
-  const resultOf = counted('waiters', wait.resultOf);
-  jest.spyOn(wait, 'resultOf').mockImplementation(resultOf);
+  const waitForEntry = counted('waiters', wait.waitForEntry);
+  jest.spyOn(wait, 'waitForEntry').mockImplementation(waitForEntry);
 });
 
 onEachStore(({ makeStore, redis }) => {

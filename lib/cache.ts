@@ -10,6 +10,10 @@ import {
   responseOf,
   type Target,
 } from './arguments';
+import { RequestHandler } from './core/handle-request';
+import { MiddlewareInstance, type CacheState } from './core/middleware-instance';
+import { ResponseState } from './core/response-state';
+import { logDecisions } from './observability/debug';
 import {
   Events,
   type CacheEvents,
@@ -17,15 +21,7 @@ import {
   type Listener,
   type Stats,
 } from './observability/events';
-import { Flights } from './core/coalescing/in-flight';
-import { Flow } from './core/handle-request';
-import { Notes, notesOf } from './core/response-state';
-import { invalidateForWrite } from './core/invalidation/write-invalidation';
-import { Refreshes } from './core/stale/background-refresh';
-import { Shortcuts } from './core/shortcuts';
-import { UnansweredWrites } from './core/invalidation/unanswered-writes';
-import { logDecisions } from './observability/debug';
-import { followMetrics } from './observability/metrics';
+import { collectMetrics } from './observability/metrics';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
@@ -68,41 +64,27 @@ export interface Cache<Req = AnyRequest> {
 }
 
 export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): Cache<Req> {
-  const { store, defaults, strategies, waitTimeout, ...limits } = checkOptions(options);
+  const { store, defaults, strategies, ...settings } = checkOptions(options);
   const events = new Events();
   logDecisions(events);
-  const refreshes = new Refreshes();
-  const flights = new Flights(waitTimeout, store.leases !== undefined);
-  const unansweredWrites = new UnansweredWrites((tags) =>
-    invalidateForWrite({ store, events }, tags),
-  );
-  const shared = {
-    ...limits,
-    store,
-    events,
-    refreshes,
-    flights,
-    unansweredWrites,
-    shortcuts: new Shortcuts(),
-    strayCalls: { count: 0 },
-  };
-  let mounts = 0;
+  const state: CacheState = { ...settings, store, events, strayCalls: 0 };
+  const handler = new RequestHandler(state);
+  let middlewares = 0;
 
-  function flowFor(adapter: string, policy: unknown): Flow {
+  function instanceFor(adapter: string, policy: unknown): MiddlewareInstance {
     const choose = createChooser(defaults, strategies, adapter, policy);
     const { hits, misses, bypasses } = events.stats();
-    // A middleware made this late may be one of many, made for each request. Those share a number.
-    const number = hits + misses + bypasses > 0 ? 0 : ++mounts;
-    return new Flow({ ...shared, number }, choose);
+    const isLate = hits + misses + bypasses > 0;
+    return new MiddlewareInstance(state, isLate ? 0 : ++middlewares, choose);
   }
 
-  /** Unit tests pass mocks, so something that is no response is reported and does not throw. */
-  function notesAbout(caller: string, target: unknown): Notes {
+  /** Unit tests pass mocks, so an object that is no response is reported, and does not throw. */
+  function responseStateOf(caller: string, target: unknown): ResponseState {
     const res = responseOf(caller, target);
-    if (res) return notesOf(res);
-    shared.strayCalls.count += 1;
+    if (res) return ResponseState.of(res);
+    state.strayCalls += 1;
     events.error(notAResponse(caller, target));
-    return new Notes();
+    return new ResponseState();
   }
 
   async function reported(event: CacheEvents['invalidate'], work: () => unknown): Promise<void> {
@@ -118,26 +100,26 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   const cache: Cache<Req> = {
     express(policy, _res?: unknown, next?: unknown) {
       refuseMounting('express', next);
-      return expressMiddleware(flowFor('cache.express()', policy));
+      return expressMiddleware(handler, instanceFor('cache.express()', policy));
     },
     koa(policy, next?: unknown) {
       refuseMounting('koa', next);
-      return koaMiddleware(flowFor('cache.koa()', policy));
+      return koaMiddleware(handler, instanceFor('cache.koa()', policy));
     },
     wrap: (listener, policy) =>
-      wrapListener(flowFor('cache.wrap()', policy), checkListener(listener)),
+      wrapListener(handler, instanceFor('cache.wrap()', policy), checkListener(listener)),
     tag(res, tags, extra?: unknown) {
-      const notes = notesAbout('cache.tag()', res);
+      const response = responseStateOf('cache.tag()', res);
       try {
         refuseLooseTags('cache.tag()', extra);
-        notes.tag(checkTags('cache.tag()', tags));
+        response.addTags(checkTags('cache.tag()', tags));
       } catch (error) {
-        // Should the handler carry on, its response would be out of this tag's reach.
-        notes.skip();
+        // If the handler catches this, its response must not be stored without the tag.
+        response.skip();
         throw error;
       }
     },
-    skip: (res) => notesAbout('cache.skip()', res).skip(),
+    skip: (res) => responseStateOf('cache.skip()', res).skip(),
     async invalidate(given, options) {
       const soft = isSoft(options);
       const tags = checkTagsToInvalidate('cache.invalidate()', given);
@@ -154,10 +136,9 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
       return cache;
     },
     stats: () => events.stats(),
-    metrics: followMetrics(events, store),
+    metrics: collectMetrics(events, store),
     async close() {
-      refreshes.abort();
-      unansweredWrites.close();
+      handler.close();
       await store.close();
     },
   };

@@ -26,7 +26,7 @@ export function checkTagsToInvalidate(source: string, given: unknown): string[] 
 }
 
 /** A response that cannot keep all of its tags is not stored. */
-export function whyUntaggable(tags: ReadonlySet<string>): Reason | undefined {
+export function tagLimitReason(tags: ReadonlySet<string>): Reason | undefined {
   if (tags.size > MOST_TAGS_PER_RESPONSE) return 'too-many-tags';
   for (const tag of tags) if (isTooLong(tag)) return 'tag-too-long';
   return undefined;

@@ -10,7 +10,7 @@ import Koa from 'koa';
 import koaCash from 'koa-cash';
 import { LRUCache } from 'lru-cache';
 import { createCache } from '../../dist/index.js';
-import { loosen } from '../../dist/patches/v8.js';
+import { forceDictionaryMode } from '../../dist/patches/v8.js';
 import { redisStore } from '../../dist/redis.js';
 import { randomFrom } from '../support/random.js';
 import { announce } from '../support/running.js';
@@ -110,8 +110,8 @@ const LISTENERS = {
   'express tuned floor'() {
     const chunk = body.length <= 4096 ? body.toString('latin1') : body;
     return inExpress((req, res) => {
-      loosen(req, 'httpVersionMajor');
-      loosen(res, 'sendDate');
+      forceDictionaryMode(req, 'httpVersionMajor');
+      forceDictionaryMode(res, 'sendDate');
       for (const name in HEADERS) res.setHeader(name, HEADERS[name]);
       res.end(chunk, 'latin1');
     });

@@ -1,34 +1,29 @@
+// Parts of a route id for things that have no name on which all processes would agree.
 import { randomUUID } from 'node:crypto';
-import type { Flow } from '../core/handle-request';
+import type { MiddlewareInstance } from '../core/middleware-instance';
 
-const names = new WeakMap<object, string>();
+const ids = new WeakMap<object, string>();
 
-/**
- * For a route, an app or a listener that nothing tells from others alike in every process. With this
- * name in their key, its entries are found by this process alone.
- */
-export function localNameOf(object: object): string {
-  let name = names.get(object);
-  if (name === undefined) names.set(object, (name = ` local ${randomUUID()}`));
-  return name;
+/** With this id in their key, the entries of a route, app or listener are found by this process alone. */
+export function localIdOf(object: object): string {
+  let id = ids.get(object);
+  if (id === undefined) ids.set(object, (id = ` local ${randomUUID()}`));
+  return id;
 }
 
-/**
- * Middlewares that are made after the first request share one number, since there may be a new one
- * for each request. One that lasts needs a name.
- */
-export function lateNameOf(flow: Flow, isMounted: boolean): string {
-  return flow.isLate && (isMounted || flow.hasLasted) ? localNameOf(flow) : '';
+/** Late middlewares share a number. Those that are not made anew for each request need an id. */
+export function lateIdOf(middleware: MiddlewareInstance, isMounted: boolean): string {
+  return middleware.isLate && (isMounted || middleware.hasLasted) ? localIdOf(middleware) : '';
 }
 
-/** The applications from which one middleware has been called. */
-export class Callers {
+/** Tells apart the apps that call one middleware. */
+export class AppIds {
   #first: object | undefined;
   #areSeveral = false;
 
-  /** The only application needs no name. */
-  nameOf(app: object): string {
+  /** Empty while there is only one app. */
+  of(app: object): string {
     this.#areSeveral ||= app !== (this.#first ??= app);
-    return this.#areSeveral ? localNameOf(app) : '';
+    return this.#areSeveral ? localIdOf(app) : '';
   }
 }

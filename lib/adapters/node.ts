@@ -1,56 +1,41 @@
-import type { ServerResponse } from 'node:http';
-import { attempt } from '../node/attempt';
-import { UNKNOWN_PLACE, type Place } from '../core/adapter-request';
-import type { Flow } from '../core/handle-request';
-import { hasNotes, notesOf } from '../core/response-state';
-import type { Awaitable } from '../stores/store';
-import type { ExpressRequest } from './express/request';
-import { followRoutes } from './express/route-tags';
-import { localNameOf } from './local-ids';
-import { rewrittenUrl } from './routing';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { UNKNOWN_ROUTE, type RouteId } from '../core/adapter-request';
+import type { RequestHandler } from '../core/handle-request';
+import type { MiddlewareInstance } from '../core/middleware-instance';
+import { ResponseState } from '../core/response-state';
+import { attempt, type Awaitable } from '../node/promises';
+import { localIdOf } from './local-ids';
+import { NodeRequest } from './node-request';
 
 export function wrapListener(
-  flow: Flow,
+  handler: RequestHandler,
+  instance: MiddlewareInstance,
   listener: (req: never, res: never) => unknown,
 ): (req: unknown, res: unknown) => void {
-  function handle(caller: unknown, req: ExpressRequest, res: ServerResponse): Awaitable<void> {
-    // An Express application within shows its routes and stages as it does to `cache.express()`.
-    return flow.handle({
-      req,
-      res,
-      context: req,
-      url: req.originalUrl ?? req.url ?? '',
-      rewrittenUrl: rewrittenUrl(req),
-      place: placeOf(flow, listener),
-      routed: () => ({}),
-      followRoutes: () => followRoutes(req),
-      stage: () => req.params,
-      covers: () => true,
-      proceed: () => Reflect.apply(listener, caller, [req, res]) as Awaitable<void>,
-    });
-  }
-
-  // The promise is returned, so that a rejection goes where the listener's own would have gone.
   return function tagstamp(this: unknown, request, response): unknown {
-    const [req, res] = [request as ExpressRequest, response as ServerResponse];
-    const refresh = hasNotes(res) ? notesOf(res).refresh : undefined;
-    if (!refresh) return handle(this, req, res);
-    // But a refresh must not end the process.
+    const [req, res] = [request as IncomingMessage, response as ServerResponse];
+    const next = (): Awaitable<void> =>
+      Reflect.apply(listener, this, [req, res]) as Awaitable<void>;
+    const adapter = new NodeRequest(req, res, routeIdOf(instance, listener), next);
+    const { refresh } = ResponseState.of(res);
+    // The promise is returned, so that a rejection goes where the listener's own would have gone.
+    if (!refresh) return handler.handle(instance, adapter);
+    // But a background refresh must not end the process.
     return attempt(
-      () => handle(this, req, res),
+      () => handler.handle(instance, adapter),
       () => undefined,
-      refresh.failed,
+      (error) => refresh.failed(error),
     );
   };
 }
 
 const called = new WeakSet<object>();
 
-/** What is wrapped after the first request has no number of its own, so it goes by its listener. */
-function placeOf(flow: Flow, listener: object): Place {
-  if (!flow.isLate) return undefined;
+/** A listener that is wrapped after the first request has no number, so it needs an id. */
+function routeIdOf(instance: MiddlewareInstance, listener: object): RouteId {
+  if (!instance.isLate) return undefined;
   // A listener that is made anew for each request would only fill the store.
-  const hasLasted = flow.hasLasted || called.has(listener);
+  const hasLasted = instance.hasLasted || called.has(listener);
   called.add(listener);
-  return hasLasted ? localNameOf(listener) : UNKNOWN_PLACE;
+  return hasLasted ? localIdOf(listener) : UNKNOWN_ROUTE;
 }

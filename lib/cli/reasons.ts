@@ -40,6 +40,10 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
     'Call cache.express() or cache.koa() once for each place, and write strategies for the full path.',
   ],
   'policy-error': ["One of the policy's callbacks failed.", "Listen for the cache's error event."],
+  unsupported: [
+    'This version of the framework, or of Node, has changed a private member that the cache relies on.',
+    "The cache's error event names it. Upgrade tagstamp, or go back to the earlier version.",
+  ],
   status: ['The policy does not cover this status.', 'Add it to statuses.'],
   'set-cookie': [
     'The response sets a cookie.',

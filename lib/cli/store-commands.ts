@@ -1,10 +1,10 @@
 import { buffer } from 'node:stream/consumers';
 import { MOST_TAGS_PER_CALL } from '../limits';
 import { Connection } from '../stores/redis/connection/connection';
-import { logKeyOf } from '../stores/redis/tag-log/log';
-import { summarise, type Summary } from '../stores/redis/tag-log/summary';
 import { DEFAULT_PREFIX } from '../stores/redis/options';
 import { redisStore } from '../stores/redis/redis-store';
+import { logKeyOf } from '../stores/redis/tag-log/log';
+import { summarise, type Summary } from '../stores/redis/tag-log/summary';
 import { DEFAULT_MAX_TAGS, type Store } from '../stores/store';
 import { checkTagsToInvalidate, tagsToStamp } from '../tags';
 import { connect } from './connect';

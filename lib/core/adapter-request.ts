@@ -1,73 +1,80 @@
+// What the core needs from a framework. Each adapter implements it.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Undo } from '../node/intercept/divert';
-import type { Chunk } from '../node/response';
 import type { BodyWatcher } from '../node/intercept/watch-body';
-import type { Awaitable, Entry } from '../stores/store';
-import type { Params } from '../strategies/route';
+import type { Awaitable } from '../node/promises';
+import type { Chunk } from '../node/response';
+import type { FailedCheck } from '../patches/check';
+import type { Entry } from '../stores/store';
+import type { RoutedRequest } from '../strategies/callback';
 
-export const UNKNOWN_PLACE = Symbol('unknown place');
+export const UNKNOWN_ROUTE = Symbol('unknown route');
 
-/** Tells one place where a middleware is mounted from its others. The only one may need no name. */
-export type Place = string | undefined | typeof UNKNOWN_PLACE;
+/**
+ * One middleware can be mounted in several places, some of them behind an access check. The route id
+ * tells those apart, and is part of the key. A middleware with only one mount may have `undefined`.
+ */
+export type RouteId = string | undefined | typeof UNKNOWN_ROUTE;
 
-/** One request and its response, as an adapter presents them to the flow. */
-export interface Exchange {
-  req: IncomingMessage;
-  res: ServerResponse;
-  /** The framework's own object for the request, which policy callbacks get. */
-  context: unknown;
-  /** The path and query as the client sent them, whatever the mount point. */
-  url: string;
-  /** The same as upstream middleware left it, where that differs. */
-  rewrittenUrl: string | undefined;
-  /** Whether `rewrittenUrl` may instead be the URL without an outer mount path. */
-  isRewriteGuessed?: boolean;
-  place: Place;
-  /** The parameters of the route that the framework has matched so far. */
-  routed: () => Params;
-  /** Called before a rendering. Returns a function that gives the tags of that route and of later ones. */
-  followRoutes: () => () => string[];
+/** One request and its response, in terms that no framework is needed for. */
+export interface AdapterRequest extends RoutedRequest {
+  readonly req: IncomingMessage;
+  readonly res: ServerResponse;
+  /** The path and query as the client sent them, whatever the mount path. */
+  readonly url: string;
+  /** The full URL as upstream middleware has rewritten it, if it has. */
+  readonly rewrittenUrl: string | undefined;
+  /** True if `rewrittenUrl` may be no rewrite, but `url` without an outer mount path. */
+  readonly isRewriteGuessed?: boolean;
+  readonly routeId: RouteId;
+  /** Present if the framework sends the response after the handler has returned. */
+  readonly unsent?: UnsentResponse;
+  /** The private member that the adapter needs and this version of the framework lacks, if any. */
+  failedCheck(): FailedCheck | undefined;
+  /** Called before the handler runs, if `routeTags` and `isAnsweredOutsideRoute` will be called. */
+  trackRoutes(): void;
+  /** The `route:` tags of the routes that the request has entered. */
+  routeTags(): string[];
+  /** True if the middleware is on a route, and a handler outside that route is answering. */
+  isAnsweredOutsideRoute?(status: number): boolean;
   /**
-   * A value that changes when the request passes to another handler. Middleware cannot see an
-   * error that is thrown after it, so this is how the flow learns that a handler did not finish.
+   * A value that changes when the request passes to another handler. Express middleware cannot catch
+   * a later handler's error, so this is how the core notices that an error handler has taken over.
    */
-  stage: () => unknown;
-  /** Whether the policy was written for whoever is answering now, with this status. */
-  covers: (status: number) => boolean;
-  /** Hands the request to the application. Throws or rejects where that does. */
-  proceed: () => Awaitable<void>;
-  draft?: Draft;
+  handlerToken(): unknown;
+  /** Hands the request to the application. Throws or rejects if the application does. */
+  next(): Awaitable<void>;
 }
 
 /**
- * A response that the handler leaves unsent, as in Koa. Upstream middleware works on its body as a
- * value, so that value is what a miss copies and a hit puts back.
+ * A response that the handler leaves for the framework to send, as in Koa. Upstream middleware works
+ * on the body as a value (`ctx.body`), so a miss records that value and a hit puts it back.
  */
-export interface Draft {
-  /** Whether the framework is still to send all of the response. */
-  isOpen(): boolean;
-  /** Whether the handler has said that it writes to `res` itself. */
-  isDeclined(): boolean;
-  /** The status as far as it has been chosen. */
+export interface UnsentResponse {
+  /** True if the framework is still to send the whole response. */
+  isPending(): boolean;
+  /** True if the handler has said that it writes to `res` itself (`ctx.respond = false`). */
+  isHijacked(): boolean;
+  /** The status that has been set so far, or else 200. */
   status(): number;
-  /** Names the kind of value that the body is. */
+  /** Names the kind of value that the body is. It is stored as `Entry.form`. */
   form(): string;
-  /** Shows the body to a watcher, now or as it is read. Nothing beyond the limit is of use. */
-  copy(watcher: BodyWatcher, limit: number): void;
-  /** Whether an entry is to be written to `res`. If so, the framework is told to send nothing. */
-  standsAside(entry: Entry): boolean;
-  /** Makes an entry's body the draft's. */
+  /** Passes the body to a watcher, now or as it is read. Bytes beyond `limit` may be left out. */
+  watchBody(watcher: BodyWatcher, limit: number): void;
+  /** Returns true, and tells the framework to send nothing, if the entry is to go straight to `res`. */
+  hijackFor(entry: Entry): boolean;
+  /** Makes an entry's body the response's. */
   fill(entry: Entry, delivery: Delivery): void;
-  /** The status with which the framework would answer an error. */
+  /** The status with which the framework would answer this error. */
   statusOf(error: unknown): number;
-  /** Tells the framework of an error that its client is spared. */
-  report(error: unknown): void;
+  /** Gives the framework's error listeners an error that `stale-if-error` hides from the client. */
+  reportError(error: unknown): void;
 }
 
-/** The two ways in which an entry that has filled a draft may leave. */
+/** The two ways to send an entry after `UnsentResponse.fill`. */
 export interface Delivery {
-  /** The framework is to send the body as a value. The test tells whether that is unchanged. */
-  asValue(isUntouched: (firstChunk: Chunk | undefined) => boolean): Undo;
+  /** Lets the framework send the value. `isUnchanged` tells whether it still has the stored bytes. */
+  asValue(isUnchanged: (firstChunk: Chunk | undefined) => boolean): Undo;
   /** Sends the stored bytes now. The framework must have been told to send nothing. */
   asStored(): void;
 }

@@ -3,25 +3,23 @@ import { setsCookie } from '../http/headers/cookies';
 import { credentialOf } from '../http/request';
 import { hasNonce } from '../http/storable';
 import { watchHead } from '../node/intercept/watch-head';
+import { headersOf } from '../patches/serverless-http';
 import type { Rules } from '../strategies/rules';
-import type { Visit } from './request-context';
+import type { RequestContext } from './request-context';
 
-/** Gives the policy's `cacheControl` to a response that leaves without one. */
-export function lendCacheControl(visit: Visit, rules: Rules, value: string): void {
-  const { res } = visit.exchange;
-  function lend(): void {
-    if (res.getHeader('cache-control') !== visit.lentCacheControl) return;
-    const fitting = fitted(visit, rules, value);
-    if (fitting === undefined || fitting === visit.lentCacheControl) return;
-    visit.lentCacheControl = fitting;
-    res.setHeader('Cache-Control', fitting);
+/** Gives the policy's `cacheControl` to a response that leaves without a `Cache-Control`. */
+export function addDefaultCacheControl(context: RequestContext, rules: Rules, value: string): void {
+  function update(): void {
+    if (context.hasOwnCacheControl) return;
+    const safe = safeValue(context, rules, value);
+    if (safe !== undefined) context.setDefaultCacheControl(safe);
   }
-  watchHead(res, { isActive: () => visit.isInnermost, ready: lend, changed: lend });
+  watchHead(context.res, { isActive: () => context.isInnermost, ready: update, changed: update });
 }
 
-/** One value serves a whole route, but must not have a CDN keep a failure or a visitor's own page. */
-function fitted({ exchange, notes }: Visit, rules: Rules, value: string): string | undefined {
-  const { req, res } = exchange;
+/** The value is written for a whole route. It must not make a CDN keep an error or a personal page. */
+function safeValue(context: RequestContext, rules: Rules, value: string): string | undefined {
+  const { req, res, state } = context;
   const directives = directivesOf({ 'cache-control': value });
   if (directives.has('no-store')) return value;
   const isPage = [...rules.statuses, 206, 304].includes(res.statusCode | 0);
@@ -29,9 +27,9 @@ function fitted({ exchange, notes }: Visit, rules: Rules, value: string): string
 
   const headers = res.getHeaders();
   const isPersonal =
-    notes.isSkipped ||
-    notes.partition !== undefined ||
-    credentialOf(req, rules.cookies) !== undefined ||
+    state.isSkipped ||
+    state.partition !== undefined ||
+    credentialOf(headersOf(req), rules.cookies) !== undefined ||
     setsCookie(headers, rules.cookies) ||
     hasNonce(headers);
   return isPersonal && !directives.has('private') ? madePrivate(value) : value;

@@ -1,34 +1,42 @@
-import type { Forward } from '../http/headers/cache-status';
+import type { ServerResponse } from 'node:http';
 import { fitsUpstream } from '../http/header-edits';
+import type { Forward } from '../http/headers/cache-status';
 import { performance } from '../node/timers';
 import type { Checksum } from '../stores/checksum';
 import { nameOf, type Entry, type Lookup } from '../stores/store';
-import type { Plan } from './resolve-policy';
+import type { ResolvedPolicy } from './resolve-policy';
 
-/** What a lookup means for one request. Times are milliseconds on the store's clock. */
-export class Finding {
-  /** The entry, fresh or stale, if this request may have it. */
+/** What the store's answer means for one request. Times are milliseconds on the store's clock. */
+export class LookupResult {
+  /** The entry, fresh or stale, if there is one that this request may use. */
   readonly entry: Entry | undefined;
-  /** How long the entry is still fresh. Below 0, how long it has been stale. */
+  /** How much longer the entry is fresh. Below 0, how long it has been stale. */
   readonly ttl: number;
-  readonly checksum: Checksum;
-  /** When the store answered. */
-  readonly at: number;
-  readonly #answeredAt = performance.now();
+  readonly #receivedAt = performance.now();
+  readonly #res: ServerResponse;
   readonly #lookup: Lookup;
 
   constructor(
-    readonly plan: Plan,
+    res: ServerResponse,
+    readonly policy: ResolvedPolicy,
     lookup: Lookup,
-    /** The number of the flights' latest outcome when the store was asked. */
-    readonly askedAfter: number,
+    /** `InFlightRenderings.sequence` when the store was asked. */
+    readonly sequence: number,
   ) {
-    const { entry, now } = lookup;
+    this.#res = res;
     this.#lookup = lookup;
-    this.at = now;
-    this.checksum = lookup.checksum;
-    this.entry = entry && this.mayHave(entry) ? entry : undefined;
+    this.entry = lookup.entry && this.mayUse(lookup.entry) ? lookup.entry : undefined;
     this.ttl = this.entry ? ttlOf(this.entry, lookup) : 0;
+  }
+
+  /** When the store answered. */
+  get at(): number {
+    return this.#lookup.now;
+  }
+
+  /** The checksum for a rendering that begins now. */
+  get checksum(): Checksum {
+    return this.#lookup.checksum;
   }
 
   /** The request headers that tell the key's variants apart, as far as the store knows. */
@@ -36,29 +44,32 @@ export class Finding {
     return this.#lookup.vary;
   }
 
-  /** What the requests for this same entry have in common. */
+  /** The key of this request's variant. */
   get name(): string {
-    return nameOf(this.plan.key, this.vary);
+    return nameOf(this.policy.key, this.vary);
   }
 
+  /** False if the key has too many variants for this request's to be stored. */
   get hasRoom(): boolean {
     return this.#lookup.hasRoom;
   }
 
-  get isSoftened(): boolean {
+  get isSoftlyInvalidated(): boolean {
     return this.#lookup.softenedAt !== undefined;
   }
 
+  /** The `fwd` parameter of `Cache-Status`, should the request go to the handler. */
   get forward(): Forward {
-    if (this.plan.isForced) return 'request';
+    if (this.policy.isForced) return 'request';
     if (this.entry) return 'stale';
     return this.vary.length > 0 ? 'vary-miss' : 'uri-miss';
   }
 
-  mayHave(entry: Entry): boolean {
-    return (entry.isPublic || !this.plan.credential) && fitsUpstream(entry, this.plan.res);
+  mayUse(entry: Entry): boolean {
+    return (entry.isPublic || !this.policy.credential) && fitsUpstream(entry, this.#res);
   }
 
+  /** The store's time, estimated without asking it again. */
   now(): number {
     return this.at + this.#elapsed();
   }
@@ -68,15 +79,11 @@ export class Finding {
   }
 
   #elapsed(): number {
-    return Math.floor(performance.now() - this.#answeredAt);
+    return Math.floor(performance.now() - this.#receivedAt);
   }
 }
 
-/** How long an entry that was looked up is still fresh. */
-export function ttlOf(
-  { bornAt, expiresAt }: Entry,
-  { now, softenedAt = Infinity }: Lookup,
-): number {
-  // A clock that is set back must not make an entry fresh that never was.
+function ttlOf({ bornAt, expiresAt }: Entry, { now, softenedAt = Infinity }: Lookup): number {
+  // With `bornAt`, a clock that is set back cannot make an entry fresh that never was.
   return Math.min(expiresAt - Math.max(bornAt, now), softenedAt - now);
 }

@@ -1,107 +1,115 @@
-import type { CacheEvents, Events, RequestEvent } from '../observability/events';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { textOf, type Headers } from '../http/fields';
-import { asksForAll } from '../http/range';
+import { asksForWholeBody } from '../http/range';
 import { pathOf } from '../http/request';
+import type { CacheEvents, RequestEvent } from '../observability/events';
 import type { Outcome } from '../observability/request-counts';
-import type { Awaitable, Store } from '../stores/store';
-import type { Exchange } from './adapter-request';
-import type { Flights } from './coalescing/in-flight';
-import { notesFor, type Notes } from './response-state';
-import type { Refreshes } from './stale/background-refresh';
-import type { Shortcuts } from './shortcuts';
-import type { UnansweredWrites } from './invalidation/unanswered-writes';
-import type { Patience } from './coalescing/wait';
+import { checkNode } from '../patches/node';
+import type { Choice } from '../strategies/chooser';
+import type { AdapterRequest } from './adapter-request';
+import type { CacheState, MiddlewareInstance } from './middleware-instance';
+import { ResponseState } from './response-state';
 
-/** What all the requests through one cache middleware share. */
-export interface Mount {
-  /** Tells this middleware from the cache's others, alike in every process. */
-  number: number;
-  store: Store;
-  events: Events;
-  flights: Flights;
-  refreshes: Refreshes;
-  shortcuts: Shortcuts;
-  unansweredWrites: UnansweredWrites;
-  /** Counts the calls of `tag()` and `skip()` that were given something other than a response. */
-  strayCalls: { count: number };
-  maxBodyBytes: number;
-  statusHeader: boolean;
-}
-
-/** One request's passage through one cache middleware. */
-export class Visit {
-  readonly notes: Notes;
-  /** 1 for the first cache middleware that the request enters. */
+/** The state of one request within one cache middleware. */
+export class RequestContext {
+  readonly cache: CacheState;
+  readonly req: IncomingMessage;
+  readonly res: ServerResponse;
+  /** Shared with the other cache middlewares that the request passes. */
+  readonly state: ResponseState;
+  /** 1 in the first cache middleware that the request enters. */
   readonly depth: number;
+  /** As it was on entry: later middleware may change `req.method`. */
   readonly method: string;
-  /** The URLs that the request has gone by: as rewritten, if it was, and as sent. */
-  readonly urls: string[];
-  readonly paths: string[];
-  patience: Patience | undefined;
-  /** The saving or removing of its entry, which no client waits for. It never rejects. */
-  background: Promise<void> | undefined;
-  /** The policy's `cacheControl`, once the response has been given it. */
-  lentCacheControl: string | undefined;
-  #otherCaches: string | undefined;
-  #shown: string | undefined;
+  /** The rewritten path, if there is one, and then the path as sent. */
+  readonly paths: readonly string[];
+  #strategy: string | undefined;
+  #defaultCacheControl: string | undefined;
+  /** The members of `Cache-Status` that caches nearer to the origin have set, and ours. */
+  #otherStatuses: string | undefined;
+  #ownStatus: string | undefined;
 
   constructor(
-    readonly mount: Mount,
-    readonly exchange: Exchange,
-    public strategy?: string,
+    readonly middleware: MiddlewareInstance,
+    readonly adapter: AdapterRequest,
   ) {
-    this.notes = notesFor(exchange.res);
-    this.depth = this.notes.enter();
-    const { req, url, rewrittenUrl } = exchange;
+    const { req, res, url, rewrittenUrl } = adapter;
+    this.cache = middleware.cache;
+    this.req = req;
+    this.res = res;
+    this.state = ResponseState.of(res);
+    this.depth = this.state.enterMiddleware();
     this.method = req.method ?? '';
-    this.urls = rewrittenUrl === undefined ? [url] : [rewrittenUrl, url];
-    this.paths = this.urls.map(pathOf);
+    this.paths = rewrittenUrl === undefined ? [pathOf(url)] : [pathOf(rewrittenUrl), pathOf(url)];
   }
 
-  /** Where a request passes two cache middlewares, the outer one stores and says nothing. */
+  /** If a request passes two cache middlewares, only the inner one stores and reports. */
   get isInnermost(): boolean {
-    return this.depth === this.notes.depth;
+    return this.depth === this.state.depth;
   }
 
-  get event(): RequestEvent {
-    return { method: this.method, url: this.exchange.url, strategy: this.strategy };
+  /** True if the handler should answer with the whole body: not for HEAD, or for a range. */
+  get wantsWholeBody(): boolean {
+    return this.method === 'GET' && asksForWholeBody(this.req.headers);
   }
 
-  /** Whether the handler's response to this request should be all of the page. */
-  get wantsWhole(): boolean {
-    return this.method === 'GET' && asksForAll(this.exchange.req.headers);
+  /** Throws if a `match` callback does, and a `URIError` for a path that cannot be decoded. */
+  choosePolicy(): Choice {
+    const choice = this.middleware.choose(this.paths, this.adapter);
+    this.#strategy = choice.strategy;
+    return choice;
   }
 
-  /** Hands the request to the application. */
-  proceed(): Awaitable<void> {
-    this.notes.attach(this.exchange.res);
-    return this.exchange.proceed();
+  /** If Node or the framework lacks a private member, reports that, skips the response and says no. */
+  checkSupport(): boolean {
+    const failed = checkNode() ?? this.adapter.failedCheck();
+    if (!failed) return true;
+    this.cache.events.errorOnce(failed);
+    this.state.skip();
+    return false;
   }
 
-  /** A background refresh has no client, and so is no hit or miss. */
+  /** The fields that all events about this request have. */
+  describe(): RequestEvent {
+    return { method: this.method, url: this.adapter.url, strategy: this.#strategy };
+  }
+
+  /** Counts the request and emits its event. A background refresh has no client, and is not counted. */
   report<Name extends Outcome>(
     name: Name,
     fields: Omit<CacheEvents[Name], keyof RequestEvent>,
   ): void {
-    if (this.notes.refresh) return;
+    if (this.state.refresh) return;
+    const { events } = this.cache;
     const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };
-    this.mount.events.requests.counter(this.strategy, name, kind ?? reason).count += 1;
-    this.mount.events.emit(name, () => ({ ...this.event, ...fields }) as CacheEvents[Name]);
-  }
-
-  /** The response's headers as the application has set them. */
-  ownHeaders(): Headers {
-    const headers = this.exchange.res.getHeaders();
-    if (headers['cache-control'] === this.lentCacheControl) headers['cache-control'] = undefined;
-    return headers;
+    events.requests.counter(this.#strategy, name, kind ?? reason).count += 1;
+    events.emit(name, () => ({ ...this.describe(), ...fields }) as CacheEvents[Name]);
   }
 
   /** Sets this cache's member of `Cache-Status`, after those nearer to the origin (RFC 9211 §2). */
-  showStatus(member: string): void {
-    if (!this.mount.statusHeader || member === this.#shown) return;
-    this.#shown = member;
-    const { res } = this.exchange;
-    this.#otherCaches ??= textOf(res.getHeader('cache-status'));
-    res.setHeader('Cache-Status', this.#otherCaches ? `${this.#otherCaches}, ${member}` : member);
+  setCacheStatus(member: string): void {
+    if (!this.cache.statusHeader || member === this.#ownStatus) return;
+    this.#ownStatus = member;
+    const others = (this.#otherStatuses ??= textOf(this.res.getHeader('cache-status')));
+    this.res.setHeader('Cache-Status', others ? `${others}, ${member}` : member);
+  }
+
+  get hasOwnCacheControl(): boolean {
+    return this.res.getHeader('cache-control') !== this.#defaultCacheControl;
+  }
+
+  /** Sets a `Cache-Control` that is meant for clients alone. `applicationHeaders` leaves it out. */
+  setDefaultCacheControl(value: string): void {
+    if (value === this.#defaultCacheControl) return;
+    this.#defaultCacheControl = value;
+    this.res.setHeader('Cache-Control', value);
+  }
+
+  /** The response's headers as the handler and upstream middleware have set them so far. */
+  applicationHeaders(): Headers {
+    const headers = this.res.getHeaders();
+    const isDefault = headers['cache-control'] === this.#defaultCacheControl;
+    if (isDefault && this.#defaultCacheControl) headers['cache-control'] = undefined;
+    return headers;
   }
 }

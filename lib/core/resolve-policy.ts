@@ -1,47 +1,49 @@
-import type { ServerResponse } from 'node:http';
 import type { Reason } from '../http/reason';
 import { credentialOf } from '../http/request';
-import type { Awaitable, Key } from '../stores/store';
+import { attempt, rethrow, type Awaitable } from '../node/promises';
+import { headersOf } from '../patches/serverless-http';
 import type { Choice } from '../strategies/chooser';
-import { attempt, rethrow } from '../node/attempt';
-import { keyOf, settingOf, type Setting } from './key';
-import { lendCacheControl } from './default-cache-control';
-import type { Visit } from './request-context';
+import { UNKNOWN_ROUTE } from './adapter-request';
+import { addDefaultCacheControl } from './default-cache-control';
+import { RequestKey } from './key';
+import type { RequestContext } from './request-context';
 
-/** How one request is to be cached. */
-export interface Plan {
+/** A policy after its callbacks have run for one request. */
+export interface ResolvedPolicy {
   choice: Choice;
+  key: RequestKey;
   partition: string | undefined;
-  setting: Setting;
-  key: Key;
-  /** What makes the request personal, unless a partition accounts for it. */
+  /** The credential that makes the request personal. A request with a partition has none. */
   credential: Reason | undefined;
-  /** Whether the policy's `refresh` asks for a new rendering. */
+  /** True if the policy's `refresh` asks for a new rendering. */
   isForced: boolean;
-  /** The response, which so far has only the headers of upstream middleware. */
-  res: ServerResponse;
 }
 
-/** Applies a policy to a request. Throws or rejects where one of its callbacks does. */
-export function planOf(visit: Visit, choice: Choice, isSure: boolean): Awaitable<Plan | Reason> {
+/** Returns a reason if the request is to bypass the cache. Throws or rejects if a callback does. */
+export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy | Reason> {
+  const { adapter, state } = context;
+  const choice = context.choosePolicy();
   const { rules } = choice;
   const scope = choice.scopes[0];
-  const { notes, exchange } = visit;
-  visit.strategy = choice.strategy;
-  notes.choices.push(choice);
-  for (const path of visit.paths) notes.paths.push(path);
-  if (rules.cacheControl) lendCacheControl(visit, rules, rules.cacheControl);
+  const isRouteKnown = adapter.routeId !== UNKNOWN_ROUTE && !restsOnGuess(context, choice);
+  state.addChoice(choice, context.paths);
+
+  if (rules.cacheControl) addDefaultCacheControl(context, rules, rules.cacheControl);
   if (rules.bypass(scope)) return 'bypass';
   if (rules.ttl === 0) return 'ttl-zero';
-  const setting = settingOf(exchange);
-  if (!setting || !isSure) return 'unknown-route';
+  if (!isRouteKnown) return 'unknown-route';
 
-  const within = (partition: string | undefined): Plan => {
-    notes.partition = partition ?? notes.partition;
-    const credential = partition ? undefined : credentialOf(exchange.req, rules.cookies);
-    const key = keyOf(visit, setting, rules, partition);
-    const isForced = Boolean(rules.refresh(scope));
-    return { choice, partition, setting, key, credential, isForced, res: exchange.res };
+  const inPartition = (partition: string | undefined): ResolvedPolicy => {
+    state.enterPartition(partition);
+    const credential = partition ? undefined : credentialOf(headersOf(context.req), rules.cookies);
+    const key = new RequestKey(context, choice, partition);
+    return { choice, key, partition, credential, isForced: Boolean(rules.refresh(scope)) };
   };
-  return attempt(() => rules.partition(scope), within, rethrow);
+  return attempt(() => rules.partition(scope), inPartition, rethrow);
+}
+
+/** A strategy that matches only a guessed path may have been written for another page. */
+function restsOnGuess({ adapter, middleware, paths }: RequestContext, choice: Choice): boolean {
+  if (!adapter.isRewriteGuessed) return false;
+  return middleware.choose(paths.slice(1), adapter).strategy !== choice.strategy;
 }

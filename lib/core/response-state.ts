@@ -1,102 +1,140 @@
 import type { Checksum } from '../stores/checksum';
-import type { Store } from '../stores/store';
+import type { Key, Store } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
-import type { Finding } from './lookup-result';
-import type { Purge } from './invalidation/write-invalidation';
 
-/** On the response itself: in a `WeakMap`, every request would survive a garbage collection. */
-const NOTES = Symbol('tagstamp');
+/** A property of the response. In a `WeakMap`, every request would survive a garbage collection. */
+const STATE = Symbol('tagstamp');
 
-interface Noted {
-  [NOTES]?: Notes;
+interface WithState {
+  [STATE]?: ResponseState;
 }
 
-export function notesOf(res: object): Notes {
-  return ((res as Noted)[NOTES] ??= new Notes());
+/** Follows the request that a background refresh has sent. */
+export interface RefreshObserver {
+  lookedUp(key: Key): void;
+  failed(error: unknown): void;
 }
 
-/** Whether a response has passed a cache middleware already, or been spoken of. */
-export function hasNotes(res: object): boolean {
-  return (res as Noted)[NOTES] !== undefined;
-}
-
-/** The same as `notesOf`, but new notes stay apart until `attach`: a hit is quicker without another property. */
-export function notesFor(res: object): Notes {
-  return (res as Noted)[NOTES] ?? new Notes();
-}
-
-/** What has been said about one response, by the application and by each cache that it passes. */
-export class Notes {
-  /** What each cache middleware chose for the request. Their `tags` and `vary` add up. */
-  readonly choices: Choice[] = [];
-  /** The paths that they saw, which differ where the URL was rewritten. */
-  readonly paths: string[] = [];
-  /** The partition that one of them named last. */
-  partition: string | undefined;
-  isSkipped = false;
-  /** How many cache middlewares the request has entered. */
-  depth = 0;
-  /** Set once the response is stored: takes it back, where the application speaks too late. */
-  retract: (() => void) | undefined;
-  /** Set while a cache middleware renders: tells it that the request has entered another. */
-  superseded: (() => void) | undefined;
-  /** Set where the request is a background refresh, which wants to know of its lookups and errors. */
-  refresh: { reached: (found: Finding) => void; failed: (error: unknown) => void } | undefined;
+/** What the application, and every cache middleware that a request passes, have said of its response. */
+export class ResponseState {
+  readonly #choices: Choice[] = [];
+  #paths: readonly string[] = [];
   #tags: Set<string> | undefined;
-  #checksums: Map<Store, Checksum> | undefined;
-  #purges: Map<Store, Purge> | undefined;
+  #partition: string | undefined;
+  #isSkipped = false;
+  #depth = 0;
+  #checksums: [Store, Checksum][] | undefined;
+  #refresh: RefreshObserver | undefined;
+  #onInnerMiddleware: (() => void) | undefined;
+  #onChange: (() => void) | undefined;
 
-  get tags(): Set<string> {
+  static of(res: object): ResponseState {
+    return ((res as WithState)[STATE] ??= new ResponseState());
+  }
+
+  /** True if a cache middleware, `tag()` or `skip()` has touched this response. */
+  static existsFor(res: object): boolean {
+    return (res as WithState)[STATE] !== undefined;
+  }
+
+  /** The policy of each cache middleware, the outermost first. Their `tags` and `vary` add up. */
+  get choices(): readonly Choice[] {
+    return this.#choices;
+  }
+
+  /** Every path that those middlewares saw. There are several if the URL was rewritten. */
+  get paths(): readonly string[] {
+    return this.#paths;
+  }
+
+  get tags(): ReadonlySet<string> {
     return (this.#tags ??= new Set());
   }
 
-  get purges(): Map<Store, Purge> {
-    return (this.#purges ??= new Map());
+  /** The innermost partition. */
+  get partition(): string | undefined {
+    return this.#partition;
   }
 
-  /** Makes these the response's notes, with whatever the application has said of it meanwhile. */
-  attach(res: object): void {
-    const other = (res as Noted)[NOTES];
-    (res as Noted)[NOTES] = this;
-    if (!other || other === this) return;
-    this.tag([...other.tags]);
-    this.isSkipped ||= other.isSkipped;
+  get isSkipped(): boolean {
+    return this.#isSkipped;
   }
 
-  /** Returns the depth of the cache middleware that the request enters. */
-  enter(): number {
-    this.superseded?.();
-    this.superseded = undefined;
-    return ++this.depth;
+  /** How many cache middlewares the request has entered. */
+  get depth(): number {
+    return this.#depth;
   }
 
-  /** The checksum at which this request first went on: from then on it may have read data. */
-  earliest(store: Store, current: Checksum): Checksum {
-    return this.#checksums?.get(store) ?? current;
+  /** Present if the request is a background refresh. */
+  get refresh(): RefreshObserver | undefined {
+    return this.#refresh;
   }
 
-  /** Call it as the request goes on to the application. Returns the checksum for its response. */
+  markAsRefresh(observer: RefreshObserver): void {
+    this.#refresh = observer;
+  }
+
+  /** Returns the depth of the cache middleware that the request is entering. */
+  enterMiddleware(): number {
+    this.#onInnerMiddleware?.();
+    this.#onInnerMiddleware = undefined;
+    return ++this.#depth;
+  }
+
+  /** Calls back once, if the request enters another cache middleware. */
+  onInnerMiddleware(listener: () => void): void {
+    this.#onInnerMiddleware = listener;
+  }
+
+  addChoice(choice: Choice, paths: readonly string[]): void {
+    this.#paths = this.#choices.length === 0 ? paths : this.#paths.concat(paths);
+    this.#choices.push(choice);
+  }
+
+  enterPartition(partition: string | undefined): void {
+    this.#partition = partition ?? this.#partition;
+  }
+
+  /**
+   * The checksum for the response. If an outer cache middleware has begun a rendering, the request
+   * may have read data since then, so that earlier checksum counts in place of `current`.
+   */
+  checksumFor(store: Store, current: Checksum): Checksum {
+    return this.#checksums?.find(([other]) => other === store)?.[1] ?? current;
+  }
+
   beginRendering(store: Store, current: Checksum): Checksum {
-    const earliest = this.earliest(store, current);
-    (this.#checksums ??= new Map()).set(store, earliest);
-    return earliest;
+    (this.#checksums ??= []).push([store, current]);
+    return this.checksumFor(store, current);
   }
 
-  tag(tags: readonly string[]): void {
-    const { size } = this.tags;
-    for (const tag of tags) this.tags.add(tag);
-    if (this.tags.size > size) this.retract?.();
-  }
-
-  /** Throws where a policy's callback does. */
-  tagByPolicies(): void {
-    for (const { rules, scopes } of this.choices) {
-      for (const scope of scopes) for (const tagsOf of rules.tags) this.tag(tagsOf(scope));
+  /** Throws if a policy's callback does. */
+  addPolicyTags(): void {
+    for (const { rules, scopes } of this.#choices) {
+      for (const scope of scopes) for (const tagsOf of rules.tags) this.addTags(tagsOf(scope));
     }
   }
 
+  addTags(tags: readonly string[]): void {
+    const all = (this.#tags ??= new Set());
+    const { size } = all;
+    for (const tag of tags) all.add(tag);
+    if (all.size > size) this.#changed();
+  }
+
   skip(): void {
-    this.isSkipped = true;
-    this.retract?.();
+    this.#isSkipped = true;
+    this.#changed();
+  }
+
+  /** Calls back once, at the next new tag or `skip()`. */
+  onChange(listener: () => void): void {
+    this.#onChange = listener;
+  }
+
+  #changed(): void {
+    const listener = this.#onChange;
+    this.#onChange = undefined;
+    listener?.();
   }
 }

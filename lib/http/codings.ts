@@ -1,7 +1,7 @@
 import compressible from 'compressible';
 import Negotiator from 'negotiator';
-import { directivesOf } from './headers/cache-control';
 import { textOf, type Headers } from './fields';
+import { directivesOf } from './headers/cache-control';
 import { BOUND_TO_BODY } from './validation';
 
 /** In order of preference. */

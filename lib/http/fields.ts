@@ -31,3 +31,12 @@ export function isFieldName(name: unknown): boolean {
 export function isFieldValue(value: unknown): boolean {
   return typeof value === 'string' && !/[^\t\x20-\x7e\x80-\xff]/.test(value);
 }
+
+/** True if `spelling` is the lower-case `name` in any case. Most are ruled out without converting. */
+export function isSpellingOf(name: string, spelling: string): boolean {
+  return (
+    spelling.length === name.length &&
+    (spelling.charCodeAt(0) | 32) === (name.charCodeAt(0) | 32) &&
+    spelling.toLowerCase() === name
+  );
+}

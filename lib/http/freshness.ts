@@ -1,6 +1,6 @@
+import { namesIn, textOf, type Headers } from './fields';
 import type { Directives } from './headers/cache-control';
 import { parseHttpDate } from './headers/date';
-import { namesIn, textOf, type Headers } from './fields';
 
 // Times are milliseconds. An invalid lifetime makes the response stale (RFC 9111 §4.2.1).
 

@@ -94,7 +94,7 @@ export function fitsUpstream(
 }
 
 /** Reconstructs the `uses` that `changesIn` was given. */
-export function usesBehind({ headers, assumes = [] }: HeaderChanges): [string, HeaderUse][] {
+export function headerUsesOf({ headers, assumes = [] }: HeaderChanges): [string, HeaderUse][] {
   const uses = headers.map(([action, name]): [string, HeaderUse] => [
     name.toLowerCase(),
     action === 'replace' || action === 'remove' ? 'overwritten' : 'read',

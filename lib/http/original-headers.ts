@@ -1,26 +1,11 @@
-// Middleware may change or remove a request header after it has acted on it. The header's first
-// value then still shapes the response, so the cache has to know it too.
-import { textOf, type Headers } from './fields';
+// Middleware may change or remove a request header after it has acted on it. The original value
+// then still shapes the response, so the cache has to look at that too.
+import { isSpellingOf, textOf, type Headers } from './fields';
 
 /** A request's headers as middleware has left them, and their lines as they arrived. */
 export interface RequestHeaders {
   headers: Headers;
   rawHeaders: readonly string[];
-}
-
-/** `serverless-http` leaves `rawHeaders` empty, but keeps the event that it made the request from. */
-interface FromLambda {
-  apiGateway?: { event?: { headers?: Record<string, string> | null; cookies?: string[] | null } };
-}
-
-export function headersOf(req: RequestHeaders & FromLambda): RequestHeaders {
-  const event = req.rawHeaders.length === 0 ? req.apiGateway?.event : undefined;
-  if (!event) return req;
-  const cookies = event.cookies?.flatMap((cookie) => ['cookie', cookie]) ?? [];
-  return {
-    headers: req.headers,
-    rawHeaders: [...Object.entries(event.headers ?? {}).flat(), ...cookies],
-  };
 }
 
 /** The lines with which a header arrived, if middleware has since set, changed or removed it. */
@@ -32,9 +17,7 @@ export function originalLines(request: RequestHeaders, name: string): string[] |
   let lines: string[] | undefined;
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const spelt = rawHeaders[index] as string;
-    if (spelt.length === name.length && spelt.toLowerCase() === name) {
-      (lines ??= []).push(rawHeaders[index + 1] as string);
-    }
+    if (isSpellingOf(name, spelt)) (lines ??= []).push(rawHeaders[index + 1] as string);
   }
   const value = headers[name];
   if (value === undefined) return lines;

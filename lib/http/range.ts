@@ -19,7 +19,7 @@ export function rangeOf(
 }
 
 /** True without `Range`, or for `bytes=0-`, which a video element sends first. */
-export function asksForAll({ range, 'if-range': ifRange }: Headers): boolean {
+export function asksForWholeBody({ range, 'if-range': ifRange }: Headers): boolean {
   return range === undefined || (ifRange === undefined && /^bytes=0-$/i.test(textOf(range)));
 }
 

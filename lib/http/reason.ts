@@ -19,6 +19,7 @@ export type Reason =
   | 'other-route'
   | 'unknown-route'
   | 'policy-error'
+  | 'unsupported'
   // The response's head
   | 'status'
   | 'set-cookie'

@@ -1,5 +1,5 @@
-import { headersOf, someValue, type RequestHeaders } from './original-headers';
 import { sendsCookie, type IsIgnored } from './headers/cookies';
+import { someValue, type RequestHeaders } from './original-headers';
 import type { Reason } from './reason';
 
 interface Request extends RequestHeaders {
@@ -9,7 +9,7 @@ interface Request extends RequestHeaders {
 }
 
 /** Why the cache cannot answer this request, if it cannot. */
-export function whyUnanswerable(request: Request, url: string): Reason | undefined {
+export function bypassReason(request: Request, url: string): Reason | undefined {
   const { method, headers } = request;
   if (method !== 'GET' && method !== 'HEAD') return 'method';
   // Routers extract a path from `http://host/path` or `/path#part`, but strategies do not.
@@ -30,8 +30,7 @@ function isAboveZero(length: string): boolean {
 }
 
 /** The credential that makes this request personal, also if middleware has removed it since. */
-export function credentialOf(req: RequestHeaders, isIgnored: IsIgnored): Reason | undefined {
-  const request = headersOf(req);
+export function credentialOf(request: RequestHeaders, isIgnored: IsIgnored): Reason | undefined {
   if (someValue(request, 'authorization')) return 'authorization';
   if (someValue(request, 'x-api-key')) return 'api-key';
   const isPersonal = (cookie: string): boolean => sendsCookie({ cookie }, isIgnored);

@@ -1,11 +1,11 @@
 import { STATUS_CODES } from 'node:http';
-import { directivesOf, type Directives } from './headers/cache-control';
-import { setsCookie, type IsIgnored } from './headers/cookies';
 import { namesIn, textOf, type Headers } from './fields';
 import { initialAge, longestWindow, staleWindows, statedLifetime } from './freshness';
 import type { StaleWindows } from './freshness';
-import type { Reason } from './reason';
+import { directivesOf, type Directives } from './headers/cache-control';
+import { setsCookie, type IsIgnored } from './headers/cookies';
 import { groupsIn } from './headers/tags';
+import type { Reason } from './reason';
 import { conditionsFor, type Conditions } from './validation';
 
 /** What is known before the response exists. Times are milliseconds. */
@@ -21,15 +21,15 @@ export interface StorageContext {
 }
 
 /** A response as the handler gave it. */
-export interface Answer {
+export interface HandlerResponse {
   status: number;
   headers: Headers;
   /** False if `Cache-Control` or `Expires` was set for a page that this response replaced. */
-  ownsFreshness: boolean;
+  hasOwnLifetime: boolean;
 }
 
 /** The terms on which a response may be stored. */
-export interface Terms extends StaleWindows {
+export interface StorageTerms extends StaleWindows {
   lifetime: number;
   age: number;
   isPublic: boolean;
@@ -49,11 +49,11 @@ const EVENT_STREAM = /^\s*text\/event-stream/i;
  * final ones, including upstream middleware's changes.
  */
 export function storable(
-  answer: Answer,
+  answer: HandlerResponse,
   headers: Headers,
   given: StorageContext,
   now: number,
-): Terms | Reason {
+): StorageTerms | Reason {
   const { status } = answer;
   const own = directivesOf(answer.headers);
   const isAlike = headers['cache-control'] === answer.headers['cache-control'];
@@ -72,7 +72,7 @@ export function storable(
 
   const stated = statedLifetime(headers, directives, now);
   // A `max-age` set before an error status was meant for the successful page.
-  const isMeant = stated !== undefined && answer.ownsFreshness;
+  const isMeant = stated !== undefined && answer.hasOwnLifetime;
   if (!isMeant && !given.policy.statuses.includes(status)) return 'status';
   const isNoCache = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
   const lifetime = isNoCache ? 0 : (stated ?? given.policy.ttl);

@@ -1,5 +1,5 @@
-import { originalLines, type RequestHeaders } from './original-headers';
 import { linesOf, namesIn, type Headers } from './fields';
+import { originalLines, type RequestHeaders } from './original-headers';
 
 /** RFC 9110 §9.2.1, and the safe methods that other specifications add. */
 const SAFE = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PROPFIND', 'QUERY', 'REPORT', 'SEARCH'];

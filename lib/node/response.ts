@@ -47,14 +47,6 @@ export function resetHeaders(res: ServerResponse, copy: Headers, names: readonly
   }
 }
 
-/**
- * Express removes `Transfer-Encoding` from a 304. Node remembers that, and would then end a body of
- * unknown length, such as a compressed one, by closing the connection.
- */
-export function allowChunks(res: ServerResponse): void {
-  if ('_removedTE' in res) res._removedTE = false;
-}
-
 export function applyEdit(res: ServerResponse, [action, name, lines]: HeaderEdit): void {
   if (action === 'remove') return res.removeHeader(name);
   if (action === 'append' && name.toLowerCase() === 'vary' && res.hasHeader(name)) {

@@ -5,7 +5,7 @@ import type { Http2ServerRequest, Http2Session } from 'node:http2';
 import type { Server } from 'node:net';
 import { Duplex } from 'node:stream';
 import { isFieldName, isFieldValue } from '../http/fields';
-import { serverOf, socketOf } from './connection';
+import { defineOnSessionSocket, serverOf, socketOf } from '../patches/node';
 import { sharedListener } from './listen';
 import { distinct, linesWithout } from './request';
 import { describeSocket, SENT, SubrequestSocket } from './subrequest-socket';
@@ -124,8 +124,7 @@ export class Subrequest {
     let session: Http2Session | undefined;
     const opened = (it: Http2Session): void => {
       session = it;
-      // Node wraps our socket in another. `it.socket` is a proxy, and `valueOf` gets its target.
-      Object.defineProperties(it.socket.valueOf(), this.#description);
+      defineOnSessionSocket(it, this.#description);
     };
     const server: EventEmitter = this.server;
     server.prependListener('session', opened);

@@ -2,14 +2,16 @@
 // not wait for a test to advance those.
 import perfHooks from 'node:perf_hooks';
 import timers from 'node:timers';
+import { timerBehind } from '../patches/sinon';
+import { NATIVE_PROMISE } from './promises';
 
 type Method = (...args: unknown[]) => unknown;
 
 /** Sinon and `node:test` fake the module's too, and may have done so already. */
 function real<Name extends keyof typeof timers>(name: Name): (typeof timers)[Name] {
-  const found = timers[name] as Method & { clock?: Record<string, Method> };
-  // Sinon keeps the original. Any other fake must at least not outlast its test.
-  const original = found.clock?.[`_${name}`] ?? (found.name === name ? found : undefined);
+  const found = timers[name] as Method;
+  // If the original cannot be had, look the function up for each call, so that a fake is not kept.
+  const original = timerBehind(found, name) ?? (found.name === name ? found : undefined);
   const current: Method = (...args) => (timers[name] as Method)(...args);
   return (original ?? current) as (typeof timers)[Name];
 }
@@ -21,13 +23,9 @@ export const setInterval = real('setInterval');
 export const clearInterval = real('clearInterval');
 export const { performance } = perfHooks;
 
-/** The global `Promise` may be Bluebird, which runs its callbacks by a global timer. */
-// eslint-disable-next-line @typescript-eslint/require-await -- an async function's promise is native
-const RESOLVED = (async () => undefined)();
-
-/** `queueMicrotask`, which is faked too. */
+/** Like `queueMicrotask`, which is faked too. Bluebird's `Promise` would use a global timer. */
 export function soon(task: () => unknown): void {
-  void RESOLVED.then(task);
+  void NATIVE_PROMISE.then(task);
 }
 
 export function sleep(milliseconds: number, { ref = true } = {}): Promise<void> {

@@ -1,6 +1,6 @@
 import createDebug from 'debug';
-import type { Events, RequestEvent } from './events';
 import { pathOf } from '../http/request';
+import type { Events, RequestEvent } from './events';
 
 const debug = createDebug('tagstamp');
 

@@ -1,8 +1,8 @@
 import { suggest } from '../config/check';
 import { failure, show, TagstampError } from '../errors';
 import type { Reason } from '../http/reason';
+import { isThenable } from '../node/promises';
 import { RequestCounts } from './request-counts';
-import { isThenable } from '../node/thenable';
 
 export interface RequestEvent {
   method: string;
@@ -50,6 +50,7 @@ export class Events {
     error: [],
   };
   readonly #watchers: Listener<'error'>[] = [];
+  readonly #reported = new Set<Error>();
   readonly #warned = new Set<string | undefined>();
 
   on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
@@ -93,6 +94,13 @@ export class Events {
   error(thrown: unknown): void {
     if (this.#listeners.error.length === 0) this.#warn(thrown as CacheEvents['error']);
     this.rejected(thrown);
+  }
+
+  /** For an error that recurs with each request, as the same object. */
+  errorOnce(error: Error): void {
+    if (this.#reported.has(error)) return;
+    this.#reported.add(error);
+    this.error(error);
   }
 
   stats(): Stats {

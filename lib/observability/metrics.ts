@@ -1,11 +1,11 @@
 import { TagstampError } from '../errors';
-import type { Events } from './events';
 import type { Store } from '../stores/store';
+import type { Events } from './events';
 import { Histogram } from './histogram';
 import { family, histogram, type Sample } from './prometheus';
 
 /** Starts counting events. Returns a function that renders the Prometheus text. */
-export function followMetrics(events: Events, store: Store): () => string {
+export function collectMetrics(events: Events, store: Store): () => string {
   const invalidations = { hard: 0, soft: 0, all: 0 };
   const errors = new Map([
     ['TAGSTAMP_STORE_FAILED', 0],

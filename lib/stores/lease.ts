@@ -14,7 +14,7 @@ export type Claim = Lease | Holder | 'refused';
 
 export interface Lease {
   /** Whether another process had the lease a moment ago, and so may have stored the entry. */
-  followsAnother: boolean;
+  wasJustReleased: boolean;
   /** Never rejects: an unreleased lease expires. */
   release(isRefused: boolean): Promise<void>;
 }

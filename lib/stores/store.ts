@@ -3,13 +3,11 @@ import type { Codings } from '../http/codings';
 import type { StaleWindows } from '../http/freshness';
 import type { HeaderChanges } from '../http/header-edits';
 import type { Conditions } from '../http/validation';
-import type { Histogram } from '../observability/histogram';
 import { MOST_VARIANTS } from '../limits';
+import type { Awaitable } from '../node/promises';
+import type { Histogram } from '../observability/histogram';
 import type { Checksum } from './checksum';
 import type { Leases } from './lease';
-
-/** Lets a store return synchronously, so that a memory hit awaits no promise. */
-export type Awaitable<T> = T | Promise<T>;
 
 /** The default for the options `maxBytes` and `localBytes`. */
 export const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
@@ -86,8 +84,6 @@ export interface Store {
   readonly leases?: Leases;
   /** @internal Finds an entry and validates it against the tag log, read after this call starts. */
   lookup(key: Key): Awaitable<Lookup>;
-  /** @internal Like `lookup`, but may return `undefined` instead of fetching. */
-  lookupLocal(key: Key): Awaitable<Lookup | undefined>;
   /** @internal Stores for at most `ttl` milliseconds. A late save is safe, as `lookup` validates. */
   save(key: Key, entry: Entry, ttl: number): Awaitable<void>;
   /** @internal Whether none of the tags has been invalidated since the checksum, not even softly. */

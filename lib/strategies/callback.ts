@@ -1,16 +1,20 @@
 import { invalid } from '../config/check';
 import { failure, show, TagstampError } from '../errors';
-import { isThenable } from '../node/thenable';
+import { isThenable } from '../node/promises';
 import type { Params } from './route';
 
-/** What a policy's callbacks are called with. */
+/** What a policy needs of a request. */
+export interface RoutedRequest {
+  /** The framework's request, or Koa's `ctx`, which callbacks are given. */
+  readonly native: unknown;
+  /** The parameters of the route that the framework had matched when the request reached the cache. */
+  routeParams(): Params;
+}
+
+/** A request, and the parameters of the strategy's route. */
 export interface Scope {
-  /** The framework's request, or Koa's `ctx`. */
-  context: unknown;
-  /** The parameters of the strategy's route. */
+  request: RoutedRequest;
   matched: Params;
-  /** The parameters of the framework's route. */
-  routed: () => Params;
 }
 
 export type Callback<Result> = (scope: Scope) => Result;
@@ -21,7 +25,7 @@ export interface Origin {
   prefix: string;
   /** The policy itself, which is `this` to its callbacks. */
   owner: object;
-  /** Merges `matched` and `routed`. On a name clash, the policy's own route wins. */
+  /** Merges the parameters of the two routes. On a name clash, the policy's own route wins. */
   params: Callback<Params>;
 }
 
@@ -39,7 +43,7 @@ export function compileCallback(
   };
   return (scope) => {
     try {
-      const result: unknown = value.call(origin.owner, scope.context, origin.params(scope));
+      const result: unknown = value.call(origin.owner, scope.request.native, origin.params(scope));
       return isThenable(result) ? Promise.resolve(result).catch(fail) : result;
     } catch (error) {
       return fail(error);

@@ -1,11 +1,11 @@
 import { checkNames, checkObject } from '../config/check';
-import type { Scope } from './callback';
+import type { RoutedRequest, Scope } from './callback';
 import type { Params } from './route';
 import { RouteIndex } from './route-index';
-import { areFixed, compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
+import { compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
 import type { CompiledStrategy } from './strategies';
 
-/** What applies to one request. */
+/** The strategy that matches a request, with its policy merged into the defaults. */
 export interface Choice {
   strategy: string | undefined;
   /** The strategy's pattern that matched. */
@@ -13,17 +13,15 @@ export interface Choice {
   rules: Rules;
   /** One for each of the request's paths that the strategy matches. Tags come from them all. */
   scopes: [Scope, ...Scope[]];
-  /** Whether the paths alone have led to this choice, and its rules are fixed too. */
-  isFixed: boolean;
 }
 
 /**
- * Chooses by any of a request's paths. Throws where a `match` callback does, and a `URIError` for a
+ * Chooses the first strategy that matches any of the paths. Throws if a `match` callback does, and a `URIError` for a
  * path that cannot be decoded.
  */
-export type Chooser = (paths: readonly string[], request: Omit<Scope, 'matched'>) => Choice;
+export type Chooser = (paths: readonly string[], request: RoutedRequest) => Choice;
 
-/** Makes the chooser for one place where the cache is mounted, with the policy given there. */
+/** Makes the chooser for one middleware, which was given `policy`. */
 export function createChooser(
   defaults: Partial<Rules>,
   strategies: readonly CompiledStrategy[],
@@ -41,28 +39,23 @@ export function createChooser(
   });
   const index = new RouteIndex(candidates);
 
-  return (paths, { context, routed }) => {
+  return (paths, request) => {
     const spellings = paths.some(hasDoubledSlash) ? paths.flatMap(spellingsOf) : paths;
-    let hasAsked = false;
     for (const { name, route, match, rules } of index.candidatesFor(spellings)) {
       const scopes: Scope[] = [];
       for (const path of route ? spellings : ['']) {
         const matched = route ? route.match(path) : {};
-        const scope = matched && { context, routed, matched };
-        if (scope && match) hasAsked = true;
+        const scope = matched && { request, matched };
         if (scope && (!match || match(scope))) scopes.push(scope);
       }
-      if (!isFilled(scopes)) continue;
-      const isFixed = !hasAsked && areFixed(rules);
-      return { strategy: name, pattern: route?.pattern, rules, scopes, isFixed };
+      if (isFilled(scopes)) return { strategy: name, pattern: route?.pattern, rules, scopes };
     }
-    const scope = { context, routed, matched: {} };
-    const isFixed = !hasAsked && areFixed(fallback);
-    return { strategy: undefined, pattern: undefined, rules: fallback, scopes: [scope], isFixed };
+    const scope = { request, matched: {} };
+    return { strategy: undefined, pattern: undefined, rules: fallback, scopes: [scope] };
   };
 }
 
-/** A mounted router can take `/api//list` for `/api/list`, so its strategy has to as well. */
+/** A mounted router can take `/api//list` for `/api/list`, so its strategy has to match both. */
 function spellingsOf(path: string): string[] {
   return hasDoubledSlash(path) ? [path, path.replace(/\/+/g, '/')] : [path];
 }
@@ -76,5 +69,5 @@ function isFilled(scopes: Scope[]): scopes is Choice['scopes'] {
 }
 
 function adapterParams(scope: Scope): Params {
-  return { ...scope.matched, ...scope.routed() };
+  return { ...scope.matched, ...scope.request.routeParams() };
 }

@@ -24,7 +24,7 @@ export function compileRoutes(option: string, value: unknown): Route[] {
 }
 
 /** Adds absent parameters as `undefined`, to tell an optional one from a misspelt one. */
-export function withAll(parameters: readonly string[], found: Params): Params {
+export function withAbsentParams(parameters: readonly string[], found: Params): Params {
   return { ...Object.fromEntries(parameters.map((name) => [name, undefined])), ...found };
 }
 
@@ -43,7 +43,7 @@ function fromPattern(pattern: string): Route {
   const loose = pattern.replace(/(?<=[^/])\/+$/, '');
   const { regexp, keys } = pathToRegexp(loose);
   const parameters = [...new Set(keys.map((key) => key.name))];
-  const blank = withAll(parameters, {});
+  const blank = withAbsentParams(parameters, {});
   return {
     pattern,
     parameters,

@@ -1,12 +1,12 @@
 import { checkFlag, checkNames, checkObject, checkStrings, invalid } from '../config/check';
 import type { Fields } from '../config/check';
 import { parseDuration } from '../config/duration';
-import type { IsIgnored } from '../http/headers/cookies';
 import { isFieldName } from '../http/fields';
 import type { StaleWindows } from '../http/freshness';
+import type { IsIgnored } from '../http/headers/cookies';
 import { NEVER_STORED } from '../http/storable';
+import { isThenable } from '../node/promises';
 import { checkTags } from '../tags';
-import { isThenable } from '../node/thenable';
 import { badResult, compileCallback, compileSyncCallback } from './callback';
 import type { Callback, Origin } from './callback';
 import { globs } from './glob';
@@ -34,22 +34,19 @@ export interface Rules extends StaleWindows {
   compress: boolean;
 }
 
-const NEVER = (): boolean => false;
-
-/** A new rule that has a say in each hit also belongs in `areFixed`. */
 const BUILT_IN: Rules = {
   ttl: undefined,
   tags: [],
   invalidates: [],
   statuses: [200, 203, 204],
-  bypass: NEVER,
+  bypass: () => false,
   partition: () => undefined,
   cookies: () => false,
   vary: [],
   query: undefined,
   staleWhileRevalidate: 0,
   staleIfError: 0,
-  refresh: NEVER,
+  refresh: () => false,
   cacheControl: undefined,
   compress: false,
 };
@@ -110,12 +107,6 @@ export function mergeRules(...layers: Partial<Rules>[]): Rules {
   );
 }
 
-/** Whether the rules ask nothing of a request before its hit, and add nothing to the hit. */
-export function areFixed({ bypass, refresh, partition, vary, cacheControl }: Rules): boolean {
-  const asksNothing = bypass === NEVER && refresh === NEVER && partition === BUILT_IN.partition;
-  return asksNothing && vary.length === 0 && cacheControl === undefined;
-}
-
 function compileTags(option: string, value: unknown, source: Source, field: string): Rules['tags'] {
   const example = "['product:{id}']";
   if (!Array.isArray(value)) {
@@ -135,7 +126,7 @@ function compilePredicate(
   source: Source,
   field: string,
 ): Callback<unknown> {
-  if (typeof value === 'boolean') return value ? () => true : NEVER;
+  if (typeof value === 'boolean') return () => value;
   return compileSyncCallback(source, field, value, 'true, false or a function of the request');
 }
 

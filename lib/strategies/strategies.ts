@@ -115,5 +115,5 @@ function checkStrategy(at: string, value: unknown): Fields {
 }
 
 export function strategyParams(scope: Scope): Params {
-  return { ...scope.routed(), ...scope.matched };
+  return { ...scope.request.routeParams(), ...scope.matched };
 }

@@ -1,12 +1,19 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Flow } from '../../core/handle-request';
-import { loosen } from '../../patches/v8';
-import { Places } from './route-ids';
-import type { ExpressRequest } from './request';
-import { followRouteExit } from './route-exit';
-import { hasHandlerAfter } from '../../patches/express/router';
-import { followRoutes } from './route-tags';
-import { rewrittenUrl, routeParams } from '../routing';
+import { UNKNOWN_ROUTE } from '../../core/adapter-request';
+import type { RequestHandler } from '../../core/handle-request';
+import type { MiddlewareInstance } from '../../core/middleware-instance';
+import { checkExpress } from '../../patches/express/check';
+import { MountCounter } from '../../patches/express/mount-counter';
+import { callingRoute, type ExpressRequest } from '../../patches/express/request';
+import type { Route } from '../../patches/express/router';
+import { forceDictionaryMode } from '../../patches/v8';
+import type { Params } from '../../strategies/route';
+import { NodeRequest } from '../node-request';
+import { routeParams } from '../routing';
+import { trackRouteExit } from './route-exit';
+import { RouteIds } from './route-ids';
+
+type Next = (error?: unknown) => void;
 
 export type Middleware = (
   req: IncomingMessage,
@@ -14,42 +21,54 @@ export type Middleware = (
   next: (error?: unknown) => void,
 ) => void;
 
-export function expressMiddleware(flow: Flow): Middleware {
-  const places = new Places(tagstamp, flow);
+export function expressMiddleware(
+  handler: RequestHandler,
+  instance: MiddlewareInstance,
+): Middleware {
+  const routeIds = new RouteIds(instance, new MountCounter(tagstamp));
 
-  function tagstamp(
-    req: ExpressRequest,
-    res: ServerResponse,
-    next: Parameters<Middleware>[2],
-  ): void {
-    // Any property will do that Node has set early on.
-    loosen(req, 'httpVersionMajor');
-    loosen(res, 'sendDate');
-    const { route, params } = req;
-    // Within a route, `next` is the route's own. Elsewhere it is the router's.
-    const ownRoute = route && next !== req.next ? route : undefined;
-    let hasLeft: (() => boolean) | undefined;
-    const pending = flow.handle({
-      req,
-      res,
-      context: req,
-      url: req.originalUrl ?? req.url ?? '',
-      rewrittenUrl: rewrittenUrl(req),
-      place: places.of(req, ownRoute),
-      routed: () => routeParams(route?.path, params),
-      followRoutes() {
-        if (ownRoute && hasHandlerAfter(ownRoute, places.isOwn)) {
-          hasLeft = followRouteExit(req, ownRoute);
-        }
-        return followRoutes(req);
-      },
-      // The router makes a new `params` object for each middleware or route that it enters.
-      stage: () => req.params,
-      // A route may leave its 404 to the application's error pages.
-      covers: (status) => !hasLeft?.() || (status >= 400 && req.route === route),
-      proceed: next,
-    });
+  function tagstamp(req: ExpressRequest, res: ServerResponse, next: Next): void {
+    // Any property will do that Node has set early.
+    forceDictionaryMode(req, 'httpVersionMajor');
+    forceDictionaryMode(res, 'sendDate');
+    const pending = handler.handle(instance, new MiddlewareRequest(req, res, next, routeIds));
     if (pending) pending.catch(next);
   }
   return tagstamp;
+}
+
+class MiddlewareRequest extends NodeRequest {
+  /** The route and its parameters when the request reached the cache. */
+  readonly #route: Route | undefined;
+  readonly #params: Params | undefined;
+  /** The route that the middleware is mounted on, if it is on one. */
+  readonly #ownRoute: Route | undefined;
+  readonly #mounts: MountCounter;
+  #hasLeftRoute: (() => boolean) | undefined;
+
+  constructor(req: ExpressRequest, res: ServerResponse, next: Next, routeIds: RouteIds) {
+    const ownRoute = callingRoute(req, next);
+    super(req, res, checkExpress(req) ? UNKNOWN_ROUTE : routeIds.of(req, ownRoute), next);
+    this.#route = req.route;
+    this.#params = req.params;
+    this.#ownRoute = ownRoute;
+    this.#mounts = routeIds.mounts;
+  }
+
+  override routeParams(): Params {
+    return routeParams(this.#route?.path, this.#params);
+  }
+
+  override trackRoutes(): void {
+    const route = this.#ownRoute;
+    if (route && this.#mounts.isFollowedByHandler(route)) {
+      this.#hasLeftRoute = trackRouteExit(this.req, route);
+    }
+    super.trackRoutes();
+  }
+
+  isAnsweredOutsideRoute(status: number): boolean {
+    // A route may leave its 404 to the application's error pages.
+    return !!this.#hasLeftRoute?.() && (status < 400 || this.req.route !== this.#route);
+  }
 }

@@ -1,54 +1,47 @@
-// Express does not tell when a request leaves its route: `req.route` stays.
-import type { Method } from '../../node/response';
+// Express does not tell when a request leaves its route: `req.route` stays as it is.
+import type { ExpressRequest } from '../../patches/express/request';
+import { handlersOf, wrapHandler, type Route, type RouteLayer } from '../../patches/express/router';
 import type { Params } from '../../strategies/route';
-import type { ExpressRequest } from './request';
-import type { Route, RouteLayer } from '../../patches/express/router';
 import { parametersIn } from '../routing';
 
-const IS_HANDLED = Symbol('tagstamp in route');
+const IS_IN_HANDLER = Symbol('tagstamp in route');
 
-/** The flag is true from when a handler of the route is called until that calls `next`. */
-type Followed = ExpressRequest & { [IS_HANDLED]?: boolean };
+/** The flag is true from the call of one of the route's handlers until that calls `next`. */
+type Tracked = ExpressRequest & { [IS_IN_HANDLER]?: boolean };
 
-const wrapped = new WeakSet<RouteLayer>();
-
-/** Returns a function that tells whether the request has left the route in which it is now. */
-export function followRouteExit(req: Followed, route: Route): () => boolean {
+/** Returns a function that tells whether the request has left the route that it is in now. */
+export function trackRouteExit(req: Tracked, route: Route): () => boolean {
   const { params, baseUrl } = req;
-  // Only a route with parameters can be validated.
+  // A validator replaces `req.params` within the route, but only if that has parameters.
   if (parametersIn(route.path).length > 0) {
-    for (const layer of route.stack ?? []) wrap(layer);
-    req[IS_HANDLED] = true;
+    for (const layer of handlersOf(route)) flagWhileRunning(layer);
+    req[IS_IN_HANDLER] = true;
   }
 
   return () => {
-    // The router makes a new `params` object for each middleware or route that follows.
+    // The router makes a new `params` object for each later middleware or route.
     if (req.params === params) return false;
-    // Validation replaces it too, but keeps the route's names.
-    const isValidated = req[IS_HANDLED] && hasNameOf(route, req.params);
+    const isValidated = req[IS_IN_HANDLER] && hasParameterOf(route, req.params);
     return !isValidated || req.route !== route || req.baseUrl !== baseUrl;
   };
 }
 
-function hasNameOf({ path }: Route, params: Params | undefined): boolean {
+function hasParameterOf({ path }: Route, params: Params | undefined): boolean {
   return parametersIn(path).some((name) => name in { ...params });
 }
 
-/** A proxy keeps the handler's name and its number of parameters, by which Express knows an error handler. */
-function wrap(layer: RouteLayer): void {
+const wrapped = new WeakSet<RouteLayer>();
+
+function flagWhileRunning(layer: RouteLayer): void {
   if (wrapped.has(layer)) return;
   wrapped.add(layer);
-  layer.handle = new Proxy(layer.handle as Method, {
-    apply(handler, self, args: unknown[]) {
-      const req = args.at(-3) as Followed;
-      const next = args.at(-1) as Method;
-      if (req[IS_HANDLED] === undefined) return handler.apply(self, args);
-      req[IS_HANDLED] = true;
-      const leave: Method = (...given) => {
-        req[IS_HANDLED] = false;
-        return next(...given);
-      };
-      return handler.apply(self, args.with(-1, leave));
-    },
+  wrapHandler(layer, (request, next, call) => {
+    const req = request as Tracked;
+    if (req[IS_IN_HANDLER] === undefined) return call(next);
+    req[IS_IN_HANDLER] = true;
+    return call((...args) => {
+      req[IS_IN_HANDLER] = false;
+      return next(...args);
+    });
   });
 }

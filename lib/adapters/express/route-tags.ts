@@ -1,70 +1,79 @@
 import { pathOf } from '../../http/request';
-import { routeEndTag } from '../../tags';
-import { mountPatterns, type Position } from '../../patches/express/mount-paths';
-import { positionOf, type ExpressRequest } from './request';
+import { isTopLevel, mountPatterns, positionOf } from '../../patches/express/mount-paths';
+import type { Position } from '../../patches/express/mount-paths';
+import type { ExpressRequest } from '../../patches/express/request';
 import type { App, Route } from '../../patches/express/router';
+import { routeEndTag } from '../../tags';
 
-/** A route as one request entered it. */
-interface Entered {
-  route: Route;
-  position: Position;
-}
+const TRACKER = Symbol('tagstamp routes');
 
-interface Trail {
-  current: Route | undefined;
-  entered: Entered[];
-  /** The app in which the request was when the trail began. */
-  app: App | undefined;
-}
+type Tracked = ExpressRequest & { [TRACKER]: RouteTracker };
 
-const TRAIL = Symbol('tagstamp routes');
-
-type Followed = ExpressRequest & { [TRAIL]: Trail };
-
-/** One for all requests: V8 keeps an accessor, and all that it refers to, until a full collection. */
+/** Shared by all requests: V8 keeps an accessor, and all that it refers to, until a full collection. */
 const ROUTE = {
   configurable: true,
   enumerable: true,
-  get(this: Followed): Route | undefined {
-    return this[TRAIL].current;
+  get(this: Tracked): Route | undefined {
+    return this[TRACKER].current;
   },
-  set(this: Followed, route: Route | undefined): void {
-    const trail = this[TRAIL];
-    const last = trail.entered.at(-1);
-    // The router and the route each assign it.
-    const isNew = route !== last?.route || this.baseUrl !== last?.position.baseUrl;
-    if (route?.path !== undefined && isNew) {
-      trail.entered.push({ route, position: positionOf(this, trail.app) });
-    }
-    trail.current = route;
+  set(this: Tracked, route: Route | undefined): void {
+    this[TRACKER].enter(route);
   },
 };
 
 /**
- * Notes the request's route and each one that it enters from now on, and returns a function that
- * gives their tags. The response's end is too late to look: once a route calls `next`, the router
- * forgets its mount path.
+ * Records each route that a request enters, by an accessor on `req.route`. The end of the response
+ * would be too late to look: once a route calls `next`, the router forgets its mount path.
  */
-export function followRoutes(req: ExpressRequest): () => string[] {
-  const { app, route } = req;
-  const trail: Trail = { current: undefined, entered: [], app };
-  (req as Followed)[TRAIL] = trail;
-  Object.defineProperty(req, 'route', ROUTE).route = route;
-  return () => trail.entered.flatMap((entered) => tagsOf(entered, pathOf(req.originalUrl ?? '')));
+export class RouteTracker {
+  #current: Route | undefined;
+  readonly #entered: [Route, Position][] = [];
+  readonly #firstApp: App | undefined;
+
+  constructor(readonly req: ExpressRequest) {
+    this.#firstApp = req.app;
+    this.enter(req.route);
+    (req as Tracked)[TRACKER] = this;
+    Object.defineProperty(req, 'route', ROUTE);
+  }
+
+  get current(): Route | undefined {
+    return this.#current;
+  }
+
+  enter(route: Route | undefined): void {
+    this.#current = route;
+    if (route?.path === undefined) return;
+    // The router and the route each assign `req.route`.
+    const last = this.#entered.at(-1);
+    if (route === last?.[0] && this.req.baseUrl === last[1].baseUrl) return;
+    this.#entered.push([route, positionOf(this.req, this.#firstApp)]);
+  }
+
+  tags(): string[] {
+    const tags: string[] = [];
+    const sentPath = pathOf(this.req.originalUrl ?? '');
+    for (const [route, position] of this.#entered) tags.push(...tagsOf(route, position, sentPath));
+    return tags;
+  }
 }
 
-/** A route's tags, each with its mount path both as requested and as declared. */
-function tagsOf({ route, position }: Entered, sentPath: string): string[] {
+/** A route's tags, with its mount path both as requested and as declared. */
+function tagsOf(route: Route, position: Position, sentPath: string): string[] {
   const paths =
     typeof route.path === 'string' ? [route.path] : [route.path].flat(Infinity).map(String);
-  const { patterns, isSure } = mountPatterns(position, route);
-  const mounts = new Set([position.baseUrl, ...patterns]);
-  const tags = [...mounts].flatMap((mount) => paths.map((path) => `route:${mount}${path}`));
-  return isSure && !hasLostPrefix(position, sentPath) ? tags : tags.concat(paths.map(routeEndTag));
+  const found = isTopLevel(position, route) ? undefined : mountPatterns(position, route);
+  const tags = paths.map((path) => `route:${position.baseUrl}${path}`);
+  for (const mount of found?.patterns ?? []) {
+    for (const path of paths) tags.push(`route:${mount}${path}`);
+  }
+  const isSure = (found?.isSure ?? true) && !hasLostPrefix(position, sentPath);
+  return isSure ? tags : tags.concat(paths.map(routeEndTag));
 }
 
-/** Connect, and middleware that mounts an app by itself, take a mount path off and set no `baseUrl`. */
+/** Connect, and middleware that mounts an app by itself, remove a mount path and set no `baseUrl`. */
 function hasLostPrefix({ baseUrl, path }: Position, sentPath: string): boolean {
+  if (baseUrl + path === sentPath) return false;
   const known = (baseUrl + path).replace(/\/$/, '');
   const sent = sentPath.replace(/\/$/, '');
   return sent !== known && sent.endsWith(known);

@@ -1,10 +1,10 @@
 // The kinds of value that `ctx.body` takes: how each is copied, and how it is made again.
 import { Readable } from 'node:stream';
-import { isChunk, type Chunk } from '../../node/response';
 import type { BodyWatcher } from '../../node/intercept/watch-body';
 import { watchReadable } from '../../node/intercept/watch-readable';
+import { isChunk, type Chunk } from '../../node/response';
 
-/** The names are stored with the entries. */
+/** The names are stored as `Entry.form`, and must not change. */
 const MAKERS = {
   none: () => undefined,
   null: () => null,
@@ -33,17 +33,17 @@ export function formOf(body: unknown): Form {
 
 export function makeBody(form: string, bytes: Buffer, type: string): unknown {
   const body = MAKERS[Object.hasOwn(MAKERS, form) ? (form as Form) : 'bytes'](bytes, type);
-  // What a `toJSON` turned into a string or null, Koa would not take for JSON.
+  // A `toJSON` may have returned a string or null, which Koa would not send as JSON.
   return form === 'json' && formOf(body) !== 'json' ? MAKERS.text(bytes) : body;
 }
 
-/** The bytes of a body that is at hand. Throws where JSON cannot hold it. */
+/** The bytes of a body that is no stream or blob. Throws if it cannot be serialised as JSON. */
 export function chunkOf(body: unknown): Chunk {
   if (body == null) return '';
   return typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body);
 }
 
-/** Shows a body to a watcher, now or as it is read. Returns the body to send in its place. */
+/** Passes a body to a watcher, now or as it is read. Returns the body to send in its place. */
 export function watchValue(body: unknown, watcher: BodyWatcher, limit: number): unknown {
   const fail = (): void => watcher.failed?.();
   function whole(chunk: unknown): void {
@@ -57,7 +57,7 @@ export function watchValue(body: unknown, watcher: BodyWatcher, limit: number): 
   if (body instanceof Response) whole('');
   else if (formOf(body) === 'stream') watchReadable(body as Readable, watcher);
   else if (body instanceof Blob) {
-    // One byte past the limit is enough to have it refused.
+    // One byte past the limit is enough for the watcher to refuse it.
     body
       .slice(0, limit + 1)
       .arrayBuffer()

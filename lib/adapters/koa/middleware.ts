@@ -1,60 +1,110 @@
-import type { Flow } from '../../core/handle-request';
-import { hasNotes } from '../../core/response-state';
-import type { KoaContext } from './context';
-import { KoaDraft } from './unsent-response';
-import { Places } from './route-ids';
-import { RouteExit } from './route-exit';
-import { hasHandlerAfter, layerOf, positionOf, routeTagsOf } from '../../patches/koa/router';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { UNKNOWN_ROUTE, type AdapterRequest, type RouteId } from '../../core/adapter-request';
+import type { RequestHandler } from '../../core/handle-request';
+import type { MiddlewareInstance } from '../../core/middleware-instance';
+import { ResponseState } from '../../core/response-state';
+import type { FailedCheck } from '../../patches/check';
+import { isFirstIn } from '../../patches/koa/application';
+import type { KoaContext, Layer } from '../../patches/koa/context';
+import { isFollowedByHandler, layerOf, layerToken } from '../../patches/koa/router';
+import type { Params } from '../../strategies/route';
 import { rewrittenUrl, routeParams } from '../routing';
+import { RouteExitTracker } from './route-exit';
+import { RouteIds } from './route-ids';
+import { routeTagsOf } from './route-tags';
+import { KoaResponse } from './unsent-response';
 
 export type KoaMiddleware = (ctx: object, next: () => Promise<unknown>) => Promise<void>;
 
-export function koaMiddleware(flow: Flow): KoaMiddleware {
-  const places = new Places(tagstamp, flow);
+export function koaMiddleware(
+  handler: RequestHandler,
+  instance: MiddlewareInstance,
+): KoaMiddleware {
+  const routeIds = new RouteIds(instance, tagstamp);
 
-  async function tagstamp(context: object, next: () => Promise<unknown>): Promise<void> {
-    const ctx = context as KoaContext;
-    const { req, res, originalUrl, captures } = ctx;
-    // `koa-mount` leaves `mountPath` behind when the request goes on past it.
-    const mountPath = req.url === originalUrl ? '' : (ctx.mountPath ?? '');
-    const rewritten = rewrittenUrl({ originalUrl, baseUrl: mountPath, url: req.url });
-    const layer = layerOf(ctx, tagstamp);
-    // The router adds each later route's parameters to the same object.
-    const params = { ...ctx.params };
-    // One function may be mounted both first and further in.
-    const isFirst = ctx.app.middleware[0] === tagstamp && !hasNotes(res);
-    let exit: RouteExit | undefined;
-    const pending = flow.handle({
-      req,
-      res,
-      context,
-      url: originalUrl,
-      rewrittenUrl: rewritten,
-      isRewriteGuessed:
-        mountPath !== '' && rewritten !== undefined && endsIn(originalUrl, rewritten),
-      place: places.of(ctx, layer),
-      routed: () => routeParams(layer?.path, params),
-      followRoutes() {
-        if (layer && hasHandlerAfter(layer, tagstamp)) {
-          exit = new RouteExit(ctx, layer, positionOf(ctx, layer));
-        }
-        return () => routeTagsOf(ctx);
-      },
-      stage: () => ctx.captures,
-      // A route may leave its 404 to the application's error pages.
-      covers: (status) =>
-        !exit || (ctx.captures === captures && (!exit.isAnsweredOutside || status >= 400)),
-      proceed: async () => {
-        await next();
-      },
-      draft: new KoaDraft(ctx, isFirst),
-    });
+  async function tagstamp(ctx: object, next: () => Promise<unknown>): Promise<void> {
+    const pending = handler.handle(instance, new KoaRequest(ctx as KoaContext, next, routeIds));
     if (pending) await pending;
   }
   return tagstamp;
 }
 
-/** Where a mount path takes the whole path, a slash is left in its place. */
+class KoaRequest implements AdapterRequest {
+  readonly req: IncomingMessage;
+  readonly res: ServerResponse;
+  readonly url: string;
+  readonly rewrittenUrl: string | undefined;
+  readonly isRewriteGuessed: boolean;
+  readonly routeId: RouteId;
+  readonly unsent: KoaResponse;
+  readonly #next: () => Promise<unknown>;
+  readonly #routeIds: RouteIds;
+  readonly #layer: Layer | undefined;
+  readonly #params: Params | undefined;
+  #routeExit: RouteExitTracker | undefined;
+
+  constructor(
+    readonly native: KoaContext,
+    next: () => Promise<unknown>,
+    routeIds: RouteIds,
+  ) {
+    const { req, res, app, originalUrl, params } = native;
+    const { middleware } = routeIds;
+    this.req = req;
+    this.res = res;
+    this.#next = next;
+    this.#routeIds = routeIds;
+
+    // `koa-mount` leaves `mountPath` behind when the request goes on past it.
+    const baseUrl = req.url === originalUrl ? '' : (native.mountPath ?? '');
+    const rewritten = rewrittenUrl({ originalUrl, baseUrl, url: req.url });
+    this.url = originalUrl;
+    this.rewrittenUrl = rewritten;
+    this.isRewriteGuessed = !!baseUrl && rewritten !== undefined && endsIn(originalUrl, rewritten);
+
+    const isSupported = !this.failedCheck();
+    this.#layer = isSupported ? layerOf(native, middleware) : undefined;
+    this.routeId = isSupported ? routeIds.of(native, this.#layer) : UNKNOWN_ROUTE;
+    // A copy, since the router adds each later route's parameters to the same object.
+    this.#params = params && { ...params };
+    // One middleware may be mounted both first and further in.
+    const isFirst = isSupported && isFirstIn(app, middleware) && !ResponseState.existsFor(res);
+    this.unsent = new KoaResponse(native, isFirst);
+  }
+
+  routeParams(): Params {
+    return routeParams(this.#layer?.path, this.#params);
+  }
+
+  failedCheck(): FailedCheck | undefined {
+    return this.#routeIds.failedCheck(this.native);
+  }
+
+  trackRoutes(): void {
+    const layer = this.#layer;
+    if (layer && isFollowedByHandler(layer, this.#routeIds.middleware)) {
+      this.#routeExit = new RouteExitTracker(this.native, layer);
+    }
+  }
+
+  routeTags(): string[] {
+    return this.failedCheck() ? [] : routeTagsOf(this.native);
+  }
+
+  isAnsweredOutsideRoute(status: number): boolean {
+    return this.#routeExit?.isAnsweredOutside(status) ?? false;
+  }
+
+  handlerToken(): unknown {
+    return layerToken(this.native);
+  }
+
+  async next(): Promise<void> {
+    await this.#next();
+  }
+}
+
+/** The end may have a slash more, if the innermost mount path has taken all that was left. */
 function endsIn(url: string, end: string): boolean {
   return url.endsWith(end) || url.endsWith(end.replace(/\/(?=\?|$)/, ''));
 }

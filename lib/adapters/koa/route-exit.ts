@@ -1,47 +1,48 @@
-// Nothing in a context tells that a route's last handler has called `next`, and later middleware has
-// answered in its place. So the function that comes at that point is wrapped, once.
+// Koa does not tell that a route's last handler has called `next`, and later middleware has answered.
+import type { KoaContext, Layer } from '../../patches/koa/context';
+import { layerToken, wrapAfterRoute } from '../../patches/koa/router';
 import { formOf } from './body';
-import type { KoaContext, Layer } from './context';
 
-type Next = () => unknown;
-type Middleware = (ctx: Followed, next: Next) => unknown;
+const TRACKER = Symbol('tagstamp route exit');
 
-const EXIT = Symbol('tagstamp route exit');
+type Tracked = KoaContext & { [TRACKER]?: RouteExitTracker };
 
-type Followed = KoaContext & { [EXIT]?: RouteExit };
+/** Notices when a handler outside the request's route answers. */
+export class RouteExitTracker {
+  readonly #layerToken: unknown;
+  /** True if middleware after the route is running, has answered, or could have done so unseen. */
+  #isAnsweredAfter: boolean;
 
-const wrappers = new WeakSet<object>();
-
-/** Notices when middleware outside a request's route answers. */
-export class RouteExit {
-  /** Whether such middleware is at work, has answered, or could have done so unseen. */
-  isAnsweredOutside = false;
-
-  /** `position` is that of the route's router in `app.middleware`, or -1. */
-  constructor(ctx: Followed, { stack }: Layer, position: number) {
-    ctx[EXIT] = this;
-    if (position !== -1) {
-      wrap(ctx.app.middleware, position + 1, (later, ctx, next) =>
-        outside(ctx, () => later(ctx, next)),
-      );
-      return;
-    }
-    // The router has read the stack for this request already, so the wrapper comes too late for it.
-    const last = stack.at(-1) as Middleware;
-    this.isAnsweredOutside = !wrappers.has(last) && last.length !== 1;
-    wrap(stack, stack.length - 1, (handler, ctx, next) => handler(ctx, () => outside(ctx, next)));
+  constructor(
+    readonly ctx: Tracked,
+    layer: Layer,
+  ) {
+    ctx[TRACKER] = this;
+    this.#layerToken = layerToken(ctx);
+    this.#isAnsweredAfter = !wrapAfterRoute(ctx, layer, RouteExitTracker.#afterRoute);
   }
 
-  async watch(ctx: KoaContext, next: Next): Promise<unknown> {
-    const { isAnsweredOutside } = this;
+  isAnsweredOutside(status: number): boolean {
+    // A route may leave its 404 to the application's error pages.
+    return layerToken(this.ctx) !== this.#layerToken || (this.#isAnsweredAfter && status < 400);
+  }
+
+  static #afterRoute(this: void, ctx: Tracked, next: () => unknown): unknown {
+    const tracker = ctx[TRACKER];
+    return tracker ? tracker.#compareAround(next) : next();
+  }
+
+  async #compareAround(next: () => unknown): Promise<unknown> {
+    const { ctx } = this;
     const { body, status, respond } = ctx;
     const json = jsonOf(body);
-    this.isAnsweredOutside = true;
+    const wasAnswered = this.#isAnsweredAfter;
+    this.#isAnsweredAfter = true;
     try {
       return await next();
     } finally {
       const isSame = ctx.body === body && ctx.status === status && ctx.respond === respond;
-      this.isAnsweredOutside = isAnsweredOutside || !isSame || jsonOf(body) !== json;
+      this.#isAnsweredAfter = wasAnswered || !isSame || jsonOf(body) !== json;
     }
   }
 }
@@ -53,23 +54,4 @@ function jsonOf(body: unknown): string | undefined {
   } catch {
     return undefined;
   }
-}
-
-function outside(ctx: Followed, next: Next): unknown {
-  return ctx[EXIT] ? ctx[EXIT].watch(ctx, next) : next();
-}
-
-/** A proxy keeps the function's name and properties, such as a router's `router`. */
-function wrap(
-  list: unknown[],
-  index: number,
-  call: (original: Middleware, ctx: Followed, next: Next) => unknown,
-): void {
-  const original = list[index] as Middleware | undefined;
-  if (!original || wrappers.has(original)) return;
-  const wrapper = new Proxy(original, {
-    apply: (_target, _this, [ctx, next]: Parameters<Middleware>) => call(original, ctx, next),
-  });
-  wrappers.add(wrapper);
-  list[index] = wrapper;
 }

@@ -1,72 +1,74 @@
-// One middleware may be mounted in several places, and the way to one of them may lead past an
-// access check. So an entry is found only in the place where it was made.
+// A route id is the name of the request's route, if it has one, and a suffix if that is ambiguous.
 import { createHash } from 'node:crypto';
-import { UNKNOWN_PLACE, type Place } from '../../core/adapter-request';
-import type { Flow } from '../../core/handle-request';
-import type { KoaContext, Layer } from './context';
+import { UNKNOWN_ROUTE, type RouteId } from '../../core/adapter-request';
+import type { MiddlewareInstance } from '../../core/middleware-instance';
+import type { FailedCheck } from '../../patches/check';
+import { countUsesIn, onUse } from '../../patches/koa/application';
+import { checkKoa, checkKoaUse } from '../../patches/koa/check';
+import type { KoaContext, Layer } from '../../patches/koa/context';
+import { handlersOf, holds, positionOf } from '../../patches/koa/router';
+import { AppIds, lateIdOf, localIdOf } from '../local-ids';
 import { KEY_SOURCE } from './key-source';
-import { Callers, lateNameOf, localNameOf } from '../local-ids';
 
-const ours = new WeakSet<object>();
+const cacheMiddlewares = new WeakSet<object>();
 
-/** Tells from which of one middleware's places a request has come. */
-export class Places {
-  /** How often an application's `use()` has been given the middleware. */
+/** Tells through which of one middleware's mounts a request has come. */
+export class RouteIds {
+  /** How often an app's `use()` has been given the middleware. */
   #uses = 0;
-  readonly #callers = new Callers();
+  readonly #appIds = new AppIds();
 
   constructor(
+    readonly instance: MiddlewareInstance,
     readonly middleware: object,
-    readonly flow: Flow,
   ) {
-    ours.add(middleware);
-    // `use()` reads this property for its debug log.
-    const get = (): undefined => {
-      this.#uses += 1;
-    };
-    Object.defineProperty(middleware, '_name', { get, configurable: true });
+    cacheMiddlewares.add(middleware);
+    onUse(middleware, () => (this.#uses += 1));
+  }
+
+  /** Call `of` only if this returns nothing. */
+  failedCheck(ctx: KoaContext): FailedCheck | undefined {
+    const failed = checkKoa(ctx);
+    if (failed || this.#uses > 0) return failed;
+    return this.#usesIn(ctx) > 0 ? checkKoaUse(ctx) : undefined;
   }
 
   /** `layer` is the router's layer that the request has entered last. */
-  of({ app, router }: KoaContext, layer: Layer | undefined): Place {
-    const isInLayer = layer?.stack.includes(this.middleware) ?? false;
-    const isUnsure = !isInLayer && this.#uses > 1 && this.#uses > this.#usesIn(app);
-    if (isUnsure) return UNKNOWN_PLACE;
+  of(ctx: KoaContext, layer: Layer | undefined): RouteId {
+    const isInLayer = layer !== undefined && holds(layer, this.middleware);
+    // `koa-mount` leaves `ctx.app` as it is, so nothing tells which mounted app is calling.
+    if (!isInLayer && this.#uses > 1 && this.#uses > this.#usesIn(ctx)) return UNKNOWN_ROUTE;
 
-    const isMounted = this.flow.isLate && (isInLayer || this.#usesIn(app) > 0);
-    const suffix = this.#callers.nameOf(app) + lateNameOf(this.flow, isMounted);
+    const isMounted = this.instance.isLate && (isInLayer || this.#usesIn(ctx) > 0);
+    const suffix = this.#appIds.of(ctx.app) + lateIdOf(this.instance, isMounted);
     if (!layer) return suffix || undefined;
-    const { name, isHidden } = named(layer, { app, router });
-    // Middleware of the application itself is in one place, whichever route has passed the request on.
-    const isShared = !isHidden || (!isInLayer && this.#usesIn(app) > 0);
-    return (isShared ? name : localNameOf(layer)) + suffix;
+    const { name, isHidden } = describe(ctx, layer);
+    // A middleware of the app itself has one mount, whichever route has passed the request on to it.
+    const isUnambiguous = !isHidden || (!isInLayer && this.#usesIn(ctx) > 0);
+    return (isUnambiguous ? name : localIdOf(layer)) + suffix;
   }
 
-  #usesIn(app: KoaContext['app']): number {
-    return app.middleware.filter((it) => it === this.middleware).length;
+  #usesIn({ app }: KoaContext): number {
+    return countUsesIn(app, this.middleware);
   }
 }
 
-interface Named {
-  name: string;
-  /** Whether a function hides the router. Two such routers may agree in all that the name holds. */
-  isHidden: boolean;
-}
+const descriptions = new WeakMap<Layer, { name: string; isHidden: boolean }>();
 
-const names = new WeakMap<Layer, Named>();
-
-/** Names a layer alike in every process, by its position and its handlers' source. */
-function named(layer: Layer, { app, router }: Pick<KoaContext, 'app' | 'router'>): Named {
-  let known = names.get(layer);
-  if (!known) {
-    const position = [
-      app.middleware.findIndex((it) => it.router === router),
-      router?.stack.indexOf(layer),
-    ];
-    const sources = layer.stack.map((it) => (ours.has(it as object) ? KEY_SOURCE : it));
-    const source = createHash('sha1').update(sources.join()).digest('base64');
-    known = { name: [layer.path, ...position, source].join(' '), isHidden: position.includes(-1) };
-    names.set(layer, known);
+/**
+ * The name holds the layer's position and its handlers' source, and is the same in every process. If
+ * a function hides the router, two routes may have the same name.
+ */
+function describe(ctx: KoaContext, layer: Layer): { name: string; isHidden: boolean } {
+  let description = descriptions.get(layer);
+  if (!description) {
+    const position = positionOf(ctx, layer);
+    const sources = handlersOf(layer).map((it) =>
+      cacheMiddlewares.has(it as object) ? KEY_SOURCE : it,
+    );
+    const hash = createHash('sha1').update(sources.join()).digest('base64');
+    const name = [layer.path, ...position, hash].join(' ');
+    descriptions.set(layer, (description = { name, isHidden: position.includes(-1) }));
   }
-  return known;
+  return description;
 }

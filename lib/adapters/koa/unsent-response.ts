@@ -1,7 +1,8 @@
 import { types } from 'node:util';
+import type { Delivery, UnsentResponse } from '../../core/adapter-request';
 import { failure } from '../../errors';
-import type { Delivery, Draft } from '../../core/adapter-request';
 import { textOf } from '../../http/fields';
+import type { BodyWatcher } from '../../node/intercept/watch-body';
 import {
   copyHeaders,
   resetHeaders,
@@ -9,56 +10,55 @@ import {
   statusMessageOf,
   type Chunk,
 } from '../../node/response';
-import type { BodyWatcher } from '../../node/intercept/watch-body';
+import { hasExplicitStatus } from '../../patches/koa/application';
+import { canRunBeforeRespond, runBeforeRespond } from '../../patches/koa/before-respond';
+import type { KoaContext } from '../../patches/koa/context';
+import { LazyBody } from '../../patches/koa/lazy-body';
 import type { Entry } from '../../stores/store';
 import { chunkOf, formOf, makeBody, watchValue } from './body';
-import type { KoaContext } from './context';
-import { hasRoomForLastStep, setLastStep } from '../../patches/koa/before-respond';
-import { LazyBody } from '../../patches/koa/lazy-body';
 
-/** A stream's form says whether its length was known, since `koa-compress` goes by that. */
+/** Precedes a form if the response had a `Content-Length`, which `koa-compress` looks at. */
 const SIZED = 'sized ';
 
-/** The forms of which every Koa sends just the stored bytes. */
+/** The forms for which every version of Koa sends exactly the stored bytes. */
 const SENT_AS_STORED = new Set(
   ['text', 'json', 'bytes', 'stream'].flatMap((it) => [it, SIZED + it]),
 );
 
-/** Koa's `ctx.body` and `ctx.status`, as the flow reads and fills them. */
-export class KoaDraft implements Draft {
+/** Koa's `ctx.body` and `ctx.status`, as the core reads and fills them. */
+export class KoaResponse implements UnsentResponse {
   constructor(
     readonly ctx: KoaContext,
-    /** Whether no middleware comes before the cache. */
+    /** True if no middleware comes before the cache. */
     readonly isFirst: boolean,
   ) {}
 
-  isOpen(): boolean {
-    return !this.isDeclined() && !this.ctx.res.headersSent;
+  isPending(): boolean {
+    return !this.isHijacked() && !this.ctx.res.headersSent;
   }
 
-  isDeclined(): boolean {
+  isHijacked(): boolean {
     return this.ctx.respond === false;
   }
 
-  /** Until someone sets one, Koa's status is 404. */
   status(): number {
-    return this.ctx.response._explicitStatus ? this.ctx.status : 200;
+    return hasExplicitStatus(this.ctx) ? this.ctx.status : 200;
   }
 
   form(): string {
     return (this.ctx.res.hasHeader('content-length') ? SIZED : '') + formOf(this.ctx.body);
   }
 
-  copy(watcher: BodyWatcher, limit: number): void {
+  watchBody(watcher: BodyWatcher, limit: number): void {
     const body = watchValue(this.ctx.body, watcher, limit);
     if (body !== this.ctx.body) this.#setBody(body);
   }
 
-  standsAside(entry: Entry): boolean {
-    // Without a form, the handler wrote to `res` itself, past upstream middleware. With nobody
-    // upstream to see the value, making it and turning it into bytes again would be waste.
+  hijackFor(entry: Entry): boolean {
+    // Without a form, the handler wrote to `res` itself. And without upstream middleware, nobody
+    // would read the value, so parsing the bytes and serialising them again would be waste.
     const isDirect =
-      entry.form === undefined || (this.isFirst && isSentAsStored(entry)) || !this.isOpen();
+      entry.form === undefined || (this.isFirst && isSentAsStored(entry)) || !this.isPending();
     if (isDirect) this.ctx.respond = false;
     return isDirect;
   }
@@ -70,16 +70,16 @@ export class KoaDraft implements Draft {
     if (form !== entry.form) res.setHeader('Content-Length', String(entry.body.length));
     const type = textOf(res.getHeader('content-type'));
     const make = (): unknown => makeBody(form, entry.body, type);
-    // Koa's setter has to see a stream, and a body that this one replaces.
-    const mayWait = isSentAsStored(entry) && form !== 'stream' && ctx.body === undefined;
-    if (mayWait && hasRoomForLastStep(ctx) && LazyBody.fits(ctx)) {
+    // Koa's setter has to see a stream, and has to clean up a body that this one replaces.
+    const mayBeLazy = isSentAsStored(entry) && form !== 'stream' && ctx.body === undefined;
+    if (mayBeLazy && canRunBeforeRespond(ctx) && LazyBody.isPossible(ctx)) {
       return this.#fillLazily(entry, delivery, make);
     }
 
     const body = make();
     this.#setBody(body);
     // For no body, Koa sends the reason phrase.
-    delivery.asValue((chunk) => form !== 'none' && this.#has(body, entry, chunk));
+    delivery.asValue((chunk) => form !== 'none' && this.#isUnchanged(body, entry, chunk));
   }
 
   statusOf(error: unknown): number {
@@ -88,27 +88,26 @@ export class KoaDraft implements Draft {
     return typeof given === 'number' ? given : 500;
   }
 
-  report(error: unknown): void {
+  reportError(error: unknown): void {
     const isError = types.isNativeError(error) || error instanceof Error;
     const shown = isError ? error : failure('TAGSTAMP_HANDLER_FAILED', 'The handler threw', error);
     this.ctx.app.emit('error', shown, this.ctx);
   }
 
-  /** Where all middleware leaves the response alone, the value need never be made. */
+  /** If no middleware touches the body, the stored bytes are sent and the value is never made. */
   #fillLazily(entry: Entry, delivery: Delivery, make: () => unknown): void {
     const { ctx } = this;
-    ctx.response._explicitStatus = true;
     const body = new LazyBody(ctx, make);
-    const undo = delivery.asValue((chunk) => this.#has(body.made, entry, chunk));
-    setLastStep(ctx, () => {
-      if (body.isSeen || ctx.status !== entry.status || !this.isOpen()) return;
+    const undo = delivery.asValue((chunk) => this.#isUnchanged(body.made, entry, chunk));
+    runBeforeRespond(ctx, () => {
+      if (body.isTouched || ctx.status !== entry.status || !this.isPending()) return;
       if (!undo()) return;
       ctx.respond = false;
       delivery.asStored();
     });
   }
 
-  /** Koa's setter guesses at a status and headers, which here are known. */
+  /** Koa's setter guesses a status and headers. Here they are known, so they are put back. */
   #setBody(body: unknown): void {
     const { ctx } = this;
     const { res, status } = ctx;
@@ -122,15 +121,15 @@ export class KoaDraft implements Draft {
     resetHeaders(res, headers, [...res.getHeaderNames(), ...Object.keys(headers)]);
   }
 
-  /** Whether the status and bytes that are about to leave are the entry's. `chunk` is the first. */
-  #has(given: unknown, { status, body }: Entry, chunk: Chunk | undefined): boolean {
+  /** True if the status and the body that are about to leave are the entry's. `chunk` is the first. */
+  #isUnchanged(given: unknown, { status, body }: Entry, chunk: Chunk | undefined): boolean {
     if (this.ctx.status !== status) return false;
     const current = this.ctx.body;
     const form = formOf(current);
     // An object or a buffer can be changed in place, and Koa 2 takes a Blob for an object.
-    const isAtHand = ['json', 'bytes', 'text'].includes(form) || typeof chunk === 'string';
-    if (!isAtHand) return current === given;
-    // The head has been sent ahead, and the body may yet be changed.
+    const isComparable = ['json', 'bytes', 'text'].includes(form) || typeof chunk === 'string';
+    if (!isComparable) return current === given;
+    // The head is being flushed early, and the body may yet be changed.
     if (chunk === undefined && this.ctx.req.method !== 'HEAD') return false;
     if (form === 'text' && (chunk ?? current) === given) return true;
     const bytes = chunk ?? chunkOf(current);

@@ -1,149 +1,181 @@
-import { LRUCache } from 'lru-cache';
 import type { Reason } from '../../http/reason';
 import { performance } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
 import type { Lease } from '../../stores/lease';
 import type { Entry, Key } from '../../stores/store';
-import type { Finding } from '../lookup-result';
+import type { LookupResult } from '../lookup-result';
+import type { CacheState } from '../middleware-instance';
+import { RecentRenderings } from './recent-renderings';
 
-/** How the latest rendering of a key went. */
-interface Outcome {
-  /** Why others could not have its result, if so. */
-  refusal: Reason | undefined;
-  /** By `performance.now()`. */
-  at: number;
-  /** Counts the outcomes of all keys. */
-  number: number;
-  isStale: boolean;
+/** One cache's renderings in this process, by key. */
+export class InFlightRenderings {
+  /** A rendering ends with its response at the latest, so the open connections bound this. */
+  readonly #running = new Map<string, InFlightRendering>();
+  readonly #recent: RecentRenderings;
+  readonly #waitTimeout: number;
+
+  constructor({ store, waitTimeout }: CacheState) {
+    this.#recent = new RecentRenderings(store.leases !== undefined);
+    this.#waitTimeout = waitTimeout;
+  }
+
+  /** Read it before a lookup, so that `find` can tell whether an entry was stored during it. */
+  get sequence(): number {
+    return this.#recent.sequence;
+  }
+
+  begin(lookup: LookupResult, checksum: Checksum, tags: () => string[]): InFlightRendering {
+    const name = nameOf(lookup);
+    const { key, isForced } = lookup.policy;
+    const rendering = new InFlightRendering(name, key, checksum, tags, this.#running, this.#recent);
+    this.#running.set(name, rendering);
+    if (isForced) this.#recent.addForced(name, rendering.beganAt);
+    return rendering;
+  }
+
+  /** A rendering that is worth waiting for, or `'just-stored'` if one was stored during the lookup. */
+  find(lookup: LookupResult): InFlightRendering | 'just-stored' | undefined {
+    const name = nameOf(lookup);
+    const outcome = this.#recent.outcomeOf(name);
+    if (outcome?.hitForMiss) return undefined;
+    const running = this.#running.get(name);
+    if (running && performance.now() - running.beganAt < this.#waitTimeout) return running;
+    return outcome && outcome.sequence > lookup.sequence ? 'just-stored' : undefined;
+  }
+
+  /** True if a rendering that may be fresh is running, or was stored during the lookup. */
+  isRenewing(lookup: LookupResult): boolean {
+    const found = this.find(lookup);
+    const rendering = found === 'just-stored' ? this.#recent.outcomeOf(nameOf(lookup)) : found;
+    return rendering?.isStale === false;
+  }
+
+  /** Why the key's latest response could not be shared, if it could not. */
+  hitForMiss(lookup: LookupResult): Reason | undefined {
+    return this.#recent.outcomeOf(nameOf(lookup))?.hitForMiss;
+  }
 }
 
-/** How long a key counts as uncacheable after its latest such response. */
-const MEMORY = 120_000;
+/** Personal requests wait apart: their page may be uncacheable where the anonymous one is not. */
+function nameOf({ name, policy }: LookupResult): string {
+  return policy.credential ? `personal ${name}` : name;
+}
 
-const BOUNDED = {
-  maxSize: 2 ** 22,
-  sizeCalculation: (_value: unknown, name: string) => name.length + 128,
-};
-
-/** A rendering under way, for which other requests may wait. */
-export class Flight {
+/** A rendering as the requests that wait for it see it. */
+export class InFlightRendering {
   readonly beganAt = performance.now();
-  /** Whether its response is complete, though perhaps not yet in the store. */
-  hasEnded = false;
-  /** Whether its response was stale from the start, and so does not stand for a refresh. */
-  isStale = false;
-  /** Whether those who waited for it have been sent away. */
-  isAbandoned = false;
-  /** Whether a request in this process has begun to wait for it. */
-  isAwaited = false;
-  /** Keeps other processes from rendering the same. */
-  lease: Lease | undefined;
-  /** Resolves when the other processes can see that it has given its lease up. */
-  released: Promise<void> | undefined;
-  share!: (entry: Entry | undefined) => void;
-  readonly result = new Promise<Entry | undefined>((resolve) => (this.share = resolve));
+  readonly #running: Map<string, InFlightRendering>;
+  readonly #recent: RecentRenderings;
+  #hasEnded = false;
+  #isStale = false;
+  #isAbandoned = false;
+  #result: { entry: Entry | undefined } | undefined;
+  #waiters: ((entry: Entry | undefined) => void)[] | undefined;
+  #lease: Lease | undefined;
+  #leaseReleased: Promise<void> | undefined;
 
   constructor(
     readonly name: string,
     readonly key: Key,
     readonly checksum: Checksum,
-    /** The tags that its response is known to get. */
+    /** The tags that the response is known to get. */
     readonly tags: () => string[],
-  ) {}
-
-  get isUnderWay(): boolean {
-    return !this.hasEnded && !this.isAbandoned;
-  }
-}
-
-/** One cache's renderings in this process, and how the recent ones went. */
-export class Flights {
-  /** The number of the latest outcome. */
-  latest = 0;
-  /** A flight ends with its response at the latest, so the connections bound these. */
-  readonly #current = new Map<string, Flight>();
-  readonly #outcomes = new LRUCache<string, Outcome>(BOUNDED);
-  /** When the latest rendering that a policy's `refresh` asked for began. */
-  readonly #forced = new LRUCache<string, number>(BOUNDED);
-
-  constructor(
-    readonly waitTimeout: number,
-    /** Whether a lookup takes time, in which a flight may land. */
-    readonly isStoreRemote: boolean,
-  ) {}
-
-  begin(found: Finding, checksum: Checksum, tags: () => string[]): Flight {
-    const flight = new Flight(nameOf(found), found.plan.key, checksum, tags);
-    this.#current.set(flight.name, flight);
-    if (found.plan.isForced) this.#forced.set(flight.name, flight.beganAt);
-    return flight;
+    running: Map<string, InFlightRendering>,
+    recent: RecentRenderings,
+  ) {
+    this.#running = running;
+    this.#recent = recent;
   }
 
-  /** Whether the flight's result would undo a later `refresh`. */
-  isOvertaken({ name, beganAt }: Flight): boolean {
-    return (this.#forced.peek(name) ?? 0) > beganAt;
+  /** True once the response is complete, though it may not be in the store yet. */
+  get hasEnded(): boolean {
+    return this.#hasEnded;
   }
 
-  /** A flight that is worth waiting for, or `'landed'` where one was stored during the lookup. */
-  find(found: Finding): Flight | 'landed' | undefined {
-    const name = nameOf(found);
-    const outcome = this.#outcomeOf(name);
-    if (outcome?.refusal) return undefined;
-    const flight = this.#current.get(name);
-    if (flight && performance.now() - flight.beganAt < this.waitTimeout) return flight;
-    return outcome && outcome.number > found.askedAfter ? 'landed' : undefined;
+  /** True if the response was stale from the start, and so does not count as a refresh. */
+  get isStale(): boolean {
+    return this.#isStale;
   }
 
-  /** Whether a rendering is under way, or was stored during the lookup, that may be fresh. */
-  isRenewing(found: Finding): boolean {
-    const flight = this.find(found);
-    return (flight === 'landed' ? this.#outcomeOf(nameOf(found)) : flight)?.isStale === false;
+  get isRunning(): boolean {
+    return !this.#hasEnded && !this.#isAbandoned;
   }
 
-  /** Why the key is known to be uncacheable, if it is. */
-  refusalOf(found: Finding): Reason | undefined {
-    return this.#outcomeOf(nameOf(found))?.refusal;
+  /** True once a request in this process has begun to wait. */
+  get hasWaiters(): boolean {
+    return this.#waiters !== undefined;
   }
 
-  /** With a refusal, nobody waits for this key until one of its renderings can be shared. */
-  remember({ name, isStale }: Flight, refusal: Reason | undefined): void {
-    if (!refusal && !this.isStoreRemote) return void this.#outcomes.delete(name);
-    this.#outcomes.set(name, { refusal, at: performance.now(), number: ++this.latest, isStale });
+  /** True if a policy's `refresh` has begun a later rendering, which this one must not overwrite. */
+  get isOvertaken(): boolean {
+    return this.#recent.wasForcedAfter(this.name, this.beganAt);
   }
 
-  /** Its entry is in the store, or could not be saved. */
-  land(flight: Flight, hasFailed: boolean): void {
-    const refusal = this.#outcomeOf(flight.name)?.refusal;
-    this.remember(flight, refusal);
-    this.#end(flight, hasFailed || refusal !== undefined);
+  /** Resolves when other processes can see that the lease has been released. */
+  get leaseReleased(): Promise<void> | undefined {
+    return this.#leaseReleased;
   }
 
-  /** Sends those who wait on their way. Without a refusal, one of them takes the lead. */
-  abandon(flight: Flight, refusal: Reason | undefined): void {
-    if (refusal) this.remember(flight, refusal);
-    flight.isAbandoned = true;
-    this.#end(flight, refusal !== undefined);
-    flight.share(undefined);
+  /** Calls back with the entry, or with nothing if there is none to share. */
+  wait(waiter: (entry: Entry | undefined) => void): void {
+    (this.#waiters ??= []).push(waiter);
+    if (this.#result) waiter(this.#result.entry);
   }
 
-  /** No more requests join the flight. */
-  close(flight: Flight): void {
-    if (this.#current.get(flight.name) === flight) this.#current.delete(flight.name);
+  /** The lease is released when the rendering is stored or abandoned. */
+  holdLease(lease: Lease): void {
+    this.#lease = lease;
   }
 
-  #end(flight: Flight, isRefused: boolean): void {
-    this.close(flight);
-    flight.released ??= flight.lease?.release(isRefused);
-    flight.lease = undefined;
+  /** The response is complete and storable. `now` is the store's time. */
+  end({ expiresAt, staleWhileRevalidate }: Entry, now: number): void {
+    this.#hasEnded = true;
+    this.#isStale = now >= expiresAt;
+    // An entry that has to be revalidated for each request is of no use to the waiters.
+    const isShareable = now < expiresAt + staleWhileRevalidate;
+    this.#remember(isShareable ? undefined : 'expired');
+    if (!isShareable) this.share(undefined);
   }
 
-  #outcomeOf(name: string): Outcome | undefined {
-    const outcome = this.#outcomes.peek(name);
-    return outcome && performance.now() - outcome.at < MEMORY ? outcome : undefined;
+  /** Only the first call counts. */
+  share(entry: Entry | undefined): void {
+    if (this.#result) return;
+    this.#result = { entry };
+    if (this.#waiters) for (const waiter of this.#waiters) waiter(entry);
   }
-}
 
-/** Personal requests go by themselves: their pages may be uncacheable where the anonymous one is not. */
-function nameOf({ name, plan }: Finding): string {
-  return plan.credential ? `personal ${name}` : name;
+  /** The store has answered the request to save the entry. */
+  finish(isSaved: boolean): void {
+    const hitForMiss = this.#recent.outcomeOf(this.name)?.hitForMiss;
+    this.#remember(hitForMiss);
+    this.#release(!isSaved || hitForMiss !== undefined);
+  }
+
+  /** Releases the waiters. With a reason they all render. Without, one renders for the rest. */
+  abandon(hitForMiss?: Reason): void {
+    if (hitForMiss) this.#remember(hitForMiss);
+    this.#isAbandoned = true;
+    this.#release(hitForMiss !== undefined);
+    this.share(undefined);
+  }
+
+  /** A waiter has timed out, so later requests for the key are not to wait. */
+  markTooSlow(): void {
+    this.#remember('incomplete');
+  }
+
+  /** Later requests will not find this rendering. */
+  unlist(): void {
+    if (this.#running.get(this.name) === this) this.#running.delete(this.name);
+  }
+
+  #remember(hitForMiss: Reason | undefined): void {
+    this.#recent.add(this.name, hitForMiss, this.#isStale);
+  }
+
+  #release(isUncacheable: boolean): void {
+    this.unlist();
+    this.#leaseReleased ??= this.#lease?.release(isUncacheable);
+    this.#lease = undefined;
+  }
 }

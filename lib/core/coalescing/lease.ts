@@ -1,56 +1,54 @@
 import { hasClientLeft } from '../../node/connection';
 import { isHolder, type Leases } from '../../stores/lease';
-import { Finding } from '../lookup-result';
-import type { Flight } from './in-flight';
-import type { Visit } from '../request-context';
-import type { Patience } from './wait';
+import { LookupResult } from '../lookup-result';
+import type { RequestContext } from '../request-context';
+import type { InFlightRendering } from './in-flight';
+import type { WaitBudget } from './wait';
 
 /**
- * Settles with the other processes whether a flight is to render. Where it is not, one of them has
- * rendered by now or has had its time, and the flight is over.
+ * Resolves with true if this process is to render. Otherwise another process has rendered by now, or
+ * the wait for it has timed out: `rendering` is then abandoned, and the request should look up again.
  */
-export async function mayRender(
+export async function takeLease(
   leases: Leases,
-  flight: Flight,
-  visit: Visit,
-  found: Finding,
+  rendering: InFlightRendering,
+  context: RequestContext,
+  lookup: LookupResult,
+  budget: WaitBudget,
 ): Promise<boolean> {
-  const { mount, exchange } = visit;
-  const isOurTurn = await takeTurn(leases, flight, visit, found).catch((error: unknown) => {
-    mount.events.error(error);
+  const { store, events, waitTimeout } = context.cache;
+  const { name, checksum } = rendering;
+
+  async function claimOrWait(): Promise<boolean> {
+    let claim = await leases.claim(name, checksum, waitTimeout);
+    // Take the lease over from a rendering that has been invalidated since it began.
+    if (isHolder(claim) && !(await store.isCurrent(claim.checksum, rendering.tags()))) {
+      claim = await leases.claim(name, checksum, waitTimeout, claim);
+    }
+    if (isHolder(claim)) {
+      await claim.ended(budget.deadline);
+      return false;
+    }
+    if (claim === 'refused') {
+      // Another process has found the key uncacheable, so the waiters here render by themselves.
+      rendering.abandon('incomplete');
+      return true;
+    }
+    rendering.holdLease(claim);
+    if (!claim.wasJustReleased) return true;
+
+    // The previous holder may have stored the entry between our lookup and our claim.
+    const found = await store.lookup(rendering.key);
+    const again = new LookupResult(context.res, lookup.policy, found, lookup.sequence);
+    return again.ttl <= 0 && again.name === lookup.name;
+  }
+
+  const mayRender = await claimOrWait().catch((error: unknown) => {
+    events.error(error);
     return true;
   });
-  // A response that has closed meanwhile would never end its flight.
-  if (isOurTurn && !hasClientLeft(exchange.req) && !exchange.res.headersSent) return true;
-  mount.flights.abandon(flight, undefined);
+  // A response that has closed meanwhile would never end its rendering.
+  if (mayRender && !hasClientLeft(context.req) && !context.res.headersSent) return true;
+  rendering.abandon();
   return false;
-}
-
-async function takeTurn(
-  leases: Leases,
-  flight: Flight,
-  { mount, patience }: Visit,
-  found: Finding,
-): Promise<boolean> {
-  const { store, flights } = mount;
-  const { name, checksum } = flight;
-  let claim = await leases.claim(name, checksum, flights.waitTimeout);
-  if (isHolder(claim) && !(await store.isCurrent(claim.checksum, flight.tags()))) {
-    claim = await leases.claim(name, checksum, flights.waitTimeout, claim);
-  }
-
-  if (isHolder(claim)) {
-    await claim.ended((patience as Patience).deadline);
-    return false;
-  }
-  if (claim === 'refused') {
-    // Those who wait in this process need not find that out again.
-    flights.abandon(flight, 'incomplete');
-    return true;
-  }
-  flight.lease = claim;
-  if (!claim.followsAnother) return true;
-  // That process may have stored the entry between our lookup and our claim.
-  const again = new Finding(found.plan, await store.lookup(flight.key), flights.latest);
-  return again.ttl <= 0 && again.name === found.name;
 }

@@ -1,31 +1,30 @@
 import type { ServerResponse } from 'node:http';
 import type { Method } from '../../node/response';
 import { clearInterval, setInterval } from '../../node/timers';
-import type { Flight } from './in-flight';
+import type { InFlightRendering } from './in-flight';
 
-/** Between two looks at the connection, in milliseconds. */
-const PAUSE = 20;
+/** In milliseconds. */
+const POLL_INTERVAL = 20;
 
-/** After so many looks that find the client holding the rendering up, nobody waits for it any more. */
+/** After so many polls that find the client not reading, the rendering's waiters are released. */
 const MOST_STALLS = 5;
 
 /**
- * A handler that streams goes at the pace of its client. This keeps that pace from those who wait
- * for its rendering. While a request in this process waits, the handler is told to write on, which
- * costs `maxBodyBytes` at most. Where that is of no help, as for other processes, `giveUp` is called.
+ * Keeps one slow client from delaying the requests that wait for its streamed rendering. While a
+ * request in this process waits, `res.write` signals no backpressure, which buffers `maxBodyBytes` at
+ * most. If the rendering stalls all the same, as when only other processes wait, it is abandoned.
  */
 export class SlowClientGuard {
   #timer: NodeJS.Timeout | undefined;
   #stalls = 0;
-  /** Whether the handler has been told to wait for `drain`. */
+  /** True if the handler has been told to wait for `drain`. */
   #isPaused = false;
-  /** Whether it has been told to write on since the last look. */
+  /** True if backpressure has been hidden from the handler since the last poll. */
   #hasRunAhead = false;
 
   constructor(
     readonly res: ServerResponse,
-    readonly flight: Flight,
-    readonly giveUp: () => void,
+    readonly rendering: InFlightRendering,
   ) {
     const write = res.write.bind(res) as Method;
     // A serverless adapter's `write` may return nothing, which `pipe` takes for true.
@@ -33,27 +32,27 @@ export class SlowClientGuard {
     res.write = unblocking;
   }
 
-  /** Call it where the rendering may come to wait for the client in another way than by `write`. */
-  watch(): void {
-    this.#timer ??= setInterval(() => this.#look(), PAUSE).unref();
+  /** Each `write` calls it. Call it too if the handler may wait for its client in another way. */
+  startPolling(): void {
+    this.#timer ??= setInterval(() => this.#poll(), POLL_INTERVAL).unref();
   }
 
   #wrote(hasRoom: boolean): boolean {
-    if (!this.flight.isUnderWay) return hasRoom;
-    this.watch();
-    this.#hasRunAhead = this.flight.isAwaited;
+    if (!this.rendering.isRunning) return hasRoom;
+    this.startPolling();
+    this.#hasRunAhead = this.rendering.hasWaiters;
     this.#isPaused = !hasRoom && !this.#hasRunAhead;
     return hasRoom || this.#hasRunAhead;
   }
 
-  #look(): void {
-    const { res, flight } = this;
-    if (!flight.isUnderWay) return clearInterval(this.#timer);
+  #poll(): void {
+    const { res, rendering } = this;
+    if (!rendering.isRunning) return clearInterval(this.#timer);
     const isStalled = res.writableLength > 0 && !this.#hasRunAhead;
     this.#hasRunAhead = false;
-    if (this.#isPaused && flight.isAwaited) {
+    if (this.#isPaused && rendering.hasWaiters) {
       this.#isPaused = false;
       res.emit('drain');
-    } else if (isStalled && ++this.#stalls >= MOST_STALLS) this.giveUp();
+    } else if (isStalled && ++this.#stalls >= MOST_STALLS) rendering.abandon();
   }
 }

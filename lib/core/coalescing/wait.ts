@@ -1,65 +1,68 @@
 import { clearTimeout, performance, setTimeout } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
-import { nameOf, type Entry } from '../../stores/store';
-import type { Finding } from '../lookup-result';
-import type { Flight } from './in-flight';
-import type { Visit } from '../request-context';
+import { nameOf, type Entry, type Store } from '../../stores/store';
+import type { LookupResult } from '../lookup-result';
+import type { InFlightRendering } from './in-flight';
 
-/** What is left of one request's readiness to wait for others. */
-export interface Patience {
+/** How long, and how often, one request may wait for other requests' renderings. */
+export class WaitBudget {
   /** By `performance.now()`. */
-  deadline: number;
-  /** A flight may turn out to be outdated, abandoned or of another variant. */
-  tries: number;
-  /** The first reading of the log after the request arrived. */
-  arrival: Checksum;
+  readonly deadline: number;
+  /** A rendering may turn out to be invalidated, abandoned or of another variant. */
+  #tries = 3;
+
+  constructor(
+    waitTimeout: number,
+    /** From the request's first lookup. */
+    readonly arrival: Checksum,
+  ) {
+    this.deadline = performance.now() + waitTimeout;
+  }
+
+  /** Uses up one try. Returns false if the request may wait no more. */
+  spend(): boolean {
+    return this.#tries-- > 0 && performance.now() < this.deadline;
+  }
 }
 
-/** Uses up one of the request's tries. */
-export function mayWait(visit: Visit, { checksum }: Finding): boolean {
-  const deadline = performance.now() + visit.mount.flights.waitTimeout;
-  const patience = (visit.patience ??= { deadline, tries: 3, arrival: checksum });
-  return patience.tries-- > 0 && performance.now() < patience.deadline;
-}
-
-/** Waits for a flight, and returns its entry if this request may have it as it would any other. */
-export async function resultOf(
-  flight: Flight,
-  visit: Visit,
-  found: Finding,
+/** Resolves with the rendering's entry, if that passes the checks that a stored entry would have to. */
+export async function waitForEntry(
+  rendering: InFlightRendering,
+  store: Store,
+  lookup: LookupResult,
+  { arrival, deadline }: WaitBudget,
 ): Promise<Entry | undefined> {
-  const { store, flights } = visit.mount;
-  const { arrival, deadline } = visit.patience as Patience;
+  const { checksum } = rendering;
   // Only an invalidation between the rendering's start and this request's arrival can rule it out.
-  const isRecent =
-    flight.checksum.epoch === arrival.epoch && flight.checksum.stamp >= arrival.stamp;
-
-  if (!isRecent && !(await store.isCurrent(flight.checksum, flight.tags()))) {
-    flights.close(flight);
+  const isRecent = checksum.epoch === arrival.epoch && checksum.stamp >= arrival.stamp;
+  if (!isRecent && !(await store.isCurrent(checksum, rendering.tags()))) {
+    rendering.unlist();
     return undefined;
   }
 
-  flight.isAwaited = true;
-  const entry = await before(deadline, flight.result);
-  if (entry === 'late') {
-    flights.remember(flight, 'incomplete');
-    return undefined;
-  }
-  if (!entry || !suits(entry, flight, found)) return undefined;
-  return isRecent || (await store.isCurrent(flight.checksum, entry.tags)) ? entry : undefined;
+  const entry = await resultBefore(deadline, rendering);
+  if (entry === 'timeout') rendering.markTooSlow();
+  if (entry === 'timeout' || !entry || !suits(entry, rendering, lookup)) return undefined;
+  return isRecent || (await store.isCurrent(checksum, entry.tags)) ? entry : undefined;
 }
 
-function suits(entry: Entry, flight: Flight, found: Finding): boolean {
+function suits(entry: Entry, { key }: InFlightRendering, lookup: LookupResult): boolean {
   return (
-    found.mayHave(entry) &&
-    nameOf(flight.key, entry.vary) === nameOf(found.plan.key, entry.vary) &&
-    found.now() < entry.expiresAt + entry.staleWhileRevalidate
+    lookup.mayUse(entry) &&
+    nameOf(key, entry.vary) === nameOf(lookup.policy.key, entry.vary) &&
+    lookup.now() < entry.expiresAt + entry.staleWhileRevalidate
   );
 }
 
-function before<T>(deadline: number, result: Promise<T>): Promise<T | 'late'> {
+function resultBefore(
+  deadline: number,
+  rendering: InFlightRendering,
+): Promise<Entry | undefined | 'timeout'> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, Math.max(0, deadline - performance.now()), 'late');
-    void result.then(resolve).finally(() => clearTimeout(timer));
+    const timer = setTimeout(resolve, Math.max(0, deadline - performance.now()), 'timeout');
+    rendering.wait((entry) => {
+      clearTimeout(timer);
+      resolve(entry);
+    });
   });
 }

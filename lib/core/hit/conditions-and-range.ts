@@ -7,40 +7,43 @@ import { isConditional, isNotModified } from '../../http/validation';
 import { setStatus } from '../../node/response';
 import type { Entry } from '../../stores/store';
 
-/** Fits an entry to a request's conditions, range and codings. Returns the body to send, if any. */
-export function tailor(
+/**
+ * Turns a stored response into the 304, the 206 or the compressed form that the request asks for.
+ * Returns the body to send, if any.
+ */
+export function applyConditionsAndRange(
   req: IncomingMessage,
   res: ServerResponse,
   entry: Entry,
 ): Buffer | undefined {
   if (entry.etag && !res.hasHeader('etag')) res.setHeader('ETag', entry.etag);
   if (entry.codings) vary(res, 'Accept-Encoding');
-  if (isUnchangedFor(req.headers, res)) return notModified(res);
+  if (clientHasResponse(req.headers, res)) return toNotModified(res);
   if (entry.status === 204) return undefined;
 
-  const part = partOf(req, res, entry);
-  const encoded = part ? undefined : encodedFormOf(req, res, entry);
-  // That form has a tag of its own.
-  if (encoded && isUnchangedFor(req.headers, res)) return notModified(res);
+  const part = applyRange(req, res, entry);
+  const encoded = part ? undefined : applyCoding(req, res, entry);
+  // A compressed form has an ETag of its own, which may be the one that the client holds.
+  if (encoded && clientHasResponse(req.headers, res)) return toNotModified(res);
 
   const body = part ?? encoded ?? entry.body;
-  if (!res.hasHeader('transfer-encoding')) res.setHeader('Content-Length', body.length);
+  if (!res.hasHeader('transfer-encoding')) res.setHeader('Content-Length', String(body.length));
   return req.method === 'HEAD' ? undefined : body;
 }
 
-/** Whether the client has the response that is about to leave. */
-export function isUnchangedFor(request: Headers, res: ServerResponse): boolean {
+/** True if the request's conditions match the response that is about to leave. */
+export function clientHasResponse(request: Headers, res: ServerResponse): boolean {
   return isConditional(request) && isNotModified(request, res.statusCode, res.getHeaders());
 }
 
 /** Makes a response into a 304, which has no body and describes none (RFC 9110 §15.4.5). */
-export function notModified(res: ServerResponse): undefined {
+export function toNotModified(res: ServerResponse): undefined {
   setStatus(res, 304);
   remove(res, ['content-type', 'content-encoding', 'content-range']);
   remove(res, ['content-length', 'transfer-encoding']);
 }
 
-function partOf(req: IncomingMessage, res: ServerResponse, entry: Entry): Buffer | undefined {
+function applyRange(req: IncomingMessage, res: ServerResponse, entry: Entry): Buffer | undefined {
   if (req.headers.range === undefined || req.method !== 'GET' || entry.status !== 200) return;
   const { body } = entry;
   const range = rangeOf(req.headers, res.getHeaders(), body.length);
@@ -60,7 +63,7 @@ function partOf(req: IncomingMessage, res: ServerResponse, entry: Entry): Buffer
   return body.subarray(range.start, range.end + 1);
 }
 
-function encodedFormOf(
+function applyCoding(
   req: IncomingMessage,
   res: ServerResponse,
   { codings }: Entry,

@@ -1,33 +1,25 @@
-import type { ServerResponse } from 'node:http';
-import type { HitKind } from '../../observability/events';
-import { hitStatus } from '../../http/headers/cache-status';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { ageOf } from '../../http/freshness';
 import { divert } from '../../node/intercept/divert';
 import { applyEdit, send, setStatus } from '../../node/response';
+import type { HitKind } from '../../observability/events';
 import type { Entry } from '../../stores/store';
-import type { Exchange } from '../adapter-request';
-import { sendPlainHit } from './plain-hit';
-import { isUnchangedFor, notModified, tailor } from './conditions-and-range';
-import type { Visit } from '../request-context';
+import type { UnsentResponse } from '../adapter-request';
+import type { RequestContext } from '../request-context';
+import { applyConditionsAndRange, clientHasResponse, toNotModified } from './conditions-and-range';
 
-/** Answers a request from an entry that is fresh for `ttl` more milliseconds. */
-export function answer(visit: Visit, entry: Entry, now: number, kind: HitKind, ttl: number): void {
-  if (sendPlainHit(visit.mount, visit.exchange, entry, now, ttl)) visit.report('hit', { kind });
-  else replay(visit, entry, now, kind, hitStatus(ttl));
-}
-
-/** The same for any request and entry. `status` is for `Cache-Status`. */
-export function replay(
-  visit: Visit,
+/** Answers a request from an entry. `now` is the store's time. */
+export function sendHit(
+  context: RequestContext,
   entry: Entry,
   now: number,
   kind: HitKind,
-  status: string,
+  cacheStatus: string,
 ): void {
-  restoreHead(visit.exchange.res, entry, now);
-  visit.showStatus(status);
-  deliver(visit.exchange, entry);
-  visit.report('hit', { kind });
+  restoreHead(context.res, entry, now);
+  context.setCacheStatus(cacheStatus);
+  sendBody(context.req, context.res, entry, context.adapter.unsent);
+  context.report('hit', { kind });
 }
 
 export function restoreHead(res: ServerResponse, entry: Entry, now: number): void {
@@ -36,20 +28,26 @@ export function restoreHead(res: ServerResponse, entry: Entry, now: number): voi
   res.setHeader('Age', String(ageOf(entry.bornAt, now)));
 }
 
-/** Gives an entry's body to a response that has its head. */
-export function deliver({ req, res, draft }: Exchange, entry: Entry): void {
-  const asStored = (): void => send(res, tailor(req, res, entry));
-  if (!draft || draft.standsAside(entry)) return asStored();
+/** Call it when the response has the entry's status and headers. */
+export function sendBody(
+  req: IncomingMessage,
+  res: ServerResponse,
+  entry: Entry,
+  unsent: UnsentResponse | undefined,
+): void {
+  const asStored = (): void => send(res, applyConditionsAndRange(req, res, entry));
+  if (!unsent || unsent.hijackFor(entry)) return asStored();
 
-  draft.fill(entry, {
+  unsent.fill(entry, {
     asStored,
-    // Upstream middleware gets the body as the handler left it. What was made from the stored bytes
-    // (a tag, a part, a compressed form) is right only if those are still the bytes that leave.
-    asValue(isUntouched) {
+    // Upstream middleware may change the value. The stored ETag, a range and the compressed forms
+    // are right only if it does not.
+    asValue(isUnchanged) {
       let isAsStored = false;
       return divert(res, {
-        wants: (chunk) => (isAsStored = isUntouched(chunk)) || isUnchangedFor(req.headers, res),
-        answer: () => (isAsStored ? asStored() : send(res, notModified(res))),
+        shouldReplace: (chunk) =>
+          (isAsStored = isUnchanged(chunk)) || clientHasResponse(req.headers, res),
+        sendReplacement: () => (isAsStored ? asStored() : send(res, toNotModified(res))),
       });
     },
   });

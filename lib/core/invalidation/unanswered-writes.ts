@@ -1,4 +1,6 @@
 import { clearTimeout, setTimeout } from '../../node/timers';
+import type { CacheState } from '../middleware-instance';
+import { invalidateForWrite } from './invalidate-for-write';
 
 /** When to invalidate, in milliseconds after the client has left. */
 const DELAYS = [1000, 10_000, 60_000];
@@ -10,14 +12,14 @@ const DELAYS = [1000, 10_000, 60_000];
 export class UnansweredWrites {
   readonly #cancellers = new Set<() => void>();
 
-  constructor(readonly invalidate: (tags: string[]) => unknown) {}
+  constructor(readonly cache: CacheState) {}
 
   /** Returns the function to call if the handler answers after all. */
   add(tags: string[]): () => void {
     const timers = DELAYS.map((delay) => {
       const due = (): void => {
         if (delay === DELAYS.at(-1)) cancel();
-        this.invalidate(tags);
+        void invalidateForWrite(this.cache, tags);
       };
       return setTimeout(due, delay).unref();
     });

@@ -4,66 +4,50 @@ import { groupsIn } from '../../http/headers/tags';
 import { isSuccess, pathsNamedBy } from '../../http/unsafe';
 import { hasClientLeft, onClose } from '../../node/connection';
 import { holdBack } from '../../node/intercept/hold-back';
-import { soon } from '../../node/timers';
 import { watchBody } from '../../node/intercept/watch-body';
 import { watchHead, watchHeaders } from '../../node/intercept/watch-head';
-import type { Awaitable } from '../../stores/store';
-import type { Chooser } from '../../strategies/chooser';
-import { pathTags, tagsToStamp } from '../../tags';
-import { attempt } from '../../node/attempt';
-import type { Mount, Visit } from '../request-context';
+import { soon } from '../../node/timers';
+import type { Store } from '../../stores/store';
+import { pathTags } from '../../tags';
+import type { RequestContext } from '../request-context';
+import { invalidateForWrite } from './invalidate-for-write';
+import type { UnansweredWrites } from './unanswered-writes';
 
-/** Gives tags to invalidate. It is asked when the response is known, and may throw. */
-type Source = () => string[];
+/** Gives tags to invalidate. It is called when the response is known, and may throw. */
+type TagSource = () => string[];
 
-/** Has an unsafe request's success invalidate what it changed (RFC 9111 §4.4). */
-export function purgeOnSuccess(visit: Visit, choose: Chooser): Purge {
-  const { notes, mount, exchange, paths } = visit;
-  const purge = notes.purges.get(mount.store) ?? new Purge(visit);
-  notes.purges.set(mount.store, purge);
+const BY_STORE = Symbol('tagstamp invalidations');
 
-  purge.sources.push(() => pathTags(paths));
-  try {
-    const { strategy, rules, scopes } = choose(paths, exchange);
-    visit.strategy = strategy;
-    for (const scope of scopes) {
-      purge.sources.push(...rules.invalidates.map((tagsOf) => () => tagsOf(scope)));
-    }
-  } catch (error) {
-    if (!(error instanceof URIError)) mount.events.error(error);
-  }
-  return purge;
-}
-
-/** Invalidates for a write. Nobody is there to catch a failure, so that is reported. */
-export function invalidateForWrite(
-  { store, events }: Pick<Mount, 'store' | 'events'>,
-  tags: string[],
-): Awaitable<void> {
-  return attempt(
-    () => store.invalidate(tagsToStamp(tags)),
-    () => events.emit('invalidate', () => ({ tags, all: false, soft: false })),
-    (error) => events.error(error),
-  );
-}
-
-/** What one write invalidates in one store, however many cache middlewares it passes. */
-export class Purge {
-  readonly sources: Source[] = [() => this.#locations(), () => this.#groups()];
+/** Invalidates for one write in one store, and holds the response back until that is done. */
+export class WriteInvalidation {
+  readonly #sources: TagSource[] = [() => this.#locationTags(), () => this.#groupTags()];
+  readonly #failedSources = new Set<TagSource>();
   /** The tags that have been invalidated since the handler could last change anything. */
   readonly #done = new Set<string>();
-  readonly #failed = new Set<Source>();
   #hasRun = false;
   #hasPiped = false;
   #hasEnded = false;
-  /** The status with which a handler that has a draft has returned or thrown. */
+  /** The status with which a Koa handler has returned or thrown. */
   #settledWith: number | undefined;
   #cancelRepeats: (() => void) | undefined;
 
-  constructor(readonly visit: Visit) {
-    const { req, res } = visit.exchange;
+  /** All the cache middlewares that a write passes share one for each store. */
+  static of(context: RequestContext, unansweredWrites: UnansweredWrites): WriteInvalidation {
+    const res = context.res as { [BY_STORE]?: Map<Store, WriteInvalidation> };
+    const byStore = (res[BY_STORE] ??= new Map<Store, WriteInvalidation>());
+    const { store } = context.cache;
+    const invalidation = byStore.get(store) ?? new WriteInvalidation(context, unansweredWrites);
+    byStore.set(store, invalidation);
+    return invalidation;
+  }
+
+  private constructor(
+    readonly context: RequestContext,
+    readonly unansweredWrites: UnansweredWrites,
+  ) {
+    const { req, res } = context;
     watchHead(res, { ready: () => this.#run() });
-    // Node writes no head for a client that has left, and the change has been made all the same.
+    // Node writes no head for a client that has left, but the change has been made all the same.
     watchBody(res, {
       writing: (_chunk, _encoding, isLast) => {
         if (isLast) this.#end();
@@ -71,15 +55,28 @@ export class Purge {
       },
     });
     res.once('pipe', () => (this.#hasPiped = true));
-    onClose(req, res, () => this.#clientLeft());
+    onClose(req, res, () => this.#closed());
   }
 
-  /** Call it when a handler with a draft returns or throws. For a client that has left, no end follows. */
+  /** Adds the paths that one cache middleware sees, and its policy's `invalidates`. */
+  addPolicyOf(context: RequestContext): void {
+    this.#sources.push(() => pathTags(context.paths));
+    try {
+      const { rules, scopes } = context.choosePolicy();
+      for (const scope of scopes) {
+        this.#sources.push(...rules.invalidates.map((tagsOf) => () => tagsOf(scope)));
+      }
+    } catch (error) {
+      if (!(error instanceof URIError)) context.cache.events.error(error);
+    }
+  }
+
+  /** Call it when a Koa handler returns or throws. If the client has left, Koa sends nothing then. */
   handlerSettled(status: number): void {
-    const { req, draft } = this.visit.exchange;
+    const { req, adapter } = this.context;
     this.#settledWith = status;
     if (this.#hasEnded || !hasClientLeft(req)) return;
-    if (draft?.isDeclined()) this.#run(status);
+    if (adapter.unsent?.isHijacked()) this.#run(status);
     else this.#end(status);
   }
 
@@ -89,14 +86,13 @@ export class Purge {
     this.#run(status);
   }
 
-  /** The handler may yet commit. It then sets headers, as `sendFile` does, or gives no sign at all. */
-  #clientLeft(): void {
+  /** If the client has left, the handler may still commit. It then sets headers, or gives no sign. */
+  #closed(): void {
     if (this.#settledWith !== undefined) this.handlerSettled(this.#settledWith);
     if (this.#hasEnded) return;
     if (this.#hasRun || this.#hasPiped) this.#run();
 
-    const { exchange, mount } = this.visit;
-    const { req, res } = exchange;
+    const { req, res } = this.context;
     // A microtask later, the handler has set its status too.
     const runSoon = (): void => soon(() => this.#hasEnded || this.#run());
     watchHeaders(res, runSoon);
@@ -106,31 +102,31 @@ export class Purge {
     });
     // A write whose body has not arrived in full cannot succeed.
     if (!req.complete) return;
-    // The handler may not have got as far as what a callback needs, so its error is not reported.
-    this.#cancelRepeats = mount.unansweredWrites.add(this.#tags(() => undefined));
+    // A callback may need what the handler has not set yet, so its error is not reported here.
+    this.#cancelRepeats = this.unansweredWrites.add(this.#tags(() => undefined));
   }
 
-  #run(status = this.visit.exchange.res.statusCode): void {
-    const { exchange, mount } = this.visit;
-    const hasLeft = hasClientLeft(exchange.req);
+  #run(status = this.context.res.statusCode): void {
+    const { req, res, cache } = this.context;
+    const hasLeft = hasClientLeft(req);
     this.#hasRun = true;
-    // Without a client, it may be only the answer that has failed.
+    // After the client has left, a 5xx may mean only that sending the answer failed.
     if (!isSuccess(status) && !(hasLeft && status >= 500)) return;
-    const tags = this.#tags((error, source) => this.#report(error, source)).filter(
+    const tags = this.#tags((error, source) => this.#reportOnce(error, source)).filter(
       (tag) => !this.#done.has(tag),
     );
     if (tags.length === 0) return;
 
     for (const tag of tags) this.#done.add(tag);
-    // A handler that sends its head early may go on to make its change: then the end repeats this.
+    // A handler that sends its head early may make its change later, so `#end` invalidates again.
     soon(() => this.#hasEnded || this.#done.clear());
-    const pending = invalidateForWrite(mount, tags);
-    if (pending && !hasLeft) holdBack(exchange.req, exchange.res, pending);
+    const pending = invalidateForWrite(cache, tags);
+    if (pending && !hasLeft) holdBack(req, res, pending);
   }
 
-  /** A source that fails does not keep the others from their turn. */
-  #tags(failed: (error: unknown, source: Source) => void): string[] {
-    const tags = this.sources.flatMap((source) => {
+  /** If one source throws, the others still count. */
+  #tags(failed: (error: unknown, source: TagSource) => void): string[] {
+    const tags = this.#sources.flatMap((source) => {
       try {
         return source();
       } catch (error) {
@@ -141,20 +137,18 @@ export class Purge {
     return [...new Set(tags)];
   }
 
-  /** Once for each source. */
-  #report(error: unknown, source: Source): void {
-    if (!this.#failed.has(source)) this.visit.mount.events.error(error);
-    this.#failed.add(source);
+  #reportOnce(error: unknown, source: TagSource): void {
+    if (!this.#failedSources.has(source)) this.context.cache.events.error(error);
+    this.#failedSources.add(source);
   }
 
-  #locations(): string[] {
-    const { exchange, paths } = this.visit;
-    const { req, res } = exchange;
+  #locationTags(): string[] {
+    const { req, res, paths } = this.context;
     return pathTags(pathsNamedBy(res.getHeaders(), req, paths.at(-1) ?? '/'));
   }
 
-  #groups(): string[] {
-    const field = this.visit.exchange.res.getHeader('cache-group-invalidation');
+  #groupTags(): string[] {
+    const field = this.context.res.getHeader('cache-group-invalidation');
     const groups = groupsIn(field);
     if (groups) return groups;
     const message = `Cache-Group-Invalidation is ${show(textOf(field))}, so it invalidated nothing. It must be a list of quoted ASCII strings, such as "posts", "post:42".`;

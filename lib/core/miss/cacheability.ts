@@ -1,41 +1,44 @@
 import type { Headers } from '../../http/fields';
-import type { Reason } from '../../http/reason';
-import { storable, type Terms } from '../../http/storable';
 import { tagsIn } from '../../http/headers/tags';
-import { whyUntaggable } from '../../tags';
-import type { Capture } from './response-recorder';
-import type { Finding } from '../lookup-result';
-import { standsFor } from './head-recorder';
-import type { Visit } from '../request-context';
+import type { Reason } from '../../http/reason';
+import { storable, type StorageTerms } from '../../http/storable';
+import { tagLimitReason } from '../../tags';
+import type { LookupResult } from '../lookup-result';
+import type { RequestContext } from '../request-context';
+import { isMadeFrom } from './head-recorder';
+import type { ResponseRecorder } from './response-recorder';
 
-/** The terms on which a response may be stored, or why it may not. */
-export type Verdict = Terms | Reason;
+/** The terms on which a response may be stored, or the reason why it may not. */
+export type Cacheability = StorageTerms | Reason;
 
-/** Judges a response by its head as it would leave now, whoever has set its headers. */
-export function verdictOn(
-  visit: Visit,
-  found: Finding,
-  { head, refusal }: Capture,
-  leaving: Headers,
+/**
+ * Judges whether a response is storable: by the rules of HTTP in `storable`, and then by the cache's
+ * own. `outgoing` are the headers as they would leave now, with upstream middleware's changes.
+ */
+export function cacheabilityOf(
+  context: RequestContext,
+  lookup: LookupResult,
+  { head, failure }: ResponseRecorder,
+  outgoing: Headers,
   isSkipped: boolean,
-): Verdict {
+): Cacheability {
   if (!head) return 'incomplete';
-  const { exchange } = visit;
-  const { choice, credential, partition } = found.plan;
+  const { choice, credential, partition } = lookup.policy;
   const given = { policy: choice.rules, credential, isPartitioned: !!partition };
-  const verdict = storable(head, leaving, given, Date.now());
-  // Of several reasons, the credential is shown first: it makes the request a bypass.
-  if (verdict === credential) return verdict;
+  const terms = storable(head, outgoing, given, Date.now());
+  // A credential comes before any other reason, since it makes the request count as a bypass.
+  if (terms === credential) return terms;
+  if (failure === 'unsupported') return failure;
   if (isSkipped) return 'skip';
   if (head.status === 206 || head.status === 416) return 'range';
-  if (typeof verdict === 'string') return verdict;
-  // Upstream middleware has put another response in the handler's place.
-  if (!standsFor(exchange.res.statusCode | 0, head)) return 'status';
-  if (!found.hasRoom) return 'too-many-variants';
-  return refusal ?? excessOfTags(visit, head.headers) ?? verdict;
+  if (typeof terms === 'string') return terms;
+  // Upstream middleware has replaced the handler's response.
+  if (!isMadeFrom(head, context.res.statusCode | 0)) return 'status';
+  if (!lookup.hasRoom) return 'too-many-variants';
+  return failure ?? checkTagLimits(context, head.headers) ?? terms;
 }
 
-export function excessOfTags({ notes }: Visit, headers: Headers): Reason | undefined {
+export function checkTagLimits({ state }: RequestContext, headers: Headers): Reason | undefined {
   const named = tagsIn(headers);
-  return whyUntaggable(named.length > 0 ? new Set([...notes.tags, ...named]) : notes.tags);
+  return tagLimitReason(named.length > 0 ? new Set([...state.tags, ...named]) : state.tags);
 }

@@ -3,44 +3,47 @@ import { isCompressible } from '../../http/codings';
 import { namesIn, type Headers } from '../../http/fields';
 import { longestWindow } from '../../http/freshness';
 import { changesIn } from '../../http/header-edits';
-import type { Terms } from '../../http/storable';
 import { tagsIn } from '../../http/headers/tags';
 import { varyOf } from '../../http/headers/vary';
+import type { StorageTerms } from '../../http/storable';
 import type { Checksum } from '../../stores/checksum';
 import type { Entry } from '../../stores/store';
 import { canonicalTags, pathTags } from '../../tags';
-import type { Content } from './response-recorder';
-import type { Finding } from '../lookup-result';
+import type { LookupResult } from '../lookup-result';
+import type { RequestContext } from '../request-context';
 import type { Head } from './head-recorder';
-import type { Visit } from '../request-context';
+import type { Content } from './response-recorder';
 
-/** How long a stale entry is kept for the handler to confirm. */
+/** How long a stale entry with a validator is kept, in milliseconds. */
 const KEPT_FOR_REVALIDATION = 600_000;
 
-/** A response that is whole and may be stored. */
-interface Rendered {
+/** A response that is complete and storable. */
+interface Recorded {
   head: Head;
   /** The headers as they left, with upstream middleware's changes. */
   sent: Headers;
   content: Content;
-  terms: Terms;
-  /** The log's position before the handler ran. */
+  terms: StorageTerms;
+  /** The tag log's position before the handler ran. */
   checksum: Checksum;
   /** The store's time when the head was written. */
   at: number;
 }
 
-/** Where the body is to be compressed and has not been yet, `codings` is there but empty. */
-export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry {
-  const { head, sent, content, terms, checksum, at } = rendered;
+/** If the body is still to be compressed, the entry's `codings` is an empty object. */
+export function createEntry(
+  context: RequestContext,
+  lookup: LookupResult,
+  { head, sent, content, terms, checksum, at }: Recorded,
+): Entry {
   const { lifetime, age } = terms;
   const vary = varyOf(head.upstream, head.headers, sent);
-  // RFC 9110 §8.8.3.3: a strong tag cannot stand for each of the codings that upstream makes.
+  // RFC 9110 §8.8.3.3: one strong ETag cannot stand for all the codings that upstream makes.
   const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
-  const compresses = found.plan.choice.rules.compress && isCompressible(head.headers);
+  const compresses = lookup.policy.choice.rules.compress && isCompressible(head.headers);
   const expiresAt = at - age + lifetime;
   const { headers, assumes } = changesIn(head);
-  const tags = givenTags(visit, found).concat(head.routeTags, tagsIn(head.headers), tagsIn(sent));
+  const tags = givenTags(context, lookup);
   return {
     status: head.status,
     statusMessage: head.statusMessage,
@@ -53,7 +56,7 @@ export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry
     conditions: terms.conditions,
     vary,
     isPublic: terms.isPublic,
-    tags: canonicalTags(tags),
+    tags: canonicalTags(tags.concat(head.routeTags, tagsIn(head.headers), tagsIn(sent))),
     checksum,
     bornAt: at - age,
     expiresAt,
@@ -66,16 +69,16 @@ export function entryOf(visit: Visit, found: Finding, rendered: Rendered): Entry
   };
 }
 
-/** The tags that a response has before its head is known. */
-export function knownTags(visit: Visit, found: Finding): string[] {
-  return canonicalTags(givenTags(visit, found));
+/** The tags that a response is known to get while its handler is still running. */
+export function tagsBeforeHead(context: RequestContext, lookup: LookupResult): string[] {
+  return canonicalTags(givenTags(context, lookup));
 }
 
-function givenTags({ notes }: Visit, { plan: { choice } }: Finding): string[] {
-  const tags = pathTags(notes.paths);
+function givenTags({ state }: RequestContext, { policy: { choice } }: LookupResult): string[] {
+  const tags = pathTags(state.paths);
   if (choice.pattern !== undefined) tags.push(`route:${choice.pattern}`);
   if (choice.strategy !== undefined) tags.push(`strategy:${choice.strategy}`);
-  if (notes.partition !== undefined) tags.push(`partition:${notes.partition}`);
-  for (const tag of notes.tags) tags.push(tag);
+  if (state.partition !== undefined) tags.push(`partition:${state.partition}`);
+  for (const tag of state.tags) tags.push(tag);
   return tags;
 }

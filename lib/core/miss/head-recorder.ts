@@ -1,124 +1,121 @@
 import { OutgoingMessage, STATUS_CODES } from 'node:http';
 import { textOf, type Headers } from '../../http/fields';
-import { usesBehind, type HeaderChanges, type HeaderHistory } from '../../http/header-edits';
+import { headerUsesOf, type HeaderChanges, type HeaderHistory } from '../../http/header-edits';
 import { lengthOfWhole } from '../../http/range';
-import type { Answer } from '../../http/storable';
+import type { HandlerResponse } from '../../http/storable';
 import { HeaderUses } from '../../node/intercept/header-uses';
-import { copyHeaders, statusMessageOf } from '../../node/response';
 import { watchHead } from '../../node/intercept/watch-head';
-import type { Exchange } from '../adapter-request';
+import { copyHeaders, statusMessageOf } from '../../node/response';
+import { headerSpellings } from '../../patches/node';
+import type { AdapterRequest } from '../adapter-request';
 
-/** A response's head as the handler left it, without what upstream middleware did afterwards. */
-export interface Head extends Answer, HeaderHistory {
-  /** Present where it is not the usual one for the status. */
+/** A response's status and headers as the handler left them, before upstream middleware's hooks. */
+export interface Head extends HandlerResponse, HeaderHistory {
+  /** Present if it is not the usual one for the status. */
   statusMessage: string | undefined;
-  /** The tags of the framework's routes, and its stage. Both move on if the handler calls `next`. */
+  /** These two are read with the head, since they change if the handler calls `next` afterwards. */
   routeTags: string[];
-  stage: unknown;
+  handlerToken: unknown;
 }
 
-/** RFC 9110 §15.3.7.3: a 206 that holds the whole body is stored as the 200 that it is. */
-export function asWhole(head: Head, request: Headers): Head {
-  const length = head.status === 206 ? lengthOfWhole(request, head.headers) : undefined;
-  if (length === undefined) return head;
-  const headers = { ...head.headers, 'content-length': length, 'content-range': undefined };
-  const uses = new Map(head.uses);
-  uses.delete('content-range');
-  return { ...head, status: 200, statusMessage: undefined, headers, uses };
-}
-
-/** Whether a response with this status is still the handler's, fitted to a condition or a range. */
-export function standsFor(status: number, head: Head): boolean {
+/** True if a response with this status is the recorded one, or a 304 or 206 made from it. */
+export function isMadeFrom(head: Head, status: number): boolean {
   return status === head.status || status === 304 || (status === 206 && head.status === 200);
 }
 
-/** Tells the handler's part of a head from upstream's. Make it before the handler runs. */
-export class HeadCopy {
+/** Tells the handler's headers from upstream middleware's. Make it before the handler runs. */
+export class HeadRecorder {
   /** The headers that were there before the handler ran. */
   readonly upstream: Headers;
-  /** Whether upstream middleware has a `write` or `end` of its own. */
+  /** True if upstream middleware has wrapped `write` or `end`. */
   readonly #isWrapped: boolean;
-  readonly #routeTags: () => string[];
   readonly #uses: HeaderUses;
-  /** How things stood when a header that states freshness was last set. */
-  #freshness: { stage: unknown; status: number } | undefined;
-  /** The handler's values of the headers that upstream changed in its own `write` or `end`. */
+  /** The handler and the status at the time when `Cache-Control` or `Expires` was last set. */
+  #freshnessSetBy: { handlerToken: unknown; status: number } | undefined;
+  /** The handler's values of the headers that upstream has changed within its `write` or `end`. */
   #overwritten: Headers | undefined;
 
-  constructor(readonly exchange: Exchange) {
-    this.upstream = copyHeaders(exchange.res);
+  constructor(readonly adapter: AdapterRequest) {
+    const { res } = adapter;
     const { prototype } = OutgoingMessage;
-    this.#isWrapped = exchange.res.write !== prototype.write || exchange.res.end !== prototype.end;
-    this.#routeTags = exchange.followRoutes();
-    this.#uses = new HeaderUses(exchange.res, Object.keys(this.upstream), (name) => {
+    this.upstream = copyHeaders(res);
+    this.#isWrapped = res.write !== prototype.write || res.end !== prototype.end;
+    adapter.trackRoutes();
+    this.#uses = new HeaderUses(res, Object.keys(this.upstream), (name) => {
       if (name !== 'cache-control' && name !== 'expires') return;
-      const status = exchange.draft?.status() ?? exchange.res.statusCode | 0;
-      this.#freshness = { stage: exchange.stage(), status };
+      const status = adapter.unsent?.status() ?? res.statusCode | 0;
+      this.#freshnessSetBy = { handlerToken: adapter.handlerToken(), status };
     });
   }
 
-  /** Call it where the body begins before the head. Until `writeHead`, only upstream then acts. */
+  /** Call it if the body begins before the head. From then until `writeHead`, only upstream runs. */
   bodyBegins(): void {
     if (this.#overwritten || !this.#isWrapped) return;
-    const { res } = this.exchange;
-    const uses = this.#uses;
-    const wasPaused = uses.isPaused;
-    uses.isPaused = true;
+    const { res } = this.adapter;
+    const resume = this.#uses.pause();
     const own = copyHeaders(res);
-    // However late a coding appears, the bytes that were copied do not have it.
+    // The recorded bytes do not have a coding that appears later, however late.
     const overwritten: Record<string, Headers[string]> = {
       'content-encoding': own['content-encoding'],
     };
     this.#overwritten = overwritten;
-    // The newest hook runs first, so this one comes before those downstream add their headers.
+    // The newest hook runs first, so this one runs before downstream hooks add their headers.
     watchHead(res, {
       ready() {
         const now = res.getHeaders();
         for (const name in { ...own, ...now }) {
           if (textOf(own[name]) !== textOf(now[name])) overwritten[name] = own[name];
         }
-        uses.isPaused = wasPaused;
+        resume();
       },
     });
   }
 
-  /** Call it where the body that had begun has been dropped, and the headers are set anew. */
-  forgetBody(): void {
-    this.#overwritten = undefined;
-  }
-
-  /** Call it before the headers of an entry that the handler has confirmed are set as its own. */
+  /** Call it before a revalidated entry's headers are set, so that they count as the handler's. */
   inherit(entry: HeaderChanges): void {
-    this.#uses.isPaused = true;
-    for (const [name, use] of usesBehind(entry)) this.#uses.all.set(name, use);
+    this.#uses.pause();
+    this.#overwritten = undefined;
+    for (const [name, use] of headerUsesOf(entry)) this.#uses.all.set(name, use);
   }
 
-  /** Call it after the hooks downstream, and before those upstream. */
+  /** Call it after the downstream hooks of `writeHead`, and before the upstream ones. */
   take(): Head {
-    const { res } = this.exchange;
-    this.#uses.isPaused = true;
+    const { adapter } = this;
+    const { req, res } = adapter;
+    this.#uses.pause();
     // Express 4 takes a status as a string too.
     const status = res.statusCode | 0;
-    const statusMessage = statusMessageOf(res);
-    const stage = this.exchange.stage();
-    return {
+    const message = statusMessageOf(res);
+    const handlerToken = adapter.handlerToken();
+    const headers = copyHeaders(res);
+    const head = {
       status,
-      statusMessage:
-        statusMessage && statusMessage !== STATUS_CODES[status] ? statusMessage : undefined,
-      headers: Object.assign(copyHeaders(res), this.#overwritten),
-      ownsFreshness: this.#ownsFreshness(stage, status),
+      statusMessage: message && message !== STATUS_CODES[status] ? message : undefined,
+      headers: this.#overwritten ? Object.assign(headers, this.#overwritten) : headers,
+      hasOwnLifetime: this.#hasOwnLifetime(handlerToken, status),
       upstream: this.upstream,
-      // Every outgoing message of HTTP/1 has this method, though its type is on requests alone.
-      spellings: (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? [],
-      routeTags: this.#routeTags(),
+      spellings: headerSpellings(res),
+      routeTags: adapter.routeTags(),
       uses: this.#uses.all,
-      stage,
+      handlerToken,
     };
+    return status === 206 ? as200IfWhole(head, req.headers) : head;
   }
 
-  /** A route that catches its own failure stays at one stage, so there the order has to tell. */
-  #ownsFreshness(stage: unknown, status: number): boolean {
-    const set = this.#freshness;
-    return set !== undefined && set.stage === stage && (status < 400 || set.status === status);
+  /** For an error status, trust `Cache-Control` only if it was set after the status. */
+  #hasOwnLifetime(handlerToken: unknown, status: number): boolean {
+    const set = this.#freshnessSetBy;
+    if (!set || set.handlerToken !== handlerToken) return false;
+    return status < 400 || set.status === status;
   }
+}
+
+/** RFC 9110 §15.3.7.3: a 206 that holds the whole body is stored as a 200. */
+function as200IfWhole(head: Head, request: Headers): Head {
+  const length = lengthOfWhole(request, head.headers);
+  if (length === undefined) return head;
+  const headers = { ...head.headers, 'content-length': length, 'content-range': undefined };
+  const uses = new Map(head.uses);
+  uses.delete('content-range');
+  return { ...head, status: 200, statusMessage: undefined, headers, uses };
 }

@@ -1,244 +1,259 @@
 import vary from 'vary';
 import { failure } from '../../errors';
+import { isCompressible } from '../../http/codings';
+import type { Headers } from '../../http/fields';
+import { isError } from '../../http/freshness';
 import {
   forwardStatus,
   revalidatedStatus,
   staleIfErrorStatus,
 } from '../../http/headers/cache-status';
-import { isCompressible } from '../../http/codings';
-import type { Headers } from '../../http/fields';
-import { isError } from '../../http/freshness';
 import type { Reason } from '../../http/reason';
-import type { Terms } from '../../http/storable';
+import type { StorageTerms } from '../../http/storable';
 import { hasClientLeft, onClose } from '../../node/connection';
-import { setTimeout } from '../../node/timers';
+import { holdFinish } from '../../node/intercept/hold-finish';
 import { watchHead, type HeadWatcher } from '../../node/intercept/watch-head';
+import { attempt, type Awaitable } from '../../node/promises';
+import { setTimeout } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
-import type { Awaitable } from '../../stores/store';
-import { attempt } from '../../node/attempt';
-import { Capture } from './response-recorder';
-import { entryOf } from './create-entry';
-import type { Finding } from '../lookup-result';
-import type { Flight } from '../coalescing/in-flight';
-import type { Head } from './head-recorder';
-import { discard, keep } from './store-response';
-import { finishAfterSaving, mayBeFrozen } from '../serverless';
+import type { InFlightRendering } from '../coalescing/in-flight';
 import { SlowClientGuard } from '../coalescing/slow-client';
-import { StandIn } from '../stale/response-replacer';
-import { excessOfTags, verdictOn, type Verdict } from './cacheability';
-import type { Visit } from '../request-context';
+import type { LookupResult } from '../lookup-result';
+import type { RequestContext } from '../request-context';
+import { mayBeFrozen } from '../serverless';
+import { ResponseReplacer } from '../stale/response-replacer';
+import { cacheabilityOf, checkTagLimits, type Cacheability } from './cacheability';
+import { createEntry } from './create-entry';
+import { ResponseRecorder } from './response-recorder';
+import { removeEntry, storeResponse } from './store-response';
 
-/** These are about one request's own conditions or range, and tell nothing of the page. */
+/** These statuses answer one request's conditions or range, and tell nothing about the page. */
 const PARTIAL = [206, 304, 416];
 
-/** Between two looks at a head that is still held back when the body is whole, in milliseconds. */
-const HELD_HEAD_PAUSE = 2;
+/** How often to check on a head that upstream middleware is holding back, in milliseconds. */
+const HELD_HEAD_INTERVAL = 2;
 
-/** Runs the handler, judges its response as it leaves, and has it kept if storable and whole. */
+/** One run of the handler. Its response is recorded, judged as it leaves, and stored if it may be. */
 export class Rendering implements HeadWatcher {
   readonly #checksum: Checksum;
-  readonly #capture: Capture;
-  readonly #standIn: StandIn;
   readonly #strayCalls: number;
-  #guard: SlowClientGuard | undefined;
+  readonly #recorder: ResponseRecorder;
+  readonly #replacer: ResponseReplacer;
+  #slowClient: SlowClientGuard | undefined;
   /** The store's time when the head was written. */
   #writtenAt: number | undefined;
   /** Set when the head has left and allows storing. */
-  #accepted: { terms: Terms; sent: Headers } | undefined;
+  #accepted: { terms: StorageTerms; sent: Headers } | undefined;
   #isSettled = false;
+  /** The saving or the removal of the entry. */
+  #storeCall: Promise<void> | undefined;
 
   constructor(
-    readonly visit: Visit,
-    readonly found: Finding,
-    readonly flight: Flight | undefined,
+    readonly context: RequestContext,
+    readonly lookup: LookupResult,
+    readonly inFlight: InFlightRendering | undefined,
+    hitForMiss: Reason | undefined,
   ) {
-    this.#checksum = visit.notes.beginRendering(visit.mount.store, found.checksum);
-    this.#strayCalls = visit.mount.strayCalls.count;
-    this.#capture = new Capture(visit, () => this.#finish());
-    this.#standIn = new StandIn(
-      visit,
-      found,
-      this.#capture,
-      () => typeof this.#judge() !== 'string',
-    );
+    this.#checksum = context.state.beginRendering(context.cache.store, lookup.checksum);
+    this.#strayCalls = context.cache.strayCalls;
+    this.#recorder = new ResponseRecorder(context, () => this.#storeIfComplete());
+    this.#replacer = new ResponseReplacer(context, lookup, this.#recorder, hitForMiss);
   }
 
   run(): Awaitable<void> {
-    const { visit, flight } = this;
-    const { req, res } = visit.exchange;
-    visit.notes.superseded = this.#superseded.bind(this);
-
-    // A response meets the newest hook first: it is copied, perhaps replaced, and then judged.
-    watchHead(res, this);
-    this.#guard = flight && new SlowClientGuard(res, flight, () => this.#endFlight(undefined));
-    this.#standIn.watch();
-    this.#capture.watch();
-    if (mayBeFrozen(visit)) finishAfterSaving(visit, flight);
-    onClose(req, res, () => {
-      this.#finish();
-      // A handler may never return, and nobody is to wait for that.
-      if (this.#awaitsClaim) this.#endFlight(undefined);
-      else this.#settle(this.#capture.refusal ?? 'incomplete');
+    const { context, inFlight } = this;
+    const { req, res } = context;
+    context.state.onInnerMiddleware(() => {
+      this.#replacer.restoreClientConditions();
+      inFlight?.abandon('other-route');
     });
+
+    // The newest hook runs first, so a response is recorded, then perhaps replaced, and then judged.
+    watchHead(res, this);
+    this.#slowClient = inFlight && new SlowClientGuard(res, inFlight);
+    this.#replacer.intercept(() => this.#isStorable());
+    this.#recorder.recordWrites();
+
+    if (mayBeFrozen(context)) holdFinish(res, () => this.#storeCallsEnded());
+    onClose(req, res, () => this.#closed());
     return attempt(
-      () => visit.proceed(),
-      () => this.#returned(),
-      (error) => this.#threw(error),
+      () => context.adapter.next(),
+      () => this.#handlerReturned(),
+      (error) => this.#handlerThrew(error),
     );
   }
 
+  // The steps of `writeHead`, as `HeadWatcher` describes them.
+
   isActive(): boolean {
-    return this.visit.isInnermost;
+    return this.context.isInnermost;
   }
 
   ready(): void {
-    const { head } = this.#capture;
-    // This response is sent as it was written, but the next may be compressed.
-    if (this.found.plan.choice.rules.compress && head && isCompressible(head.headers)) {
-      if (typeof this.#judge() !== 'string') vary(this.visit.exchange.res, 'Accept-Encoding');
+    const { head } = this.#recorder;
+    // This response is sent as it was written, but a hit may be compressed.
+    if (this.lookup.policy.choice.rules.compress && head && isCompressible(head.headers)) {
+      if (this.#isStorable()) vary(this.context.res, 'Accept-Encoding');
     }
     this.changed();
   }
 
   changed(): void {
-    this.visit.showStatus(this.#status());
+    this.context.setCacheStatus(this.#cacheStatus());
   }
 
   sent(): void {
-    this.#writtenAt = this.found.now();
-    this.#finish();
+    this.#writtenAt = this.lookup.now();
+    this.#storeIfComplete();
   }
 
-  #superseded(): void {
-    this.#standIn.restoreConditions();
-    this.#endFlight('other-route');
+  // How the handler and the connection end.
+
+  #handlerReturned(): void {
+    const { res, adapter } = this.context;
+    const { unsent } = adapter;
+    if (!unsent || !this.isActive()) return;
+    if (unsent.isHijacked()) return this.#storeIfComplete();
+    if (!unsent.isPending()) return this.#recorder.fail('incomplete');
+    const status = res.statusCode;
+    if (this.#replacer.canReplace(status)) return this.#replacer.sendStaleEntry(status, unsent);
+    this.#replacer.dropStaleEntry();
+    this.#recorder.recordUnsent(unsent);
   }
 
-  #returned(): void {
-    const { draft, res } = this.visit.exchange;
-    if (!draft || !this.isActive()) return;
-    if (draft.isDeclined()) return this.#finish();
-    if (!draft.isOpen()) return this.#capture.refuse('incomplete');
-    if (this.#standIn.covers(res.statusCode)) return this.#standIn.replace(res.statusCode, draft);
-    this.#standIn.withdraw();
-    this.#capture.takeDraft(draft);
-  }
-
-  #threw(error: unknown): void {
-    const { exchange, mount } = this.visit;
-    const { draft, res } = exchange;
-    const status = draft?.statusOf(error) ?? 500;
-    const isCovered = isError(status) && this.#standIn.covers(status);
-    if (!isCovered || res.headersSent || !this.isActive()) {
-      // What upstream middleware makes of an error is neither to be stored nor replaced.
-      this.#standIn.withdraw();
-      this.#capture.refuse('incomplete');
+  #handlerThrew(error: unknown): void {
+    const { res, adapter, cache } = this.context;
+    const { unsent } = adapter;
+    const status = unsent?.statusOf(error) ?? 500;
+    const isStaleIfError = isError(status) && this.#replacer.canReplace(status);
+    if (!isStaleIfError || res.headersSent || !this.isActive()) {
+      // Upstream middleware's error page is neither stored nor replaced.
+      this.#replacer.dropStaleEntry();
+      this.#recorder.fail('incomplete');
       throw error;
     }
 
-    if (draft) {
-      draft.report(error);
-      return this.#standIn.replace(status, draft);
+    if (unsent) {
+      unsent.reportError(error);
+      return this.#replacer.sendStaleEntry(status, unsent);
     }
-    mount.events.error(failure('TAGSTAMP_HANDLER_FAILED', 'The listener threw', error));
+    cache.events.error(failure('TAGSTAMP_HANDLER_FAILED', 'The listener threw', error));
+    // The replacer intercepts this, and sends the stale entry.
     res.writeHead(status).end();
   }
 
-  #judge(leaving = this.visit.ownHeaders()): Verdict {
-    if (this.#failedWith) return 'status';
-    return verdictOn(this.visit, this.found, this.#capture, leaving, this.#isSkipped());
+  #closed(): void {
+    this.#storeIfComplete();
+    // The handler may still return and have its response stored, but nobody is to wait for that.
+    if (this.#awaitsHijack) this.inFlight?.abandon();
+    else this.#settle(this.#recorder.failure ?? 'incomplete');
   }
 
-  /** A `tag()` or `skip()` that named no response may have been meant for this one. */
-  #isSkipped(): boolean {
-    const { notes, mount } = this.visit;
-    return notes.isSkipped || mount.strayCalls.count !== this.#strayCalls;
+  async #storeCallsEnded(): Promise<void> {
+    // `finish` may be emitted within `res.end()`, before the saving has begun.
+    await Promise.resolve();
+    await this.#storeCall;
+    await this.inFlight?.leaseReleased;
   }
 
-  #status(): string {
-    if (this.#failedWith) return staleIfErrorStatus(this.#failedWith, this.found.ttlNow());
-    const verdict = this.#judge();
-    const refusal = typeof verdict === 'string' ? verdict : undefined;
-    if (this.#standIn.replaced) return revalidatedStatus(refusal);
-    return forwardStatus(this.#isBypass(refusal) ? 'bypass' : this.found.forward, refusal);
+  // Judging and storing.
+
+  #cacheability(outgoing = this.context.applicationHeaders()): Cacheability {
+    if (this.#replacer.hiddenErrorStatus) return 'status';
+    return cacheabilityOf(this.context, this.lookup, this.#recorder, outgoing, this.#isSkipped);
   }
 
-  /** The status of the failure that the stale entry has replaced, if it has. */
-  get #failedWith(): number | undefined {
-    return this.#standIn.replaced === 304 ? undefined : this.#standIn.replaced;
+  #isStorable(): boolean {
+    return typeof this.#cacheability() !== 'string';
   }
 
-  /** In Koa, bytes on `res` may be upstream's work, until the handler says that they are its own. */
-  get #awaitsClaim(): boolean {
-    const { content } = this.#capture;
+  /** A `tag()` or `skip()` that was given no response may have been meant for this one. */
+  get #isSkipped(): boolean {
+    const { state, cache } = this.context;
+    return state.isSkipped || cache.strayCalls !== this.#strayCalls;
+  }
+
+  /** In Koa, bytes on `res` may be upstream's, unless the handler sets `ctx.respond = false`. */
+  get #awaitsHijack(): boolean {
+    const { content } = this.#recorder;
     const isWritten = this.#accepted !== undefined && content !== undefined && !content.form;
-    return isWritten && this.visit.exchange.draft?.isDeclined() === false;
+    return isWritten && this.context.adapter.unsent?.isHijacked() === false;
   }
 
-  /** Upstream middleware may hold the head back and go on changing it. Nothing tells when it leaves. */
-  #acceptHead(): void {
-    const sent = this.visit.ownHeaders();
-    const terms = this.#judge(sent);
+  #cacheStatus(): string {
+    const { hiddenErrorStatus, isRevalidated } = this.#replacer;
+    if (hiddenErrorStatus) return staleIfErrorStatus(hiddenErrorStatus, this.lookup.ttlNow());
+    const cacheability = this.#cacheability();
+    const reason = typeof cacheability === 'string' ? cacheability : undefined;
+    if (isRevalidated) return revalidatedStatus(reason);
+    return forwardStatus(this.#isBypass(reason) ? 'bypass' : this.lookup.forward, reason);
+  }
+
+  /** Upstream middleware may hold the head back and go on changing it. No event tells when it leaves. */
+  #judgeFinalHead(): void {
+    const sent = this.context.applicationHeaders();
+    const terms = this.#cacheability(sent);
     if (typeof terms === 'string') this.#settle(terms);
-    else if (this.visit.exchange.res.headersSent) this.#accepted = { terms, sent };
-    else if (this.#capture.content && this.isActive()) {
-      setTimeout(() => this.#finish(), HELD_HEAD_PAUSE).unref();
+    else if (this.context.res.headersSent) this.#accepted = { terms, sent };
+    else if (this.#recorder.content && this.isActive()) {
+      setTimeout(() => this.#storeIfComplete(), HELD_HEAD_INTERVAL).unref();
     }
   }
 
-  /** Runs after the head and after the end. Upstream middleware decides which comes last. */
-  #finish(): void {
+  /** Runs after the head and after the body, since upstream middleware decides which comes last. */
+  #storeIfComplete(): void {
     const at = this.#writtenAt;
     if (at === undefined || this.#isSettled) return;
-    if (!this.#accepted) this.#acceptHead();
+    if (!this.#accepted) this.#judgeFinalHead();
     if (!this.#accepted) return;
-    const { visit, found } = this;
-    const { head, content, refusal, isWhole } = this.#capture;
-    if (refusal) return this.#settle(refusal);
-    if (!content) return;
-    // Such a handler may wait for its client to have it all before it returns.
-    if (this.#awaitsClaim) return this.#guard?.watch();
-    if (this.#isSkipped()) return this.#settle('skip');
-    if (!isWhole) return this.#settle('incomplete');
+    const { context, lookup } = this;
+    const { head, content, failure } = this.#recorder;
+    if (failure) return this.#settle(failure);
+    if (!head || !content) return;
+    // Such a handler may wait for its client to read everything before it returns.
+    if (this.#awaitsHijack) return this.#slowClient?.startPolling();
+    if (this.#isSkipped) return this.#settle('skip');
+    if (!this.#recorder.isWhole) return this.#settle('incomplete');
 
-    // Tags may have been added since the head left.
+    // Again, since tags may have been added after the head left.
     const { terms, sent } = this.#accepted;
-    const excess = excessOfTags(visit, sent);
-    this.#settle(excess);
-    if (excess) return;
+    const reason = checkTagLimits(context, sent);
+    this.#settle(reason);
+    if (reason) return;
 
-    const rendered = { head: head as Head, sent, content, terms, checksum: this.#checksum, at };
-    keep(visit, found, entryOf(visit, found, rendered), at, this.flight);
+    const recorded = { head, sent, content, terms, checksum: this.#checksum, at };
+    const entry = createEntry(context, lookup, recorded);
+    this.#storeCall = storeResponse(context, lookup, entry, at, this.inFlight);
   }
 
   /** Reports the request, once, as soon as it is known whether its response is stored. */
   #settle(reason: Reason | undefined): void {
     if (this.#isSettled || !this.isActive()) return;
     this.#isSettled = true;
-    this.#capture.release();
-    if (reason) this.#giveUp(reason);
-    if (this.#failedWith) this.visit.report('hit', { kind: 'stale-if-error' });
-    else if (this.#isBypass(reason)) this.visit.report('bypass', { reason });
-    else this.visit.report('miss', { reason });
+    this.#recorder.release();
+    if (reason) this.#notStored(reason);
+    if (this.#replacer.hiddenErrorStatus) this.context.report('hit', { kind: 'stale-if-error' });
+    else if (this.#isBypass(reason)) this.context.report('bypass', { reason });
+    else this.context.report('miss', { reason });
   }
 
-  #giveUp(reason: Reason): void {
-    const { req, res } = this.visit.exchange;
-    const status = this.#failedWith ?? this.#capture.head?.status ?? res.statusCode;
+  #notStored(reason: Reason): void {
+    const { context } = this;
+    const { req, res } = context;
+    const status =
+      this.#replacer.hiddenErrorStatus ?? this.#recorder.head?.status ?? res.statusCode;
     const wasCutOff = reason === 'incomplete' && (hasClientLeft(req) || !res.headersSent);
-    const isTelling = this.visit.wantsWhole && !wasCutOff && !PARTIAL.includes(status);
-    // A handler that gives a part for the whole file will do so for those who wait, too.
-    this.#endFlight(isTelling || reason === 'range' ? reason : undefined);
-    // The page is gone, or may no longer be stored, so its old form must not stand in any more.
-    if (isTelling && status < 500 && reason !== 'incomplete') discard(this.visit, this.found);
+    const isAboutPage = context.wantsWholeBody && !wasCutOff && !PARTIAL.includes(status);
+    // A handler that answers `bytes=0-` with a part of the file will do so for the waiters too.
+    this.inFlight?.abandon(isAboutPage || reason === 'range' ? reason : undefined);
+    // The page is gone or is no longer storable, so its stale entry must not be served either.
+    if (isAboutPage && status < 500 && reason !== 'incomplete') {
+      this.#storeCall = removeEntry(context, this.lookup);
+    }
   }
 
-  #endFlight(refusal: Reason | undefined): void {
-    if (this.flight) this.visit.mount.flights.abandon(this.flight, refusal);
-  }
-
-  /** A personal request whose response is not public had nothing to do with the cache after all. */
+  /** A personal request counts as a bypass unless its response turns out to be `public`. */
   #isBypass(reason: Reason | undefined): reason is Reason {
-    return reason !== undefined && reason === this.found.plan.credential;
+    return reason !== undefined && reason === this.lookup.policy.credential;
   }
 }

@@ -1,133 +1,154 @@
-import { textOf } from '../../http/fields';
+import { textOf, type Headers } from '../../http/fields';
 import type { Reason } from '../../http/reason';
 import { BodyCopy } from '../../node/body-copy';
 import { hasClientLeft } from '../../node/connection';
-import type { Chunk } from '../../node/response';
 import { watchBody, type BodyWatcher } from '../../node/intercept/watch-body';
 import { watchHead } from '../../node/intercept/watch-head';
+import type { Chunk } from '../../node/response';
 import type { Entry } from '../../stores/store';
-import type { Draft } from '../adapter-request';
-import { asWhole, HeadCopy, standsFor, type Head } from './head-recorder';
-import type { Visit } from '../request-context';
+import type { UnsentResponse } from '../adapter-request';
+import type { RequestContext } from '../request-context';
+import { HeadRecorder, isMadeFrom, type Head } from './head-recorder';
 
-/** A whole body, with what has been made from it before. */
+/** A whole body. After a revalidation, it comes with the entry's ETag and compressed forms. */
 export type Content = Pick<Entry, 'body' | 'form' | 'codings' | 'etag'>;
 
-/** A copy of what the handler answers, without what upstream middleware makes of it. */
-export class Capture {
-  head: Head | undefined;
-  /** Set when the body is complete. */
-  content: Content | undefined;
-  /** A reason against storing that the head does not show. */
-  refusal: Reason | undefined;
-  readonly headCopy: HeadCopy;
+/** Records the response as the handler gives it, before upstream middleware changes it. */
+export class ResponseRecorder {
+  readonly #headRecorder: HeadRecorder;
   readonly #body: BodyCopy;
+  #head: Head | undefined;
+  #content: Content | undefined;
+  #failure: Reason | undefined;
   #form: string | undefined;
-  /** False once the response has been taken from elsewhere than what is written to `res`. */
-  #followsWrites = true;
+  /** False once the response is taken from `ctx.body` or from a revalidated entry. */
+  #recordsWrites = true;
   #isReleased = false;
 
   constructor(
-    readonly visit: Visit,
-    /** Called when `content` or `refusal` has been set. */
-    readonly progressed: () => void,
+    readonly context: RequestContext,
+    /** Called when the body is complete, or the recording has failed. */
+    readonly onProgress: () => void,
   ) {
-    this.headCopy = new HeadCopy(visit.exchange);
-    this.#body = new BodyCopy(visit.mount.maxBodyBytes);
-    if (visit.method === 'HEAD') this.refusal = 'head';
+    this.#headRecorder = new HeadRecorder(context.adapter);
+    this.#body = new BodyCopy(context.cache.maxBodyBytes);
+    if (context.method === 'HEAD') this.#failure = 'head';
   }
 
-  watch(): void {
-    const { res } = this.visit.exchange;
-    const isActive = (): boolean => this.#followsWrites && this.visit.isInnermost;
+  /** The headers that were there before the handler ran. */
+  get upstreamHeaders(): Headers {
+    return this.#headRecorder.upstream;
+  }
+
+  get head(): Head | undefined {
+    return this.#head;
+  }
+
+  /** Present once the body is complete. */
+  get content(): Content | undefined {
+    return this.#content;
+  }
+
+  /** Why the recording cannot be stored, whatever its headers say. */
+  get failure(): Reason | undefined {
+    return this.#failure;
+  }
+
+  /** False if the body is not as long as its `Content-Length`. */
+  get isWhole(): boolean {
+    const isDeclared = this.#head?.headers['content-length'] !== undefined;
+    return !isDeclared || this.#declaredLength === this.#content?.body.length;
+  }
+
+  /** Records what is written to `res` from now on. */
+  recordWrites(): void {
+    const { res } = this.context;
+    const isActive = (): boolean => this.#recordsWrites && this.context.isInnermost;
     watchHead(res, { isActive, ready: () => this.#takeHead() });
     watchBody(res, this.#bodyWatcher(isActive));
   }
 
-  /** Takes the response from where the handler left it unsent. */
-  takeDraft(draft: Draft): void {
-    this.#followsWrites = false;
+  /** Records the response that a Koa handler has left in `ctx`. */
+  recordUnsent(unsent: UnsentResponse): void {
+    this.#recordsWrites = false;
     this.#takeHead();
-    // The form is noted first, because a body that is at hand ends within `copy`.
-    this.#form = draft.form();
-    if (!this.refusal)
-      draft.copy(
-        this.#bodyWatcher(() => true),
-        this.#body.limit,
-      );
+    // Before `watchBody`, within which a string or a buffer ends.
+    this.#form = unsent.form();
+    if (this.#failure) return;
+    const watcher = this.#bodyWatcher(() => true);
+    unsent.watchBody(watcher, this.#body.limit);
   }
 
-  /** Takes the head as it is now, with the content of an entry that the handler has confirmed. */
-  adopt({ body, form, codings, etag }: Entry): void {
-    this.#followsWrites = false;
-    this.head = undefined;
-    this.headCopy.forgetBody();
+  /** Replaces the handler's 304 with the entry's body, and the headers as `mergeHeaders` sets them. */
+  recordRevalidated(entry: Entry, mergeHeaders: () => void): void {
+    const { body, form, codings, etag } = entry;
+    this.#headRecorder.inherit(entry);
+    mergeHeaders();
+    this.#recordsWrites = false;
+    this.#head = undefined;
     this.#takeHead();
-    this.content = { body, form, codings, etag };
+    this.#content = { body, form, codings, etag };
   }
 
-  refuse(reason: Reason): void {
-    this.refusal ??= reason;
+  fail(reason: Reason): void {
+    this.#failure ??= reason;
     this.release();
-    this.progressed();
+    this.onProgress();
   }
 
+  /** Stops recording the body, and frees its chunks. */
   release(): void {
     this.#isReleased = true;
     this.#body.release();
   }
 
   #takeHead(): void {
-    const { exchange, method } = this.visit;
+    const { context } = this;
     // A second head means that writing the first one threw.
-    if (this.head) this.refusal ??= 'incomplete';
-    // Middleware downstream has made the request into another, as `method-override` does.
-    if (exchange.req.method !== method) this.refusal ??= 'method';
-    this.head = asWhole(this.headCopy.take(), exchange.req.headers);
-    if (!exchange.covers(this.head.status)) this.refusal ??= 'other-route';
-    if (this.#declaredLength > this.#body.limit) this.refusal ??= 'too-large';
+    if (this.#head) this.#failure ??= 'incomplete';
+    // Downstream middleware, such as `method-override`, has changed the method.
+    if (context.req.method !== context.method) this.#failure ??= 'method';
+    // Again, since the request may have entered a router by now.
+    if (!context.checkSupport()) this.#failure ??= 'unsupported';
+    this.#head = this.#headRecorder.take();
+    if (context.adapter.isAnsweredOutsideRoute?.(this.#head.status))
+      this.#failure ??= 'other-route';
+    if (this.#declaredLength > this.#body.limit) this.#failure ??= 'too-large';
   }
 
   #bodyWatcher(isActive: () => boolean): BodyWatcher {
-    const isCopying = (): boolean => !this.#isReleased && !this.refusal && isActive();
+    const isRecording = (): boolean => !this.#isReleased && !this.#failure && isActive();
     return {
-      writing: (chunk, encoding, isLast) => isCopying() && this.#add(chunk, encoding, isLast),
-      trailers: () => this.refuse('trailers'),
-      failed: () => isCopying() && this.refuse('incomplete'),
-      ended: () => isCopying() && this.#end(),
+      writing: (chunk, encoding, isLast) => isRecording() && this.#add(chunk, encoding, isLast),
+      trailers: () => this.fail('trailers'),
+      failed: () => isRecording() && this.fail('incomplete'),
+      ended: () => isRecording() && this.#end(),
     };
   }
 
   #add(chunk: Chunk | undefined, encoding?: BufferEncoding, isLast?: boolean): void {
-    // A handler whose client has left may stop short, and still end the response.
-    if (hasClientLeft(this.visit.exchange.req) || this.#wasTakenOver()) {
-      return this.refuse('incomplete');
-    }
-    if (!this.head) this.headCopy.bodyBegins();
-    if (chunk !== undefined && !this.#body.add(chunk, encoding, isLast)) this.refuse('too-large');
+    // A handler whose client has left may stop early, and still end the response.
+    if (hasClientLeft(this.context.req) || this.#wasTakenOver()) return this.fail('incomplete');
+    if (!this.#head) this.#headRecorder.bodyBegins();
+    if (chunk !== undefined && !this.#body.add(chunk, encoding, isLast)) this.fail('too-large');
   }
 
-  /** An error handler that finds a response under way may end it as if all were well. */
+  /** An error handler may end a half-sent response. Without `Content-Length`, that looks complete. */
   #wasTakenOver(): boolean {
-    if (!this.head || this.#declaredLength >= 0) return false;
-    const { res, stage } = this.visit.exchange;
-    return !standsFor(res.statusCode | 0, this.head) || stage() !== this.head.stage;
+    const head = this.#head;
+    if (!head || this.#declaredLength >= 0) return false;
+    const { res, adapter } = this.context;
+    return !isMadeFrom(head, res.statusCode | 0) || adapter.handlerToken() !== head.handlerToken;
   }
 
   #end(): void {
-    this.content = { body: this.#body.join(), form: this.#form };
+    this.#content = { body: this.#body.join(), form: this.#form };
     this.release();
-    this.progressed();
+    this.onProgress();
   }
 
-  /** NaN where the head does not say. */
+  /** NaN without a `Content-Length`. */
   get #declaredLength(): number {
-    return Number(textOf(this.head?.headers['content-length']) || NaN);
-  }
-
-  /** Whether the content is as long as the head says. The head may come after it. */
-  get isWhole(): boolean {
-    const isDeclared = this.head?.headers['content-length'] !== undefined;
-    return !isDeclared || this.#declaredLength === this.content?.body.length;
+    return Number(textOf(this.#head?.headers['content-length']) || NaN);
   }
 }

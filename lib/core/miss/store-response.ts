@@ -1,65 +1,62 @@
+// No client waits for these functions. Their promises never reject: errors go to the `error` event.
 import { TagstampError } from '../../errors';
 import { longestWindow } from '../../http/freshness';
 import { compress } from '../../node/compress';
 import { soon } from '../../node/timers';
 import type { Entry } from '../../stores/store';
 import { canonicalTags, pathTags } from '../../tags';
-import type { Finding } from '../lookup-result';
-import type { Flight } from '../coalescing/in-flight';
-import type { Visit } from '../request-context';
+import type { InFlightRendering } from '../coalescing/in-flight';
+import type { LookupResult } from '../lookup-result';
+import type { RequestContext } from '../request-context';
 
-/**
- * Stores an entry that was made at the store's time `at`, and gives it to those who wait. The client
- * has its response already, and waits for none of this.
- */
-export function keep(
-  visit: Visit,
-  found: Finding,
+/** Saves an entry that was made at the store's time `at`, and shares it with the waiting requests. */
+export async function storeResponse(
+  context: RequestContext,
+  lookup: LookupResult,
   entry: Entry,
   at: number,
-  flight: Flight | undefined,
-): void {
-  const { notes, mount } = visit;
-  function retractOnce(): void {
-    notes.retract = undefined;
-    inBackground(visit, () => retract(visit));
-  }
-  notes.retract = retractOnce;
-  if (flight) {
-    flight.hasEnded = true;
-    flight.isStale = at >= entry.expiresAt;
-    // An entry that has to be confirmed for each request is of no use to those who wait.
-    const isShared = at < entry.expiresAt + entry.staleWhileRevalidate;
-    mount.flights.remember(flight, isShared ? undefined : 'expired');
-    if (!isShared) flight.share(undefined);
-  }
+  inFlight: InFlightRendering | undefined,
+): Promise<void> {
+  const { store, events } = context.cache;
+  const { key, isForced } = lookup.policy;
+  let retraction: Promise<void> | undefined;
+  let isSaved = false;
+  context.state.onChange(() => void (retraction = retract(context)));
+  inFlight?.end(entry, at);
 
-  inBackground(visit, async () => {
-    let hasFailed = true;
-    try {
-      if (entry.codings && !entry.codings.gzip) entry.codings = await compress(entry.body);
-      // A microtask later, so that a `skip` which follows the end at once is heard.
-      soon(() => flight?.share(notes.retract && entry));
-      const isOvertaken = flight && mount.flights.isOvertaken(flight);
-      if (!isOvertaken && !addsNothing(entry, found.entry, at)) await save(visit, found, entry, at);
-      hasFailed = false;
-    } finally {
-      if (flight) mount.flights.land(flight, hasFailed);
+  try {
+    if (entry.codings && !entry.codings.gzip) entry.codings = await compress(entry.body);
+    // A microtask later, in case `skip()` is called right after `res.end()`.
+    soon(() => inFlight?.share(retraction ? undefined : entry));
+    if (!inFlight?.isOvertaken && !addsNothing(entry, lookup.entry, at)) {
+      await store.save(key, entry, entry.keptUntil - at);
+      if (isForced) await store.recall?.(key);
+      const ttl = Math.max(0, entry.expiresAt - at) / 1000;
+      const bytes = entry.body.length;
+      events.emit('store', () => ({ ...context.describe(), tags: [...entry.tags], ttl, bytes }));
     }
-  });
+    isSaved = true;
+  } catch (error) {
+    events.error(error);
+  }
+  inFlight?.finish(isSaved);
+  if (retraction) await retraction;
 }
 
-/** Removes the entry that was found, if one was. */
-export function discard(visit: Visit, { entry, plan, vary }: Finding): void {
-  if (!entry) return;
-  const { store } = visit.mount;
-  inBackground(visit, async () => {
-    await store.remove(plan.key, vary);
-    if (plan.isForced) await store.recall?.(plan.key);
-  });
+/** Removes the entry that the lookup found, if it found one. */
+export async function removeEntry(context: RequestContext, lookup: LookupResult): Promise<void> {
+  if (!lookup.entry) return;
+  const { store, events } = context.cache;
+  const { key, isForced } = lookup.policy;
+  try {
+    await store.remove(key, lookup.vary);
+    if (isForced) await store.recall?.(key);
+  } catch (error) {
+    events.error(error);
+  }
 }
 
-/** An entry that is confirmed for each request need not be written anew each time. */
+/** An entry that is revalidated for each request need not be saved again each time. */
 function addsNothing(entry: Entry, stored: Entry | undefined, at: number): boolean {
   return (
     entry.body === stored?.body &&
@@ -69,27 +66,13 @@ function addsNothing(entry: Entry, stored: Entry | undefined, at: number): boole
   );
 }
 
-async function save(visit: Visit, found: Finding, entry: Entry, at: number): Promise<void> {
-  const { store, events } = visit.mount;
-  await store.save(found.plan.key, entry, entry.keptUntil - at);
-  if (found.plan.isForced) await store.recall?.(found.plan.key);
-  const ttl = Math.max(0, entry.expiresAt - at) / 1000;
-  events.emit('store', () => ({
-    ...visit.event,
-    tags: [...entry.tags],
-    ttl,
-    bytes: entry.body.length,
-  }));
-}
-
-/** Takes back an entry that lacks a tag, or that was not to be stored at all. */
-async function retract(visit: Visit): Promise<void> {
-  const { store, events } = visit.mount;
-  const message = `cache.tag() or cache.skip() was called after the response for ${visit.paths.at(-1)} had ended, so that path was invalidated. Call it before res.send() or res.end().`;
-  events.error(new TagstampError('TAGSTAMP_RESPONSE_ENDED', message));
-  await store.invalidate(canonicalTags(pathTags(visit.notes.paths)));
-}
-
-function inBackground(visit: Visit, work: () => Promise<void>): void {
-  visit.background = work().catch((error: unknown) => visit.mount.events.error(error));
+/** Invalidates the entry if `tag()` or `skip()` is called after `res.end()`. */
+async function retract({ cache, state, paths }: RequestContext): Promise<void> {
+  const message = `cache.tag() or cache.skip() was called after the response for ${paths.at(-1)} had ended, so that path was invalidated. Call it before res.send() or res.end().`;
+  cache.events.error(new TagstampError('TAGSTAMP_RESPONSE_ENDED', message));
+  try {
+    await cache.store.invalidate(canonicalTags(pathTags(state.paths)));
+  } catch (error) {
+    cache.events.error(error);
+  }
 }

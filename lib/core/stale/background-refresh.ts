@@ -1,37 +1,41 @@
+// RFC 5861 §3: `stale-while-revalidate`.
 import type { ServerResponse } from 'node:http';
 import { failure } from '../../errors';
 import { CONDITIONS } from '../../http/validation';
 import { Subrequest } from '../../node/subrequest';
 import { clearTimeout, setTimeout } from '../../node/timers';
-import type { Finding } from '../lookup-result';
-import { discard } from '../miss/store-response';
-import { notesOf } from '../response-state';
-import type { Visit } from '../request-context';
+import type { Key } from '../../stores/store';
+import type { InFlightRenderings } from '../coalescing/in-flight';
+import type { LookupResult } from '../lookup-result';
+import { removeEntry } from '../miss/store-response';
+import type { RequestContext } from '../request-context';
+import { ResponseState } from '../response-state';
 
-/** A refresh that takes longer than this, and than `waitTimeout`, is given up. */
-const PATIENCE = 60_000;
+/** A refresh is aborted after so many milliseconds, or after `waitTimeout` if that is longer. */
+const TIMEOUT = 60_000;
 
-/** Room for a head, and for what upstream middleware adds to a body. */
+/** Room for the head, and for what upstream middleware adds to the body. */
 const SPARE_BYTES = 2 ** 20;
 
 /**
- * The background refreshes of one cache in this process. Each is a copy of the request that found
- * the stale entry, and passes through the whole application as any request does.
+ * One cache's background refreshes in this process. Each is a copy of the request that found the
+ * stale entry, and passes through the whole application as any request does.
  */
-export class Refreshes {
+export class BackgroundRefreshes {
   readonly #running = new Map<string, Subrequest>();
 
-  /** Sees to it that the entry is being rendered anew. Returns false where that cannot be done. */
-  ensure(visit: Visit, found: Finding): boolean {
-    const { exchange, mount } = visit;
-    if (this.#running.has(found.name) || mount.flights.isRenewing(found)) return true;
+  constructor(readonly inFlight: InFlightRenderings) {}
 
-    const subrequest = Subrequest.of(exchange.req, {
-      url: exchange.url,
+  /** Starts a refresh unless the entry is being rendered already. Returns false if it cannot. */
+  ensure(context: RequestContext, lookup: LookupResult): boolean {
+    if (this.#running.has(lookup.name) || this.inFlight.isRenewing(lookup)) return true;
+
+    const subrequest = Subrequest.of(context.req, {
+      url: context.adapter.url,
       without: [...CONDITIONS, 'range', 'if-range'],
-      maxBytes: 2 * mount.maxBodyBytes + SPARE_BYTES,
+      maxBytes: 2 * context.cache.maxBodyBytes + SPARE_BYTES,
     });
-    if (subrequest) this.#start(subrequest, visit, found);
+    if (subrequest) this.#start(subrequest, context, lookup);
     return subrequest !== undefined;
   }
 
@@ -40,20 +44,19 @@ export class Refreshes {
     this.#running.clear();
   }
 
-  #start(subrequest: Subrequest, visit: Visit, found: Finding): void {
-    const { events, flights } = visit.mount;
-    const { name } = found;
-    const limit = Math.max(PATIENCE, flights.waitTimeout);
-    const timer = setTimeout(() => subrequest.abort(), limit).unref();
+  #start(subrequest: Subrequest, context: RequestContext, lookup: LookupResult): void {
+    const { events, waitTimeout } = context.cache;
+    const { name } = lookup;
+    const timer = setTimeout(() => subrequest.abort(), Math.max(TIMEOUT, waitTimeout)).unref();
     let response: ServerResponse | undefined;
-    let hasArrived = false;
+    let hasReachedCache = false;
 
-    function reached({ plan }: Finding): void {
-      hasArrived ||= plan.key.primary === found.plan.key.primary;
+    function lookedUp({ primary }: Key): void {
+      hasReachedCache ||= primary === lookup.policy.key.primary;
     }
     function failed(error: unknown): void {
       subrequest.abort();
-      if (response) discard(visit, found);
+      if (response) void removeEntry(context, lookup);
       events.error(failure('TAGSTAMP_HANDLER_FAILED', 'A background refresh threw', error));
     }
 
@@ -61,16 +64,16 @@ export class Refreshes {
     subrequest.send({
       received(res) {
         response = res;
-        notesOf(res).refresh = { reached, failed };
+        ResponseState.of(res).markAsRefresh({ lookedUp, failed });
       },
       failed,
       closed: () => {
         clearTimeout(timer);
         if (this.#running.get(name) !== subrequest) return;
         this.#running.delete(name);
-        // The server or upstream middleware turned the copy away. So that the next request renders, the entry goes.
+        // If the server or upstream middleware refuses the copy, the next real request has to render.
         const wasRefused = !response || (response.headersSent && response.statusCode < 500);
-        if (wasRefused && !hasArrived) discard(visit, found);
+        if (wasRefused && !hasReachedCache) void removeEntry(context, lookup);
       },
     });
   }

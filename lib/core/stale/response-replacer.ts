@@ -1,126 +1,120 @@
-import vary from 'vary';
-import { textOf, type Headers } from '../../http/fields';
 import { isError } from '../../http/freshness';
-import { BOUND_TO_BODY } from '../../http/validation';
+import type { Reason } from '../../http/reason';
+import { CONDITIONS } from '../../http/validation';
 import { divert } from '../../node/intercept/divert';
-import { allowChunks, applyEdit, resetHeaders, send, setStatus } from '../../node/response';
+import { send } from '../../node/response';
+import { allowChunkedEncoding } from '../../patches/node';
 import type { Entry } from '../../stores/store';
-import { deliver, restoreHead } from '../hit/send-hit';
-import type { Capture } from '../miss/response-recorder';
-import type { Draft } from '../adapter-request';
-import type { Finding } from '../lookup-result';
-import { Question } from './revalidation';
-import { isUnchangedFor, notModified } from '../hit/conditions-and-range';
-import type { Visit } from '../request-context';
+import type { UnsentResponse } from '../adapter-request';
+import { clientHasResponse, toNotModified } from '../hit/conditions-and-range';
+import { sendBody } from '../hit/send-hit';
+import type { LookupResult } from '../lookup-result';
+import type { ResponseRecorder } from '../miss/response-recorder';
+import type { RequestContext } from '../request-context';
+import { merge304, Revalidation } from './revalidation';
+import { allowsStaleIfError, replaceErrorHead } from './stale-if-error';
+
+/** After one of these, the key's next response may well be storable. */
+const TRANSIENT = [undefined, 'status', 'incomplete'];
 
 /**
- * Where the client gets something else than the handler gave: the stale entry for a 304 or for a
- * failure, and a 304 for a whole response that was rendered only to fill the cache.
+ * Gives the client another response than the handler's, in three cases:
+ * - the handler's 304 confirms the stale entry, which is sent (`revalidation.ts`);
+ * - the handler fails, and the stale entry is sent (`stale-if-error.ts`);
+ * - the client's conditions were hidden from the handler to fill the cache, and it gets its 304.
  */
-export class StandIn {
-  /** The status of the handler's that the stale entry has replaced. */
-  replaced: number | undefined;
+export class ResponseReplacer {
   #stale: Entry | undefined;
-  #question: Question | undefined;
+  readonly #revalidation: Revalidation | undefined;
+  #replacedStatus: number | undefined;
 
   constructor(
-    readonly visit: Visit,
-    readonly found: Finding,
-    readonly capture: Capture,
-    readonly isStorable: () => boolean,
+    readonly context: RequestContext,
+    readonly lookup: LookupResult,
+    readonly recorder: ResponseRecorder,
+    hitForMiss: Reason | undefined,
   ) {
-    this.#stale = found.plan.isForced ? undefined : found.entry;
+    const { req } = context;
+    const { entry, policy } = lookup;
+    this.#stale = policy.isForced ? undefined : entry;
+    if (!context.wantsWholeBody) return;
+
+    // A soft invalidation says that the page has changed, whatever its validators say.
+    const conditions = lookup.isSoftlyInvalidated ? undefined : this.#stale?.conditions;
+    // If nothing would be stored, the handler's own 304 is the cheaper answer.
+    const mayFillCache = (!policy.credential || entry) && TRANSIENT.includes(hitForMiss);
+    const hidesConditions = mayFillCache && CONDITIONS.some((it) => req.headers[it] !== undefined);
+    if (conditions || hidesConditions) this.#revalidation = new Revalidation(req, conditions);
   }
 
-  watch(): void {
-    const { req, res } = this.visit.exchange;
-    this.#question = Question.put(this.visit, this.found, this.#stale);
-    if (!this.#stale && !this.#question) return;
+  get isRevalidated(): boolean {
+    return this.#replacedStatus === 304;
+  }
+
+  /** The status of the error that the stale entry has replaced, if it has. */
+  get hiddenErrorStatus(): number | undefined {
+    return this.isRevalidated ? undefined : this.#replacedStatus;
+  }
+
+  /** Replaces a response that is written to `res`, if one of the three cases applies. */
+  intercept(isStorable: () => boolean): void {
+    if (!this.#stale && !this.#revalidation) return;
+    const { req, res } = this.context;
+    // The recorded status, since `res.statusCode` may change after the head has been swallowed.
+    const status = (): number => this.recorder.head?.status ?? res.statusCode;
 
     divert(res, {
-      wants: () => {
-        if (!this.visit.isInnermost) return false;
-        // Written from here, a body that was a draft would miss what upstream middleware does to it.
-        if (this.#stale?.form && res.statusCode !== 304) this.withdraw();
-        this.restoreConditions();
-        return (
-          this.covers(res.statusCode) || (!!this.#question && isUnchangedFor(req.headers, res))
-        );
+      shouldReplace: () => {
+        if (!this.context.isInnermost) return false;
+        // Sent from here, an entry made from `ctx.body` would skip upstream middleware's changes.
+        if (this.#stale?.form && res.statusCode !== 304) this.dropStaleEntry();
+        this.restoreClientConditions();
+        if (this.canReplace(res.statusCode)) return true;
+        return this.#revalidation !== undefined && clientHasResponse(req.headers, res);
       },
-      // Where it will not fill the cache, the client need not wait for a body that it has.
-      needsEnd: () => this.covers(this.#status) || this.isStorable(),
-      answer: () => this.#answer(),
+      // A client that gets a 304 need not wait for a body that will not be stored.
+      needsEnd: () => this.canReplace(status()) || isStorable(),
+      sendReplacement: () => {
+        if (this.#stale && (status() === 304 || isError(status()))) this.sendStaleEntry(status());
+        else send(res, toNotModified(res));
+      },
     });
   }
 
-  /** Whether the stale entry would take the place of a response with this status. */
-  covers(status: number): boolean {
+  /** True if the stale entry may be sent in place of a response with this status. */
+  canReplace(status: number): boolean {
     if (!this.#stale) return false;
-    if (status === 304) return this.#question?.isConfirmedBy304() === true;
-    return isError(status | 0) && -this.found.ttlNow() < this.#stale.staleIfError;
+    if (status === 304) return this.#revalidation?.isConfirmedBy(this.context.res) === true;
+    return allowsStaleIfError(this.#stale, this.lookup.ttlNow(), status);
   }
 
-  /** Puts the stale entry in the place of a response that it `covers`, or of the draft of one. */
-  replace(status: number, draft?: Draft): void {
+  /** Call it only if `canReplace(status)`. */
+  sendStaleEntry(status: number, unsent?: UnsentResponse): void {
     const entry = this.#stale as Entry;
-    const { exchange, notes } = this.visit;
-    const { res } = exchange;
-    const { upstream } = this.capture.headCopy;
-    this.replaced = status;
-    this.withdraw();
-    this.restoreConditions();
+    const { req, res, state } = this.context;
+    const upstream = this.recorder.upstreamHeaders;
+    this.#replacedStatus = status;
+    this.dropStaleEntry();
+    this.restoreClientConditions();
 
     if (status === 304) {
-      this.#merge(entry, upstream, draft !== undefined);
-      // A handler that answers 304 early does not get as far as its tags.
-      notes.tag(entry.tags);
-      this.capture.adopt(entry);
+      // A handler that answers 304 early does not get as far as its `cache.tag()`.
+      state.addTags(entry.tags);
+      this.recorder.recordRevalidated(entry, () => merge304(res, entry, upstream, !!unsent));
     } else {
-      resetHeaders(res, upstream, [...res.getHeaderNames(), ...Object.keys(upstream)]);
-      restoreHead(res, entry, this.found.now());
+      replaceErrorHead(res, entry, upstream, this.lookup.now());
     }
-    allowChunks(res);
-    deliver({ ...exchange, draft }, entry);
+    allowChunkedEncoding(res);
+    sendBody(req, res, entry, unsent);
   }
 
-  /** Whatever status the response gets from now on is not the handler's. */
-  withdraw(): void {
+  /** Call it when the handler is done: a 304 or an error from upstream middleware is not replaced. */
+  dropStaleEntry(): void {
     this.#stale = undefined;
-    this.#question?.withdraw();
+    this.#revalidation?.removeCacheConditions();
   }
 
-  restoreConditions(): void {
-    this.#question?.restore();
-  }
-
-  /** That of the head that was swallowed: the response's own may have been changed since. */
-  get #status(): number {
-    return this.capture.head?.status ?? this.visit.exchange.res.statusCode;
-  }
-
-  #answer(): void {
-    const { res } = this.visit.exchange;
-    const status = this.#status;
-    if (this.#stale && (status === 304 || isError(status))) return this.replace(status);
-    send(res, notModified(res));
-  }
-
-  /** RFC 9111 §3.2: the 304's headers stand, and the entry gives the rest. */
-  #merge(entry: Entry, upstream: Headers, isDraft: boolean): void {
-    const { res } = this.visit.exchange;
-    this.capture.headCopy.inherit(entry);
-    // Express has taken `Content-Type` off the 304, whoever set it, and Koa would.
-    const lost = res.hasHeader('content-type') && !isDraft ? [] : ['content-type'];
-    resetHeaders(res, upstream, [...BOUND_TO_BODY, ...lost]);
-    setStatus(res, entry.status, entry.statusMessage);
-
-    for (const edit of entry.headers) {
-      const name = edit[1].toLowerCase();
-      // The stored date would make the confirmed response as old as it was before.
-      if (name === 'date') continue;
-      if (textOf(res.getHeader(name)) === textOf(upstream[name])) applyEdit(res, edit);
-      // The stored bytes still depend on all that they did.
-      else if (name === 'vary' && edit[2].length > 0) vary(res, textOf(edit[2]));
-    }
+  restoreClientConditions(): void {
+    this.#revalidation?.restoreClientConditions();
   }
 }

@@ -1,64 +1,72 @@
-import { textOf } from '../../http/fields';
-import { CONDITIONS, isNotModified, type Conditions } from '../../http/validation';
+// RFC 9111 §4.3: ask the handler whether a stale entry is still right, and merge its 304.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import vary from 'vary';
+import { textOf, type Headers } from '../../http/fields';
+import { BOUND_TO_BODY, CONDITIONS, isNotModified, type Conditions } from '../../http/validation';
 import { replaceHeaders } from '../../node/request';
+import { applyEdit, resetHeaders, setStatus } from '../../node/response';
 import type { Entry } from '../../stores/store';
-import type { Finding } from '../lookup-result';
-import type { Visit } from '../request-context';
-
-/** Refusals that say nothing of whether the key's next response can be stored. */
-const PASSING = [undefined, 'status', 'incomplete'];
 
 /**
- * The conditions that the handler sees in the place of the client's: those that can confirm a stale
- * entry, or none, so that it gives a whole response to store.
+ * Replaces the client's `If-None-Match` and `If-Modified-Since` while the handler runs: with the stale
+ * entry's validators, or with nothing, so that the handler gives a whole response to store.
  */
-export class Question {
-  readonly #theirs: Conditions;
-  #ours: Conditions | undefined;
+export class Revalidation {
+  readonly #clientConditions: Conditions;
+  #cacheConditions: Conditions | undefined;
 
-  /** Returns nothing where the request is best left as it is. */
-  static put(visit: Visit, found: Finding, stale: Entry | undefined): Question | undefined {
-    if (!visit.wantsWhole) return undefined;
-    // A soft invalidation says that the page has changed, whatever its validators would say.
-    const ours = found.isSoftened ? undefined : stale?.conditions;
-    const { headers } = visit.exchange.req;
-    const isConditional = CONDITIONS.some((name) => headers[name] !== undefined);
-    return ours || (isConditional && mayFill(visit, found)) ? new Question(visit, ours) : undefined;
-  }
-
-  private constructor(
-    readonly visit: Visit,
-    ours: Conditions | undefined,
+  constructor(
+    readonly req: IncomingMessage,
+    cacheConditions: Conditions | undefined,
   ) {
-    const { req } = visit.exchange;
     const given = CONDITIONS.filter((name) => req.headers[name] !== undefined);
-    this.#theirs = Object.fromEntries(given.map((name) => [name, req.headers[name]]));
-    this.#ours = ours;
-    replaceHeaders(req, CONDITIONS, ours ?? {});
+    this.#clientConditions = Object.fromEntries(given.map((name) => [name, req.headers[name]]));
+    this.#cacheConditions = cacheConditions;
+    replaceHeaders(req, CONDITIONS, cacheConditions ?? {});
   }
 
-  /** RFC 9111 §4.3.4: a 304 that names the client's version, and not ours, confirms only that. */
-  isConfirmedBy304(): boolean {
-    const etag = textOf(this.visit.exchange.res.getHeader('etag'));
-    const names = (conditions: Conditions): boolean =>
+  /** §4.3.4: a 304 with the client's ETag, and not the entry's, does not confirm the entry. */
+  isConfirmedBy(notModified: ServerResponse): boolean {
+    if (!this.#cacheConditions) return false;
+    const etag = textOf(notModified.getHeader('etag'));
+    const matches = (conditions: Conditions): boolean =>
       etag !== '' && isNotModified({ 'if-none-match': conditions['if-none-match'] }, 200, { etag });
-    return this.#ours !== undefined && (names(this.#ours) || !names(this.#theirs));
+    return matches(this.#cacheConditions) || !matches(this.#clientConditions);
   }
 
-  /** Upstream middleware must not answer the cache's conditions, as if they were the client's. */
-  withdraw(): void {
-    if (this.#ours) replaceHeaders(this.visit.exchange.req, CONDITIONS, {});
-    this.#ours = undefined;
+  /** Upstream middleware must not take the cache's conditions for the client's, and answer 304. */
+  removeCacheConditions(): void {
+    if (this.#cacheConditions) replaceHeaders(this.req, CONDITIONS, {});
+    this.#cacheConditions = undefined;
   }
 
-  /** Gives the request the client's own conditions back. */
-  restore(): void {
-    replaceHeaders(this.visit.exchange.req, CONDITIONS, this.#theirs);
+  restoreClientConditions(): void {
+    replaceHeaders(this.req, CONDITIONS, this.#clientConditions);
   }
 }
 
-/** Where nothing would be stored, the handler's own 304 is the cheaper answer. */
-function mayFill({ mount }: Visit, found: Finding): boolean {
-  const mayBeShared = !found.plan.credential || found.entry !== undefined;
-  return mayBeShared && PASSING.includes(mount.flights.refusalOf(found));
+/**
+ * §3.2: merges a stored entry into the handler's 304. The headers that the 304 has set win, and the
+ * entry gives the status and the other headers. `upstream` are the headers from before the handler.
+ */
+export function merge304(
+  res: ServerResponse,
+  entry: Entry,
+  upstream: Headers,
+  isUnsent: boolean,
+): void {
+  // Express has taken `Content-Type` off the 304, whoever had set it, and Koa would do so.
+  const lost = res.hasHeader('content-type') && !isUnsent ? [] : ['content-type'];
+  resetHeaders(res, upstream, [...BOUND_TO_BODY, ...lost]);
+  setStatus(res, entry.status, entry.statusMessage);
+
+  for (const edit of entry.headers) {
+    const [, spelling, lines] = edit;
+    const name = spelling.toLowerCase();
+    // The stored `Date` would make the revalidated response as old as it was before.
+    if (name === 'date') continue;
+    if (textOf(res.getHeader(name)) === textOf(upstream[name])) applyEdit(res, edit);
+    // The stored body still depends on the request headers that its own `Vary` named.
+    else if (name === 'vary' && lines.length > 0) vary(res, textOf(lines));
+  }
 }

@@ -5,11 +5,11 @@ import { applyHead, type HeadArguments } from './watch-head';
 
 export interface Diversion {
   /** Whether to replace the response that is about to be sent. `chunk` is its first chunk. */
-  wants(chunk?: Chunk): boolean;
+  shouldReplace(chunk?: Chunk): boolean;
   /** Whether the replacement waits for the handler's `end()`. Default true. */
   needsEnd?(): boolean;
   /** Writes the replacement, bypassing downstream middleware's hooks. */
-  answer(): void;
+  sendReplacement(): void;
 }
 
 /** Removes the hooks. Returns false instead if the response has begun or has newer hooks. */
@@ -29,7 +29,7 @@ export function divert(res: ServerResponse, diversion: Diversion): Undo {
   function head(...args: HeadArguments): unknown {
     if (state !== 'undecided') return state === 'passing' ? pass('writeHead', args) : res;
     const rest = applyHead(res, args);
-    state = diversion.wants(firstChunk) ? 'swallowing' : 'passing';
+    state = diversion.shouldReplace(firstChunk) ? 'swallowing' : 'passing';
     if (state === 'passing') return pass('writeHead', rest);
     // To the handler, the head must appear sent.
     return Object.defineProperty(res, 'headersSent', { value: true, configurable: true });
@@ -38,7 +38,7 @@ export function divert(res: ServerResponse, diversion: Diversion): Undo {
   /** Decides before the first write reaches upstream middleware, when it would be too late. */
   function decide(chunk: unknown): void {
     firstChunk = isChunk(chunk) ? chunk : undefined;
-    if (diversion.wants(firstChunk)) res.writeHead(res.statusCode);
+    if (diversion.shouldReplace(firstChunk)) res.writeHead(res.statusCode);
     else state = 'passing';
   }
 
@@ -46,7 +46,7 @@ export function divert(res: ServerResponse, diversion: Diversion): Undo {
     state = 'replaced';
     Reflect.deleteProperty(res, 'headersSent');
     Object.assign(res, upstream);
-    diversion.answer();
+    diversion.sendReplacement();
     // Discard the handler's further writes until it sees `close`, as after a disconnect.
     if (!hasEnded) Object.assign(res, hooks);
   }

@@ -7,8 +7,7 @@ import type { Method } from '../response';
 export class HeaderUses {
   /** By lower-case name. */
   readonly all = new Map<string, HeaderUse>();
-  /** Set while code other than the handler runs. */
-  isPaused = false;
+  #isPaused = false;
   /** Whether the handler called `getHeaders` or `getHeaderNames`. */
   #hasListed = false;
 
@@ -28,12 +27,19 @@ export class HeaderUses {
     this.#watch('getHeaderNames', this.#list);
   }
 
+  /** Call it while code other than the handler runs. Returns the function that undoes it. */
+  pause(): () => void {
+    const wasPaused = this.#isPaused;
+    this.#isPaused = true;
+    return () => (this.#isPaused = wasPaused);
+  }
+
   #watch(methodName: string, note: (name: string) => void, done?: (name: string) => void): void {
     const method = Reflect.get(this.res, methodName) as Method;
     const watched: Method = (name, value) => {
       const lowerCase = typeof name === 'string' ? name.toLowerCase() : '';
       // Before the call, since Node's `appendHeader` goes on to `setHeader`.
-      if (!this.isPaused) note(lowerCase);
+      if (!this.#isPaused) note(lowerCase);
       const result = method.call(this.res, name, value);
       done?.(lowerCase);
       return result;

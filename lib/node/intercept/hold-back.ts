@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
-import { serverOf, socketOf } from '../connection';
-import { holdFinish } from './hold-finish';
+import { serverOf, socketOf } from '../../patches/node';
 import type { Method } from '../response';
+import { holdFinish } from './hold-finish';
 
 /** Overlapping holds on a socket or HTTP/2 stream share one gate. */
 const gates = new WeakMap<Writable, Gate>();

@@ -1,22 +1,34 @@
-// Express does not tell a middleware where it is mounted. But it mounts a function by `new Layer()`,
-// which copies the function's name. So a getter can count the mounts, and give each a name of its own.
-import { isServing } from '../../node/start-up';
+// Express does not tell a middleware where it is mounted. But `new Layer()` copies the function's
+// name, so a getter on `name` can count the mounts, and give each layer a name of its own.
+import { isServing } from '../node';
+import { allLayersOf, handlersOf, layersOf, type App, type Layer, type Route } from './router';
 
 const NAME = 'tagstamp';
 
-/** Of all middlewares in this process. */
+/** The mounts of all middlewares in this process. */
 let total = 0;
 
-export interface Mounting {
+export interface Mount {
   /** Counts one middleware's mounts, from 1. */
   serial: number;
-  /** Whether no request had come yet, so that the serial is the same in every process. */
+  /** True if no request had come yet, so that the serial is the same in every process. */
   isAtStartUp: boolean;
 }
 
+/** The mounts of a middleware that can be seen from one app. */
+export interface VisibleMounts {
+  /** The layers that `use()` has made. */
+  used: Layer[];
+  /** True if there are several of those, or the router of one is itself mounted several times. */
+  hasSeveralPaths: boolean;
+  /** True if no other app, and no router behind a function, holds the middleware. */
+  areAll: boolean;
+}
+
 /** The layers that hold one middleware. A function of the application's that calls it makes none. */
-export class Mounts {
-  readonly #byLayerName = new Map<string, Mounting>();
+export class MountCounter {
+  readonly #byLayerName = new Map<string, Mount>();
+  #visible = new WeakMap<App, VisibleMounts>();
 
   constructor(readonly middleware: object) {
     const get = (): string => (isCalledByConstructor(get) ? this.#add() : NAME);
@@ -27,14 +39,46 @@ export class Mounts {
     return this.#byLayerName.size;
   }
 
-  get first(): Mounting | undefined {
+  get first(): Mount | undefined {
     const [first] = this.#byLayerName.values();
     return first;
   }
 
-  /** By name, since a monitoring agent may have put a wrapper in the layer. */
-  of(layer: { name: string }): Mounting | undefined {
+  /** By the layer's name, since a monitoring agent may have wrapped the middleware. */
+  of(layer: { name: string }): Mount | undefined {
     return this.#byLayerName.get(layer.name);
+  }
+
+  readonly isOwn = (layer: { name: string }): boolean => this.#byLayerName.has(layer.name);
+
+  onRoute(route: Route): Mount | undefined {
+    const layer = handlersOf(route).find(this.isOwn);
+    return layer && this.of(layer);
+  }
+
+  /**
+   * True if the route answers GET itself. A route that ends in the middleware, or holds nothing else
+   * as in NestJS, only puts the cache before the routes that follow.
+   */
+  isFollowedByHandler(route: Route): boolean {
+    const layers = handlersOf(route).filter(({ method = 'get' }) => method === 'get');
+    return layers.length > 1 && !layers.slice(-1).some(this.isOwn);
+  }
+
+  visibleFrom(app: App): VisibleMounts {
+    let visible = this.#visible.get(app);
+    if (visible) return visible;
+
+    const layers = allLayersOf(app);
+    const used = layers.filter(this.isOwn);
+    const onRoutes = layers.flatMap(({ route }) => route?.stack ?? []).filter(this.isOwn);
+    const routers = layers.map(({ handle }) => handle).filter((it) => layersOf(it).length > 0);
+    const repeated = routers.filter((router, index) => routers.indexOf(router) !== index);
+    const hasSeveralPaths =
+      used.length > 1 || repeated.some((it) => allLayersOf(it).some(this.isOwn));
+    visible = { used, hasSeveralPaths, areAll: used.length + onRoutes.length >= this.count };
+    this.#visible.set(app, visible);
+    return visible;
   }
 
   /** For Connect, which has no layers, and reads the name for each request. */
@@ -45,6 +89,7 @@ export class Mounts {
   #add(): string {
     const name = `${NAME}#${++total}`;
     this.#byLayerName.set(name, { serial: this.count + 1, isAtStartUp: !isServing() });
+    this.#visible = new WeakMap();
     return name;
   }
 }

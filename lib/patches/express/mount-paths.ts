@@ -1,53 +1,62 @@
-// `req.baseUrl` is a mount path as requested, `/users/42`, while users know it as `/users/:id`.
-// This retraces the way that a request has taken through the routers.
-import { layersOf, matchOf, type App, type Layer, type Match, type Route } from './router';
+// `req.baseUrl` is a mount path as requested, `/users/42`, but users invalidate it as `/users/:id`.
+// Express does not tell that pattern, so this retraces the request's path through the routers.
+import { pathOf } from '../../http/request';
+import type { ExpressRequest } from './request';
+import { layersOf, makeLayerLike, matchOf } from './router';
+import type { App, Layer, Match, Route } from './router';
 
 /** Where a request is among the routers. */
 export interface Position {
-  /** Apps that it has been in. */
+  /** Apps that the request has been in. */
   apps: readonly (App | undefined)[];
   baseUrl: string;
-  /** The rest of its path. */
+  /** The path after `baseUrl`. */
   path: string;
 }
 
-/** The `use()` layers that lead to a route or a function, the outermost first. */
-interface Way {
-  mounts: Mount[];
+/** `earlier` is an app that the request was in before. */
+export function positionOf(req: ExpressRequest, earlier?: App): Position {
+  return { apps: [earlier, req.app], baseUrl: req.baseUrl ?? '', path: pathOf(req.url ?? '/') };
+}
+
+/** One way through the routers to a route or a middleware. */
+interface LayerPath {
+  /** The `use()` layers on the way, the outermost first. */
+  steps: Step[];
   end: Layer;
-  /** How much of the path they take off. */
+  /** How much of the URL's path those layers take off. */
   length: number;
 }
 
-type Mount = [layer: Layer, match: Match];
+type Step = [layer: Layer, match: Match];
 
-/** All the ways that a request for this path may take to the layers that pass a test. */
-export function waysTo({ apps, baseUrl, path }: Position, isEnd: (layer: Layer) => boolean): Way[] {
-  const ways: Way[] = [];
+/** Every way by which a request for this URL may reach a layer that passes the test. */
+export function pathsTo(position: Position, isEnd: (layer: Layer) => boolean): LayerPath[] {
+  const found: LayerPath[] = [];
 
-  function retrace(layers: Layer[], subApps: App[], mounts: Mount[], before: number): void {
-    const rest = (baseUrl + path).slice(before) || '/';
+  function retrace(layers: Layer[], subApps: App[], steps: Step[], before: number): void {
+    const rest = (position.baseUrl + position.path).slice(before) || '/';
     for (const layer of layers) {
-      if (layer.route && isEnd(layer)) ways.push({ mounts, end: layer, length: before });
+      if (layer.route && isEnd(layer)) found.push({ steps, end: layer, length: before });
       const match = !layer.route && matchOf(layer, rest);
       if (!match) continue;
       const length = before + match.path.replace(/\/$/, '').length;
       // A router that is mounted within itself must not be entered for ever.
-      if (length === before && mounts.some(([other]) => other === layer)) continue;
+      if (length === before && steps.some(([other]) => other === layer)) continue;
 
       // `app.use(subApp)` hides the app in a function of this name.
       const isApp = layer.name === 'mounted_app';
       const inner = layersOf(isApp ? subApps[0] : layer.handle);
-      const passed: Mount[] = [...mounts, [layer, match]];
+      const passed: Step[] = [...steps, [layer, match]];
       if (inner.length > 0) retrace(inner, subApps.slice(isApp ? 1 : 0), passed, length);
-      else if (isEnd(layer)) ways.push({ mounts: passed, end: layer, length });
+      else if (isEnd(layer)) found.push({ steps: passed, end: layer, length });
     }
   }
 
-  const all = [...new Set(apps.flatMap(lineage))];
-  const subApps = all.filter(({ parent }) => parent);
-  retrace(layersOf(all[0]), subApps, [], 0);
-  return ways;
+  const apps = [...new Set(position.apps.flatMap(lineage))];
+  const subApps = apps.filter(({ parent }) => parent);
+  retrace(layersOf(apps[0]), subApps, [], 0);
+  return found;
 }
 
 /** The patterns under which a route may be mounted, and whether the right one is surely among them. */
@@ -55,29 +64,28 @@ export function mountPatterns(
   position: Position,
   route: Route,
 ): { patterns: string[]; isSure: boolean } {
-  if (isUnmounted(position, route)) return { patterns: [''], isSure: true };
-  // Any function may call a router that has the route.
-  const ways = waysTo(position, (layer) => (layer.route ?? route) === route).filter(
+  // Any middleware function may call a router that has the route.
+  const all = pathsTo(position, (layer) => (layer.route ?? route) === route).filter(
     ({ length }) => length === position.baseUrl.length,
   );
-  const isKnown = ({ mounts }: Way): boolean => mounts.every(isPatternKnown);
-  const visible = ways.filter(({ end }) => end.route);
-  const likely = ways.filter((way) => visible.includes(way) || isKnown(way));
+  const isKnown = ({ steps }: LayerPath): boolean => steps.every(isPatternKnown);
+  const visible = all.filter(({ end }) => end.route);
+  const likely = all.filter((it) => visible.includes(it) || isKnown(it));
   return {
-    patterns: likely.map(patternOfWay),
+    patterns: likely.map(({ steps }) => steps.map(patternOf).join('')),
     isSure: visible.length > 0 && visible.every(isKnown),
   };
 }
 
-const unmounted = new WeakSet<Route>();
+const topLevelRoutes = new WeakSet<Route>();
 
-/** An empty `baseUrl` does not show that, since a mount path may be optional. */
-function isUnmounted({ apps, baseUrl }: Position, route: Route): boolean {
+/** True for a route of the outermost app. An empty `baseUrl` is not enough: a mount may be optional. */
+export function isTopLevel({ apps, baseUrl }: Position, route: Route): boolean {
   if (baseUrl) return false;
-  if (unmounted.has(route)) return true;
+  if (topLevelRoutes.has(route)) return true;
   const [root] = apps.flatMap(lineage);
   const isOwn = layersOf(root).some((layer) => layer.route === route);
-  if (isOwn) unmounted.add(route);
+  if (isOwn) topLevelRoutes.add(route);
   return isOwn;
 }
 
@@ -86,14 +94,14 @@ function lineage(app: App | undefined): App[] {
   return app ? [...lineage(app.parent), app] : [];
 }
 
-function patternOfWay({ mounts }: Way): string {
-  return mounts.map((mount) => patternOf(mount).replace(/\/$/, '')).join('');
+function patternOf(step: Step): string {
+  const [, { pattern }] = step;
+  return (typeof pattern === 'string' ? pattern : guessPattern(step)).replace(/\/$/, '');
 }
 
-function patternOf([layer, { path, params, pattern }]: Mount): string {
-  if (typeof pattern === 'string') return pattern;
+/** An older router forgets its pattern. A segment ends in a parameter if an added digit goes into one. */
+function guessPattern([layer, { path, params }]: Step): string {
   if (Object.keys(params).length === 0) return path;
-  // An older router forgets its pattern. A segment ends in a parameter if it may grow by a digit.
   const segments = path.split('/');
   const patterns = segments.map((segment, index) => {
     const grown = matchOf(layer, segments.with(index, `${segment}0`).join('/'))?.params;
@@ -105,21 +113,18 @@ function patternOf([layer, { path, params, pattern }]: Mount): string {
   return patterns.join('/');
 }
 
-type LayerClass = new (pattern: string, options: { end: false }, handle: unknown) => Layer;
+const confirmedGuesses = new WeakMap<Layer, string>();
 
-/** For layers whose pattern `patternOf` has found out. */
-const knownPatterns = new WeakMap<Layer, string>();
-
-/** In Express 4, a guess is right if it compiles to the layer's own expression. */
-function isPatternKnown(mount: Mount): boolean {
-  const [layer, { pattern }] = mount;
+/** In Express 4, a guess is right if it compiles to the layer's own regular expression. */
+function isPatternKnown(step: Step): boolean {
+  const [layer, { pattern }] = step;
   if (typeof pattern === 'string' || layer.slash || layer.regexp?.fast_slash) return true;
-  const guess = patternOf(mount).replace(/\/$/, '');
-  if (knownPatterns.get(layer) === guess) return true;
-  // The guess holds text from the request.
+  const guess = patternOf(step);
+  if (confirmedGuesses.get(layer) === guess) return true;
+  // The guess holds text from the request, which must not be compiled unless it is plain.
   if (!layer.regexp || !/^[\w/:.~-]+$/.test(guess)) return false;
-  const twin = new (layer.constructor as LayerClass)(guess, { end: false }, () => undefined);
-  if (twin.regexp?.source.toLowerCase() !== layer.regexp.source.toLowerCase()) return false;
-  knownPatterns.set(layer, guess);
+  const { regexp } = makeLayerLike(layer, guess, () => undefined);
+  if (regexp?.source.toLowerCase() !== layer.regexp.source.toLowerCase()) return false;
+  confirmedGuesses.set(layer, guess);
   return true;
 }

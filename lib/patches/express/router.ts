@@ -1,16 +1,6 @@
-// The parts of Express's router that the adapter reads.
+// The layers of Express's router. Only this folder looks inside them.
+import type { Method } from '../../node/response';
 import type { Params } from '../../strategies/route';
-
-export interface Route {
-  path?: unknown;
-  stack?: RouteLayer[];
-}
-
-export interface RouteLayer {
-  name: string;
-  method?: string;
-  handle: object;
-}
 
 export interface App {
   parent?: App;
@@ -31,10 +21,22 @@ export interface Layer extends Partial<Match> {
   handle: App & Router;
   /** Only in Express 4. */
   regexp?: RegExp & { fast_slash?: boolean };
-  /** In Express 5, what `fast_slash` is in 4: whether the layer has no path. */
+  /** In Express 5, true if the layer has no path. Express 4 has `fast_slash` for that. */
   slash?: boolean;
-  /** Older routers answer true, and leave what they matched on the layer. */
+  /** Older routers return true, and leave the match on the layer. */
   match(path: string): Match | boolean;
+}
+
+export interface Route {
+  path?: unknown;
+  stack?: RouteLayer[];
+}
+
+/** One of a route's handlers. */
+export interface RouteLayer {
+  name: string;
+  method?: string;
+  handle: object;
 }
 
 /** The start of a path, as one `use()` matched it. */
@@ -44,26 +46,17 @@ export interface Match {
   pattern?: unknown;
 }
 
-/**
- * Whether a route answers GET itself. One that ends in the middleware, or holds nothing else as in
- * NestJS, is there to put it before the routes that follow.
- */
-export function hasHandlerAfter(
-  route: Route | undefined,
-  isOwn: (layer: RouteLayer) => boolean,
-): boolean {
-  const layers = route?.stack?.filter(({ method = 'get' }) => method === 'get') ?? [];
-  const last = layers.at(-1);
-  return layers.length > 1 && last !== undefined && !isOwn(last);
+export function routerOf(holder: (App & Router) | undefined): Router | undefined {
+  return holder?.lazyrouter ? holder._router : (holder?.router ?? holder);
 }
 
 /** The layers of a router or an app. Other middleware has none. */
 export function layersOf(holder: (App & Router) | undefined): Layer[] {
-  const router = holder?.lazyrouter ? holder._router : (holder?.router ?? holder);
-  return Array.isArray(router?.stack) ? router.stack : [];
+  const stack = routerOf(holder)?.stack;
+  return Array.isArray(stack) ? stack : [];
 }
 
-/** The same with those of the routers within. A router that a function calls stays hidden. */
+/** Also the layers of nested routers. A router that a function calls stays hidden. */
 export function allLayersOf(holder: App & Router, seen = new Set<object>()): Layer[] {
   // A router may be mounted within itself.
   if (seen.has(holder)) return [];
@@ -71,14 +64,48 @@ export function allLayersOf(holder: App & Router, seen = new Set<object>()): Lay
   return layersOf(holder).flatMap((layer) => [layer, ...allLayersOf(layer.handle, seen)]);
 }
 
+export function handlersOf(route: Route): RouteLayer[] {
+  return route.stack ?? [];
+}
+
+export function isSubApp(app: App): boolean {
+  return app.parent !== undefined;
+}
+
+/** The route's position among the app's routes with the same path, or -1 if a function hides it. */
+export function rankOf(app: App, route: Route): number {
+  const path = String(route.path);
+  return allLayersOf(app)
+    .filter((layer) => layer.route && String(layer.route.path) === path)
+    .findIndex((layer) => layer.route === route);
+}
+
 export function matchOf(layer: Layer, path: string): Match | undefined {
-  // A stand-in takes what `match` writes, so the layer stays as the router left it.
-  const standIn = Object.create(layer) as Layer;
+  // An older `match` writes to `this`, and the layer must stay as the router left it.
+  const scratch = Object.create(layer) as Layer;
   try {
-    const result = standIn.match(path);
-    return result === true ? (standIn as Match) : result || undefined;
+    const result = scratch.match(path);
+    return result === true ? (scratch as Match) : result || undefined;
   } catch {
-    // A parameter that cannot be decoded: the request did not come this way.
+    // A parameter cannot be decoded, so the request did not come through this layer.
     return undefined;
   }
+}
+
+/** A layer as `use(pattern, handler)` would make it, which belongs to no router. */
+export function makeLayerLike(layer: Layer, pattern: string, handler: unknown): Layer {
+  return Reflect.construct(layer.constructor, [pattern, { end: false }, handler]) as Layer;
+}
+
+/** Runs in place of a layer's handler. `call` calls the handler with the given `next`. */
+type Around = (req: object, next: Method, call: (next: Method) => unknown) => unknown;
+
+/** A proxy keeps the handler's name, and the number of parameters that marks an error handler. */
+export function wrapHandler(layer: Layer | RouteLayer, around: Around): void {
+  layer.handle = new Proxy(layer.handle, {
+    apply: (handler: Method, self, args: unknown[]) =>
+      around(args.at(-3) as object, args.at(-1) as Method, (next) =>
+        handler.apply(self, args.with(-1, next)),
+      ),
+  });
 }

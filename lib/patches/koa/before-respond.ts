@@ -1,43 +1,36 @@
-// Koa has no hook between the return of its middleware and its response, so this adds one.
-import type { KoaContext } from '../../adapters/koa/context';
+// Koa has no hook between the return of its middleware and the sending of the response. This adds one
+// by wrapping `app.handleRequest`. If Koa stops calling that, `canRunBeforeRespond` stays false.
+import { definersOf } from './application';
+import type { App, KoaContext } from './context';
 
-type App = KoaContext['app'];
+const STEP = Symbol('tagstamp before respond');
 
-const LAST_STEP = Symbol('tagstamp last step');
+/** `null` in a request that has passed the wrapper, until a step is set. */
+type Hooked = KoaContext & { [STEP]?: (() => void) | null };
 
-/** The step is `null` in a request that has the hook, until one is set. */
-type Hooked = KoaContext & { [LAST_STEP]?: (() => void) | null };
+const seenApps = new WeakSet<App>();
 
-const known = new WeakSet<App>();
-
-/** The first call for an application says no, and gives the hook to its later requests. */
-export function hasRoomForLastStep(ctx: Hooked): boolean {
-  if (ctx[LAST_STEP] === undefined && !known.has(ctx.app)) hook(ctx.app);
-  return ctx[LAST_STEP] === null;
+/** The first call for an app returns false, and adds the hook for its later requests. */
+export function canRunBeforeRespond(ctx: Hooked): boolean {
+  if (ctx[STEP] === undefined && !seenApps.has(ctx.app)) addHook(ctx.app);
+  return ctx[STEP] === null;
 }
 
-/** The step is left out where middleware throws. */
-export function setLastStep(ctx: Hooked, step: () => void): void {
-  ctx[LAST_STEP] = step;
+/** The step does not run if middleware throws. */
+export function runBeforeRespond(ctx: Hooked, step: () => void): void {
+  ctx[STEP] = step;
 }
 
-function hook(app: App): void {
-  known.add(app);
-  // An application with a `handleRequest` of its own may take steps there, which ours would precede.
-  const [koa, ...others] = definersOf(app);
+function addHook(app: App): void {
+  seenApps.add(app);
+  // An app that overrides `handleRequest` may change the response there, after our step.
+  const [koa, ...others] = definersOf(app, 'handleRequest');
   if (!koa || koa === app || others.length > 0) return;
   const value: App['handleRequest'] = function (ctx: Hooked, middleware) {
-    ctx[LAST_STEP] = null;
+    ctx[STEP] = null;
     return koa.handleRequest?.call(this, ctx, (given) =>
-      middleware(given).then(() => ctx[LAST_STEP]?.()),
+      middleware(given).then(() => ctx[STEP]?.()),
     );
   };
   Reflect.defineProperty(app, 'handleRequest', { value, configurable: true, writable: true });
-}
-
-/** Those that define `handleRequest`, among an object and its prototypes. */
-function definersOf(object: App | null): App[] {
-  if (!object) return [];
-  const inherited = definersOf(Object.getPrototypeOf(object) as App | null);
-  return Object.hasOwn(object, 'handleRequest') ? [object, ...inherited] : inherited;
 }

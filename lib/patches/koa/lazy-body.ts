@@ -1,4 +1,7 @@
-import type { KoaContext } from '../../adapters/koa/context';
+// All of Koa's getters and setters for the body go through `response._body`, which becomes an accessor.
+// If that is no longer so, `LazyBody.isPossible` is false, and each hit sets `ctx.body` as usual.
+import { checkOnce } from '../check';
+import type { KoaContext } from './context';
 
 const LAZY = Symbol('tagstamp body');
 
@@ -6,7 +9,7 @@ interface Holder {
   [LAZY]: LazyBody;
 }
 
-/** One for all requests: V8 keeps an accessor, and all that it refers to, until a full collection. */
+/** Shared by all requests: V8 keeps an accessor, and all that it refers to, until a full collection. */
 const BODY = {
   configurable: true,
   enumerable: true,
@@ -18,17 +21,22 @@ const BODY = {
   },
 };
 
-/** A `ctx.body` that is made when it is first read. Most middleware never looks at it. */
+const check = checkOnce<KoaContext>('Koa', {
+  'response._body'({ response }) {
+    const value = {};
+    return (Object.create(response, { _body: { value } }) as { body: unknown }).body === value;
+  },
+});
+
+/** A `ctx.body` that is made when it is first read. Most middleware never reads it. */
 export class LazyBody {
-  /** Whether anyone has read or replaced it. */
-  isSeen = false;
-  /** What it was made as, if it was. */
-  made: unknown;
+  #isTouched = false;
+  #made: unknown;
   #value: unknown;
 
-  /** A monitoring agent may have made `_body` an accessor of its own. */
-  static fits({ response }: KoaContext): boolean {
-    return !Object.hasOwn(response, '_body');
+  static isPossible(ctx: KoaContext): boolean {
+    // A monitoring agent may have made `_body` an accessor of its own.
+    return !Object.hasOwn(ctx.response, '_body') && !check(ctx.app, ctx);
   }
 
   constructor(
@@ -36,17 +44,28 @@ export class LazyBody {
     readonly make: () => unknown,
   ) {
     (response as Partial<Holder>)[LAZY] = this;
-    // Every getter and setter of Koa's goes through this property.
     Object.defineProperty(response, '_body', BODY);
+    // Otherwise Koa would reset the entry's status when middleware assigns another body.
+    response._explicitStatus = true;
+  }
+
+  /** True if anyone has read or replaced the body. */
+  get isTouched(): boolean {
+    return this.#isTouched;
+  }
+
+  /** What `make` returned, if it has been called. */
+  get made(): unknown {
+    return this.#made;
   }
 
   get value(): unknown {
-    if (!this.isSeen) this.value = this.made = this.make();
+    if (!this.#isTouched) this.value = this.#made = this.make();
     return this.#value;
   }
 
   set value(value: unknown) {
-    this.isSeen = true;
+    this.#isTouched = true;
     this.#value = value;
   }
 }

@@ -1,42 +1,88 @@
-import { pathOf } from '../../http/request';
-import { routeEndTag } from '../../tags';
-import type { KoaContext, Layer } from '../../adapters/koa/context';
+// The layers of `@koa/router`.
+import type { KoaContext, Layer } from './context';
 
-/** The router's layer that holds a middleware, if the request has come through one. */
-export function layerOf(ctx: KoaContext, middleware: unknown): Layer | undefined {
+/** The layer that the request has entered last. Of several with one path, that with the middleware. */
+export function layerOf(ctx: KoaContext, middleware: object): Layer | undefined {
   const entered = ctx.matched?.filter((it) => it.path === ctx._matchedRoute && answersGet(it));
-  return entered?.findLast(({ stack }) => stack.includes(middleware)) ?? entered?.at(-1);
+  return entered?.findLast((layer) => holds(layer, middleware)) ?? entered?.at(-1);
 }
 
-/** Whether a layer is a route that answers by itself, not one that puts the cache before others. */
-export function hasHandlerAfter(layer: Layer | undefined, middleware: unknown): boolean {
-  if (!layer?.stack.includes(middleware)) return false;
-  return layer.methods.length > 0 && layer.stack.at(-1) !== middleware;
+export function holds(layer: Layer, middleware: object): boolean {
+  return layer.stack.includes(middleware);
 }
 
-/** Where the layer's router is in `app.middleware`, or -1 if another function hides it. */
-export function positionOf({ app, router }: KoaContext, layer: Layer): number {
-  if (!router?.stack.includes(layer)) return -1;
-  return app.middleware.findIndex((middleware) => middleware.router === router);
+export function handlersOf(layer: Layer): readonly unknown[] {
+  return layer.stack;
 }
 
-/** The tags of the routes that a request has entered, also under the path of `koa-mount`. */
-export function routeTagsOf(ctx: KoaContext): string[] {
-  const { matched = [], _matchedRoute } = ctx;
+/** True for a route that answers by itself, and does not only put the cache before other routes. */
+export function isFollowedByHandler(layer: Layer, middleware: object): boolean {
+  return holds(layer, middleware) && layer.methods.length > 0 && layer.stack.at(-1) !== middleware;
+}
+
+/** The router's index in `app.middleware` and the layer's in the router. Hidden ones have -1. */
+export function positionOf(
+  { app, router }: KoaContext,
+  layer: Layer,
+): [number, number | undefined] {
+  return [
+    app.middleware.findIndex((middleware) => middleware.router === router),
+    router?.stack.indexOf(layer),
+  ];
+}
+
+/** The patterns of the GET routes that the request has entered. */
+export function enteredRoutes({ matched = [], _matchedRoute }: KoaContext): string[] {
   const last = matched.findLastIndex(({ path }) => path === _matchedRoute);
   const entered = matched.slice(0, last + 1).filter(({ methods }) => methods.includes('GET'));
-  const paths = entered.map(({ path }) => String(path));
-  const tags = mountsOf(ctx).flatMap((mount) => paths.map((path) => `route:${mount}${path}`));
-  return ctx.mountPath ? tags.concat(paths.map(routeEndTag)) : tags;
+  return entered.map(({ path }) => String(path));
 }
 
-/** `koa-mount` tells only the latest mount path. The outer ones are likely what the URL has before it. */
-function mountsOf({ mountPath, originalUrl }: KoaContext): string[] {
-  if (!mountPath) return [''];
-  const [path, inner] = [`${pathOf(originalUrl)}/`, mountPath.replace(/\/$/, '')];
-  return ['', inner, path.slice(0, Math.max(0, path.indexOf(`${inner}/`))) + inner];
+/** A value that changes each time that the request enters a layer. */
+export function layerToken(ctx: KoaContext): unknown {
+  return ctx.captures;
 }
 
 function answersGet({ methods }: Layer): boolean {
   return methods.length === 0 || methods.includes('GET');
+}
+
+type Next = () => unknown;
+type Middleware = (ctx: KoaContext, next: Next) => unknown;
+
+/**
+ * Runs `around` in place of whatever follows a route's last handler, for all later requests. Returns
+ * false if this request could pass that point unseen.
+ */
+export function wrapAfterRoute(ctx: KoaContext, layer: Layer, around: Middleware): boolean {
+  const [routerIndex, layerIndex = -1] = positionOf(ctx, layer);
+  if (routerIndex >= 0 && layerIndex >= 0) {
+    wrapOnce(ctx.app.middleware, routerIndex + 1, (later, ctx, next) =>
+      around(ctx, () => later(ctx, next)),
+    );
+    return true;
+  }
+  // The router is hidden, so wrap its handler. It has read the layer's stack for this request already.
+  const { stack } = layer;
+  const last = stack.at(-1) as Middleware;
+  const isSeen = wrappers.has(last) || last.length === 1;
+  wrapOnce(stack, stack.length - 1, (handler, ctx, next) => handler(ctx, () => around(ctx, next)));
+  return isSeen;
+}
+
+const wrappers = new WeakSet<object>();
+
+/** A proxy keeps the function's name and properties, such as a router's `router`. */
+function wrapOnce(
+  list: unknown[],
+  index: number,
+  call: (original: Middleware, ctx: KoaContext, next: Next) => unknown,
+): void {
+  const original = list[index] as Middleware | undefined;
+  if (!original || wrappers.has(original)) return;
+  const wrapper = new Proxy(original, {
+    apply: (_target, _this, [ctx, next]: Parameters<Middleware>) => call(original, ctx, next),
+  });
+  wrappers.add(wrapper);
+  list[index] = wrapper;
 }

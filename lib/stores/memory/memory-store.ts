@@ -79,10 +79,6 @@ class MemoryStore implements Store {
     return { entry, softenedAt, vary, hasRoom, checksum: this.#log.position, now };
   }
 
-  lookupLocal(key: Key): Lookup {
-    return this.lookup(key);
-  }
-
   save(key: Key, entry: Entry): void {
     const { vary } = entry;
     const name = nameOf(key, vary);

@@ -51,8 +51,8 @@ export class RedisLeases implements Leases {
 
     if (state === 'refused') return state;
     if (state === 'held') return this.#holder(key, was);
-    const followsAnother = was.startsWith('done') && !was.endsWith(this.#process);
-    return { followsAnother, release: this.#hold(key, value, longest) };
+    const wasJustReleased = was.startsWith('done') && !was.endsWith(this.#process);
+    return { wasJustReleased, release: this.#hold(key, value, longest) };
   }
 
   /** Renews a lease until it is released, for at most `longest` milliseconds. */

@@ -4,12 +4,12 @@ import { logName } from '../log-name';
 import { isEntry, nameOf } from '../store';
 import type { Entry, Key, Lookup, Store } from '../store';
 import { Connection } from './connection/connection';
-import { LocalCopies, type LocalCopy } from './local-copies';
 import { Entries } from './entries';
 import { hashOf, Keyspace } from './keyspace';
 import { RedisLeases } from './leases';
-import { logKeyOf, RedisLog } from './tag-log/log';
+import { LocalCopies, type LocalCopy } from './local-copies';
 import { checkRedisOptions, type RedisSettings, type RedisStoreOptions } from './options';
+import { logKeyOf, RedisLog } from './tag-log/log';
 import { Readings } from './tag-log/readings';
 
 /**
@@ -60,12 +60,10 @@ class RedisStore implements Store {
   }
 
   lookup(key: Key): Promise<Lookup> {
-    return this.lookupLocal(key)?.then((found) => found ?? this.#fetch(key)) ?? this.#fetch(key);
-  }
-
-  lookupLocal(key: Key): Promise<Lookup | undefined> | undefined {
     const copy = this.#copies?.get(key);
-    return copy && this.#readings.updateMirror().then((now) => this.#confirm(key, copy, now));
+    if (!copy) return this.#fetch(key);
+    const updated = this.#readings.updateMirror();
+    return updated.then((now) => this.#confirm(key, copy, now) ?? this.#fetch(key));
   }
 
   async save(key: Key, entry: Entry, ttl: number): Promise<void> {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { messageOf } from '../../../errors';
-import { isCluster, type Client } from './client';
+import { databaseOf, withoutAutopipelining } from '../../../patches/ioredis';
+import type { Client } from './client';
 
 type Argument = string | number | Buffer;
 
@@ -16,23 +17,15 @@ export function script(source: string): Script {
 /** Sends commands through a client. None touches two keys, so the keys can spread over a cluster. */
 export class Commands {
   readonly #client: Client;
-  /**
-   * The client as its command methods see it, but without autopipelining. A pipeline waits for the
-   * one before it, and fails where a cluster has moved one of its keys.
-   */
-  readonly #direct: object;
+  readonly #invoke: ReturnType<typeof withoutAutopipelining>;
 
   constructor(client: Client) {
     this.#client = client;
-    this.#direct = {
-      options: { keyPrefix: client.options.keyPrefix },
-      sendCommand: client.sendCommand.bind(client),
-    };
+    this.#invoke = withoutAutopipelining(client);
   }
 
-  /** The one that the client takes itself to be in. */
   get database(): number {
-    return isCluster(this.#client) ? 0 : (this.#client.condition?.select ?? 0);
+    return databaseOf(this.#client);
   }
 
   send(name: string, args: readonly Argument[]): Promise<unknown> {
@@ -57,12 +50,5 @@ export class Commands {
       if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
       return this.send('eval', [source, 1, key, ...args]);
     }
-  }
-
-  #invoke(method: 'call' | 'getBuffer', args: unknown[]): Promise<unknown> {
-    return (this.#client[method] as (...args: unknown[]) => Promise<unknown>).apply(
-      this.#direct,
-      args,
-    );
   }
 }

@@ -1,7 +1,7 @@
 import { LONGEST_TIMER } from '../../../config/duration';
 import { messageOrCode } from '../../../errors';
-import { Histogram } from '../../../observability/histogram';
 import { clearTimeout, performance, setImmediate, setTimeout } from '../../../node/timers';
+import { Histogram } from '../../../observability/histogram';
 import { Batch } from './batch';
 import { checkClient, openClient, type Client } from './client';
 import { Commands } from './commands';

@@ -1,10 +1,10 @@
 import type { Checksum } from '../../checksum';
-import { Backlog, type Change } from './backlog';
 import { CircuitBreaker } from '../connection/circuit-breaker';
 import type { Commands, Script } from '../connection/commands';
 import type { Connection } from '../connection/connection';
-import { LastWrite } from './last-write';
+import { Backlog, type Change } from './backlog';
 import { LogCalls, type Arguments, type State } from './calls';
+import { LastWrite } from './last-write';
 import { CHECK, CLEAR, INVALIDATE } from './scripts';
 
 /** A script blocks the server, so a long list of tags goes in parts. */

@@ -1,9 +1,9 @@
 import type { Checksum, Latest } from '../../checksum';
 import { logName } from '../../log-name';
-import type { RedisLog } from './log';
 import { membersIn } from './calls';
-import { CHECK, CHANGES } from './scripts';
+import type { RedisLog } from './log';
 import { Mirror } from './mirror';
+import { CHECK, CHANGES } from './scripts';
 
 /** The log's state for some tags at one moment. */
 export interface Reading {

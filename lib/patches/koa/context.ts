@@ -5,24 +5,17 @@ import type { Params } from '../../strategies/route';
 export interface KoaContext {
   req: IncomingMessage;
   res: ServerResponse;
-  app: {
-    middleware: { router?: Router }[];
-    emit(name: 'error', error: Error, ctx: KoaContext): unknown;
-    handleRequest?: (
-      this: unknown,
-      ctx: KoaContext,
-      middleware: (ctx: KoaContext) => Promise<unknown>,
-    ) => unknown;
-  };
-  response: { _explicitStatus?: boolean };
+  app: App;
   originalUrl: string;
   body: unknown;
   status: number;
   respond?: boolean;
-  writable: boolean;
   mountPath?: string;
   params?: Params;
   router?: Router;
+
+  // The rest is private, and only this folder reads it.
+  response: { _explicitStatus?: boolean };
   /** The layers whose path has matched, in the order in which they are entered. */
   matched?: Layer[];
   /** The path of the layer that was entered last. */
@@ -31,10 +24,23 @@ export interface KoaContext {
   captures?: unknown;
 }
 
+export interface App {
+  emit(name: 'error', error: Error, ctx: KoaContext): unknown;
+  use(middleware: unknown): unknown;
+  middleware: { router?: Router }[];
+  handleRequest?: (
+    this: unknown,
+    ctx: KoaContext,
+    middleware: (ctx: KoaContext) => Promise<unknown>,
+  ) => unknown;
+}
+
 interface Router {
+  allowedMethods?: unknown;
   stack: Layer[];
 }
 
+/** What one call of `router.get()` or `router.use()` has added. */
 export interface Layer {
   path: unknown;
   /** Empty for `router.use()`. */

@@ -1,11 +1,18 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { Awaitable } from '../stores/store';
-import { isThenable } from './thenable';
 
+/** The memory store answers synchronously, so that its hits wait for no promise. */
+export type Awaitable<T> = T | Promise<T>;
+
+/** Native even if Bluebird or zone.js has replaced the global `Promise`. */
 // eslint-disable-next-line @typescript-eslint/require-await -- an async function's promise is native
-const NativePromise = (async () => undefined)().constructor;
+export const NATIVE_PROMISE = (async () => undefined)();
 
-/** Like `Promise.try(work).then(next, otherwise)`, but with no promise unless `work` makes one. */
+/** Use this in place of `instanceof Promise`, which fails if the global `Promise` has been replaced. */
+export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
+  return typeof (value as Partial<PromiseLike<T>> | null | undefined)?.then === 'function';
+}
+
+/** Like `Promise.try(work).then(next, otherwise)`, but synchronous unless `work` returns a promise. */
 export function attempt<T, Result = void>(
   work: () => Awaitable<T>,
   next: (result: T) => Awaitable<Result>,
@@ -18,7 +25,7 @@ export function attempt<T, Result = void>(
     return otherwise(error);
   }
   if (!isThenable(result)) return next(result);
-  if (Promise === NativePromise) return Promise.resolve(result).then(next, otherwise);
+  if (Promise === NATIVE_PROMISE.constructor) return Promise.resolve(result).then(next, otherwise);
   // Bluebird and zone.js run the callbacks of many requests in the async context of one of them.
   return Promise.resolve(result).then(AsyncResource.bind(next), AsyncResource.bind(otherwise));
 }

@@ -1,0 +1,59 @@
+import { LRUCache } from 'lru-cache';
+import type { Reason } from '../../http/reason';
+import { performance } from '../../node/timers';
+
+/** How the latest rendering of a key went. */
+interface Outcome {
+  /**
+   * Why its response could not be shared, if it could not. Requests for the key then do not wait for
+   * each other, until one gets a response that can be shared. Varnish calls this hit-for-miss.
+   */
+  hitForMiss: Reason | undefined;
+  isStale: boolean;
+  /** By `performance.now()`. */
+  at: number;
+  sequence: number;
+}
+
+/** How long an outcome counts, in milliseconds. */
+const LIFETIME = 120_000;
+
+const BOUNDED = {
+  maxSize: 2 ** 22,
+  sizeCalculation: (_value: unknown, name: string) => name.length + 128,
+};
+
+/** What is remembered of each key's latest rendering. */
+export class RecentRenderings {
+  #sequence = 0;
+  readonly #outcomes = new LRUCache<string, Outcome>(BOUNDED);
+  /** When the latest rendering that a policy's `refresh` asked for began. */
+  readonly #forced = new LRUCache<string, number>(BOUNDED);
+
+  /** A success is worth remembering only if the store is remote, so that it can overlap a lookup. */
+  constructor(readonly isStoreRemote: boolean) {}
+
+  /** Counts the outcomes of all keys. */
+  get sequence(): number {
+    return this.#sequence;
+  }
+
+  add(name: string, hitForMiss: Reason | undefined, isStale: boolean): void {
+    if (!hitForMiss && !this.isStoreRemote) return void this.#outcomes.delete(name);
+    const sequence = ++this.#sequence;
+    this.#outcomes.set(name, { hitForMiss, isStale, at: performance.now(), sequence });
+  }
+
+  outcomeOf(name: string): Outcome | undefined {
+    const outcome = this.#outcomes.peek(name);
+    return outcome && performance.now() - outcome.at < LIFETIME ? outcome : undefined;
+  }
+
+  addForced(name: string, beganAt: number): void {
+    this.#forced.set(name, beganAt);
+  }
+
+  wasForcedAfter(name: string, time: number): boolean {
+    return (this.#forced.peek(name) ?? 0) > time;
+  }
+}

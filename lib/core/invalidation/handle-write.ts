@@ -1,0 +1,34 @@
+import { attempt, rethrow, type Awaitable } from '../../node/promises';
+import { sleep } from '../../node/timers';
+import { bypass } from '../bypass';
+import type { RequestContext } from '../request-context';
+import { mayBeFrozen } from '../serverless';
+import type { UnansweredWrites } from './unanswered-writes';
+import { WriteInvalidation } from './write-invalidation';
+
+/** Passes an unsafe request on. If it succeeds, what it has changed is invalidated (RFC 9111 §4.4). */
+export function handleWrite(
+  context: RequestContext,
+  unansweredWrites: UnansweredWrites,
+): Awaitable<void> {
+  const invalidation = WriteInvalidation.of(context, unansweredWrites);
+  invalidation.addPolicyOf(context);
+
+  // A serverless adapter does not wait for `finish` if the response has ended synchronously.
+  const next = (): Awaitable<void> =>
+    attempt(
+      () => (mayBeFrozen(context) ? sleep(0) : undefined),
+      () => bypass(context, 'method'),
+      rethrow,
+    );
+  const { unsent } = context.adapter;
+  if (!unsent) return next();
+  return attempt(
+    next,
+    () => invalidation.handlerSettled(unsent.status()),
+    (error) => {
+      invalidation.handlerSettled(unsent.statusOf(error));
+      throw error;
+    },
+  );
+}

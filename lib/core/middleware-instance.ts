@@ -1,0 +1,40 @@
+import { soon } from '../node/timers';
+import type { Events } from '../observability/events';
+import type { Store } from '../stores/store';
+import type { Chooser } from '../strategies/chooser';
+
+/** What all the middlewares of one cache share. */
+export interface CacheState {
+  readonly store: Store;
+  readonly events: Events;
+  readonly maxBodyBytes: number;
+  readonly statusHeader: boolean;
+  /** In milliseconds. */
+  readonly waitTimeout: number;
+  /** How often `tag()` or `skip()` has been given something other than a response. */
+  strayCalls: number;
+}
+
+/** The result of one call of `cache.express()`, `cache.koa()` or `cache.wrap()`. */
+export class MiddlewareInstance {
+  #hasLasted = false;
+
+  constructor(
+    readonly cache: CacheState,
+    /** Part of the key. It counts the cache's middlewares from 1, so all processes agree on it. */
+    readonly number: number,
+    readonly choose: Chooser,
+  ) {
+    soon(() => (this.#hasLasted = true));
+  }
+
+  /** True if made after the first request. There may be one for each request, so all have number 0. */
+  get isLate(): boolean {
+    return this.number === 0;
+  }
+
+  /** False while the code that made the middleware is still running. */
+  get hasLasted(): boolean {
+    return this.#hasLasted;
+  }
+}

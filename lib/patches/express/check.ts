@@ -1,0 +1,32 @@
+// If a check here fails, mounts cannot be told apart, so the app's requests are not cached.
+import { checkOnce, type FailedCheck } from '../check';
+import { MountCounter } from './mount-counter';
+import type { ExpressRequest } from './request';
+import { layersOf, makeLayerLike, routerOf } from './router';
+
+const check = checkOnce<ExpressRequest>('Express', {
+  'router.stack': ({ app }) => Array.isArray(routerOf(app)?.stack),
+  'req.next': (req) => 'next' in req,
+  // Some applications add objects of their own to the stack, so one real layer is enough.
+  'layer.handle, layer.match and route.stack': ({ app }) =>
+    hasAny(layersOf(app), (layer) => {
+      const isLayer = typeof layer.handle === 'function' && typeof layer.match === 'function';
+      return isLayer && (!layer.route || Array.isArray(layer.route.stack));
+    }),
+  'layer.name': ({ app }) =>
+    hasAny(layersOf(app), (layer) => {
+      const middleware = (): void => undefined;
+      const mounts = new MountCounter(middleware);
+      return mounts.isOwn(makeLayerLike(layer, '/', middleware));
+    }),
+});
+
+function hasAny<T>(items: T[], test: (item: T) => boolean): boolean {
+  return items.length === 0 || items.some(test);
+}
+
+/** Only an Express app is a function. Other frameworks, and mocks, may set `req.app` to an object. */
+export function checkExpress(req: ExpressRequest): FailedCheck | undefined {
+  const { app } = req;
+  return typeof app === 'function' ? check(app, req) : undefined;
+}

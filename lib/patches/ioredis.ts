@@ -1,0 +1,40 @@
+// If a check here fails, each call of the store fails with its error, so requests go to the handler.
+import type { Cluster, Redis } from 'ioredis';
+import { checkOnce } from './check';
+
+type Client = Redis | Cluster;
+type Invoke = (method: 'call' | 'getBuffer', args: unknown[]) => Promise<unknown>;
+
+/**
+ * Calls a client's command methods without autopipelining: a pipeline waits for the one before it, and
+ * fails if a cluster has moved one of its keys. Of `this`, those methods need only these two members.
+ */
+function invoker(client: Client, sendCommand: (command: never) => unknown): Invoke {
+  const self = { options: { keyPrefix: client.options.keyPrefix }, sendCommand };
+  return (method, args) => Reflect.apply(client[method], self, args) as Promise<unknown>;
+}
+
+const check = checkOnce<Client>('ioredis', {
+  'the commands going through this.sendCommand'(client) {
+    let calls = 0;
+    const invoke = invoker(client, () => (calls += 1));
+    void invoke('call', ['ping', []]);
+    void invoke('getBuffer', ['key']);
+    return calls === 2;
+  },
+  'condition.select': (client) => Number.isInteger(Number(databaseOf(client))),
+});
+
+/** Call the function that this returns only when the client has connected. */
+export function withoutAutopipelining(client: Client): Invoke {
+  const invoke = invoker(client, client.sendCommand.bind(client));
+  return (method, args) => {
+    const failed = check(client, client);
+    return failed ? Promise.reject(failed) : invoke(method, args);
+  };
+}
+
+/** The database that a connected client takes itself to be in, also if Redis has refused `SELECT`. */
+export function databaseOf(client: Client): number {
+  return client.isCluster ? 0 : ((client as Redis).condition?.select as number);
+}

@@ -1,0 +1,26 @@
+import type { App, KoaContext } from './context';
+
+/** Calls back each time that an app's `use()` is given the middleware: it reads `_name` for its log. */
+export function onUse(middleware: object, listener: () => void): void {
+  Object.defineProperty(middleware, '_name', { get: () => void listener(), configurable: true });
+}
+
+export function countUsesIn(app: App, middleware: object): number {
+  return app.middleware.filter((it) => it === middleware).length;
+}
+
+export function isFirstIn(app: App, middleware: object): boolean {
+  return app.middleware[0] === middleware;
+}
+
+/** False while the status is still Koa's default, 404. */
+export function hasExplicitStatus({ response }: KoaContext): boolean {
+  return response._explicitStatus === true;
+}
+
+/** The objects that define a property, among an object and its prototypes. Koa's own is the last. */
+export function definersOf<T extends object>(object: T | null, name: string): T[] {
+  if (!object) return [];
+  const inherited = definersOf(Object.getPrototypeOf(object) as T | null, name);
+  return Object.hasOwn(object, name) ? [object, ...inherited] : inherited;
+}

@@ -1,0 +1,71 @@
+// Members of Node's HTTP objects that its manual does not promise.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { IncomingMessage, type ServerResponse } from 'node:http';
+import type { Http2Session } from 'node:http2';
+import type { Server, Socket } from 'node:net';
+import { passes, unsupported, type FailedCheck } from './check';
+
+interface Internals {
+  socket: (Socket & { server?: Server | null }) | null;
+  client?: Socket;
+}
+
+/** Node sets `req.socket` to null if a reader gives the body up. Its older name, `client`, stays. */
+export function socketOf(req: IncomingMessage): Socket {
+  return (req as Internals).socket ?? ((req as Internals).client as Socket);
+}
+
+/** A serverless adapter makes its requests up, so they have no server. */
+export function serverOf(req: IncomingMessage): Server | undefined {
+  return (socketOf(req) as Internals['socket'])?.server ?? undefined;
+}
+
+const keepsClient = (socket: Socket): boolean =>
+  (new IncomingMessage(socket) as Internals).client === socket;
+
+let failedCheck = passes(keepsClient, {} as Socket) ? undefined : unsupported('Node', 'req.client');
+
+/** Without the two members above, no request is cached. */
+export function checkNode(): FailedCheck | undefined {
+  return failedCheck;
+}
+
+const REQUEST_START = 'http.server.request.start';
+
+let hasHadRequest = false;
+
+subscribe(REQUEST_START, function received(message) {
+  const { socket, server } = message as Internals & { server: Server };
+  hasHadRequest = true;
+  if (socket?.server !== server) failedCheck ??= unsupported('Node', 'socket.server');
+  // Not at once: Node 20 would then skip the channel's next subscriber.
+  void Promise.resolve().then(() => unsubscribe(REQUEST_START, received));
+});
+
+/** True once an HTTP/1 server of this process has received a request. */
+export function isServing(): boolean {
+  return hasHadRequest;
+}
+
+/** The header names in the case in which they were set. Without the method, hits use lower case. */
+export function headerSpellings(res: ServerResponse): string[] {
+  return (res as { getRawHeaderNames?: () => string[] }).getRawHeaderNames?.() ?? [];
+}
+
+/**
+ * Express removes `Transfer-Encoding` from a 304. Node remembers that, and would then end a body of
+ * unknown length by closing the connection. Without the flag, that is the worst that can happen.
+ */
+export function allowChunkedEncoding(res: ServerResponse): void {
+  if ('_removedTE' in res) res._removedTE = false;
+}
+
+/**
+ * Defines properties on the socket of a server's HTTP/2 session. `session.socket` is a proxy, and
+ * `valueOf` gets its target. If that fails, this throws, and the subrequest is not sent.
+ */
+export function defineOnSessionSocket(session: Http2Session, fields: PropertyDescriptorMap): void {
+  Object.defineProperties(session.socket.valueOf(), fields);
+  const isDefined = session.socket.remotePort === fields.remotePort?.value;
+  if (!isDefined) throw unsupported('Node', "the target of an HTTP/2 session's socket");
+}
