@@ -39,6 +39,15 @@ export class Contender {
     return JSON.parse(await once(this.origin.child.stdout, 'data'));
   }
 
+  /** Requests the pages from 1 to `pages` once each, so that a cache has them all. */
+  async requestEach(pages, headers) {
+    let number = 0;
+    const client = async () => {
+      while (number < pages) await request(this.front, `/products/${++number}`, { headers });
+    };
+    await Promise.all(Array.from({ length: 16 }, client));
+  }
+
   /** Runs wrk. Fails on any error, and where the responses were not as long as the page. */
   async load(seconds, { urls = 'same', connections = 64, headers = {} } = {}) {
     const length = await this.#verify(headers);

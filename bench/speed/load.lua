@@ -1,17 +1,20 @@
--- wrk's script. Its arguments are how to choose URLs (same, new or zipf), and a number.
+-- wrk's script. Its arguments are how to choose URLs (same, new, uniform or zipf), a seed or the
+-- first new number, and how many pages there are.
 local kind, number, before, after
 
 function init(args)
   kind, number = args[1], tonumber(args[2])
   before, after = wrk.format('GET', '/products/@'):match('^(.-)@(.*)$')
   math.randomseed(number)
+  local urls = tonumber(args[3])
   if kind == 'new' then
     request = function()
       number = number + 1
       return before .. number .. after
     end
+  elseif kind == 'uniform' then
+    request = function() return before .. math.random(urls) .. after end
   elseif kind == 'zipf' then
-    local urls = tonumber(args[3])
     request = function() return before .. math.floor(urls ^ math.random()) .. after end
   end
 end

@@ -14,8 +14,8 @@ export function cellOf({ ratio, target = 0, rates }) {
 
 export function tablesOf(runs) {
   const names = runs.map(({ name }) => name);
-  const ratios = runs[0].rows.map(({ ours, theirs, size, target = '' }, index) => [
-    ...[ours, theirs, size, target],
+  const ratios = runs[0].rows.map(({ traffic, ours, theirs, target = '' }, index) => [
+    ...[traffic, ours, theirs, target],
     ...runs.map(({ rows }) => cellOf(rows[index])),
   ]);
   const others = Object.keys(runs[0].figures).map((what) => [
@@ -23,18 +23,16 @@ export function tablesOf(runs) {
     ...runs.map(({ figures }) => figures[what]),
   ]);
   return {
-    ratios: table(['tagstamp', 'against', 'body', 'aim', ...names], ratios),
+    ratios: table(['traffic', 'tagstamp', 'against', 'aim', ...names], ratios),
     figures: table(['figure', ...names], others),
   };
 }
 
-/** Bars of the hits a second at 2 KB, one panel for each Node. */
+/** Bars of the hits a second over many pages, one panel for each Node. */
 export function chartOf(runs) {
   const [LEFT, WIDTH, LINE] = [200, 420, 22];
   const panels = runs.map(({ name, rows }) => {
-    const hits = rows.filter(
-      ({ size, ours }) => size === '2 KB' && /^(Express|Koa|wrap), (memory|Redis)/.test(ours),
-    );
+    const hits = rows.filter(({ isCharted }) => isCharted);
     const bars = hits.flatMap(({ ours, theirs, rates }) => [
       [ours, { rate: rates[0], isOurs: true }],
       [theirs, { rate: rates[1], isOurs: false }],
@@ -45,7 +43,7 @@ export function chartOf(runs) {
 
   let y = 4;
   const shapes = panels.flatMap(({ name, bars }) => [
-    `<text x="10" y="${(y += 1.5 * LINE)}" font-weight="bold">${name}: thousands of hits a second on one core, 2 KB. Blue is tagstamp.</text>`,
+    `<text x="10" y="${(y += 1.5 * LINE)}" font-weight="bold">${name}: thousands of hits a second over 10,000 pages, on one core. Blue is tagstamp.</text>`,
     ...bars.flatMap(([label, { rate, isOurs }]) => {
       const length = Math.round((WIDTH * rate) / most);
       y += LINE;

@@ -45,7 +45,7 @@ for (const { node, name } of nodes) {
   const setup = { node, redis, rounds: Number(flags.rounds), isWanted };
   const run = { name, rows: [], figures: {} };
   for await (const row of throughput(setup)) {
-    console.error(`${name}: ${row.ours} / ${row.theirs} / ${row.size}: ${cellOf(row)}`);
+    console.error(`${name}: ${row.traffic} / ${row.ours} / ${row.theirs}: ${cellOf(row)}`);
     run.rows.push(row);
   }
   for (const [label, scenario] of Object.entries(SCENARIOS)) {

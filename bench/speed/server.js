@@ -10,14 +10,13 @@ import Koa from 'koa';
 import koaCash from 'koa-cash';
 import { LRUCache } from 'lru-cache';
 import { createCache } from '../../dist/index.js';
-import { forceDictionaryMode } from '../../dist/patches/v8.js';
 import { redisStore } from '../../dist/redis.js';
 import { randomFrom } from '../support/random.js';
 import { announce } from '../support/running.js';
 import { pageOf } from './page.js';
 
 const settings = JSON.parse(process.argv[2]);
-const { name, bytes, redis, policy, strategies = 1, invalidations } = settings;
+const { name, bytes, redis, policy, invalidations } = settings;
 
 const page = pageOf(bytes);
 const body = Buffer.from(JSON.stringify(page));
@@ -34,21 +33,16 @@ let runs = 0;
 const render = () => (runs++, page);
 
 function tagstamp() {
-  // The one that matches is the last.
-  const others = Array.from({ length: strategies - 1 }, (_item, at) => [
-    at,
-    { route: `/section${at}/:id` },
-  ]);
   const product = {
     route: '/products/:id',
     tags: ['product:{id}', 'catalog', 'prices'],
-    bypass: settings.callback && ((req) => req.headers['x-preview']),
     ...policy,
   };
   const cache = createCache({
     store: redis && redisStore(redis, { prefix: `${process.pid}:`, timeout: '5s' }),
     ttl: '1h',
-    strategies: { ...Object.fromEntries(others), product },
+    cookies: { ignore: ['_ga*'] },
+    strategies: { product },
   });
   if (invalidations) invalidateAtRandom(cache);
   return cache;
@@ -106,16 +100,6 @@ const LISTENERS = {
       for (const name in HEADERS) res.setHeader(name, HEADERS[name]);
       res.end(body);
     }),
-  // With the two things that tagstamp does for speed, and that any middleware could.
-  'express tuned floor'() {
-    const chunk = body.length <= 4096 ? body.toString('latin1') : body;
-    return inExpress((req, res) => {
-      forceDictionaryMode(req, 'httpVersionMajor');
-      forceDictionaryMode(res, 'sendDate');
-      for (const name in HEADERS) res.setHeader(name, HEADERS[name]);
-      res.end(chunk, 'latin1');
-    });
-  },
   'express tagstamp': () => inExpress(tagstamp().express()),
   keeper: () => inExpress(keeper()),
   apicache: () => inExpress(apicache.middleware('1 hour')),
@@ -124,7 +108,7 @@ const LISTENERS = {
     inExpress(apicachePlus.options({ redisClient: new Redis(redis) })('1 hour')),
   'koa tagstamp': () => inKoa(...upstream, tagstamp().koa(), (ctx) => (ctx.body = render())),
   'koa-cash'() {
-    const held = new LRUCache({ max: 1000 });
+    const held = new LRUCache({ max: 100_000 });
     const cash = koaCash({
       get: (key) => held.get(key),
       set: (key, value) => held.set(key, value),

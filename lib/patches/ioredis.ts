@@ -3,6 +3,7 @@ import type { Cluster, Redis } from 'ioredis';
 import { checkOnce } from './check';
 
 type Client = Redis | Cluster;
+type Command = (...args: unknown[]) => Promise<unknown>;
 type Invoke = (method: 'call' | 'getBuffer', args: unknown[]) => Promise<unknown>;
 
 /**
@@ -11,7 +12,7 @@ type Invoke = (method: 'call' | 'getBuffer', args: unknown[]) => Promise<unknown
  */
 function invoker(client: Client, sendCommand: (command: never) => unknown): Invoke {
   const self = { options: { keyPrefix: client.options.keyPrefix }, sendCommand };
-  return (method, args) => Reflect.apply(client[method], self, args) as Promise<unknown>;
+  return (method, args) => (client[method] as Command).apply(self, args);
 }
 
 const check = checkOnce<Client>('ioredis', {
@@ -22,7 +23,7 @@ const check = checkOnce<Client>('ioredis', {
     void invoke('getBuffer', ['key']);
     return calls === 2;
   },
-  'condition.select': (client) => Number.isInteger(Number(databaseOf(client))),
+  'condition.select': (client) => databaseOf(client) >= 0,
 });
 
 /** Call the function that this returns only when the client has connected. */

@@ -2,7 +2,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { IncomingMessage, type ServerResponse } from 'node:http';
 import type { Http2Session } from 'node:http2';
-import type { Server, Socket } from 'node:net';
+import { Socket, type Server } from 'node:net';
 import { passes, unsupported, type FailedCheck } from './check';
 
 interface Internals {
@@ -23,7 +23,7 @@ export function serverOf(req: IncomingMessage): Server | undefined {
 const keepsClient = (socket: Socket): boolean =>
   (new IncomingMessage(socket) as Internals).client === socket;
 
-let failedCheck = passes(keepsClient, {} as Socket) ? undefined : unsupported('Node', 'req.client');
+let failedCheck = passes(keepsClient, new Socket()) ? undefined : unsupported('Node', 'req.client');
 
 /** Without the two members above, no request is cached. */
 export function checkNode(): FailedCheck | undefined {

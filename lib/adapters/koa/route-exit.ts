@@ -19,7 +19,7 @@ export class RouteExitTracker {
   ) {
     ctx[TRACKER] = this;
     this.#layerToken = layerToken(ctx);
-    this.#isAnsweredAfter = !wrapAfterRoute(ctx, layer, RouteExitTracker.#afterRoute);
+    this.#isAnsweredAfter = !wrapAfterRoute(ctx, layer, afterRoute);
   }
 
   isAnsweredOutside(status: number): boolean {
@@ -27,12 +27,7 @@ export class RouteExitTracker {
     return layerToken(this.ctx) !== this.#layerToken || (this.#isAnsweredAfter && status < 400);
   }
 
-  static #afterRoute(this: void, ctx: Tracked, next: () => unknown): unknown {
-    const tracker = ctx[TRACKER];
-    return tracker ? tracker.#compareAround(next) : next();
-  }
-
-  async #compareAround(next: () => unknown): Promise<unknown> {
+  async compareAround(next: () => unknown): Promise<unknown> {
     const { ctx } = this;
     const { body, status, respond } = ctx;
     const json = jsonOf(body);
@@ -45,6 +40,10 @@ export class RouteExitTracker {
       this.#isAnsweredAfter = wasAnswered || !isSame || jsonOf(body) !== json;
     }
   }
+}
+
+function afterRoute(ctx: Tracked, next: () => unknown): unknown {
+  return ctx[TRACKER] ? ctx[TRACKER].compareAround(next) : next();
 }
 
 /** An object can be changed in place. */

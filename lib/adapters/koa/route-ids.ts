@@ -23,7 +23,7 @@ export class RouteIds {
     readonly middleware: object,
   ) {
     cacheMiddlewares.add(middleware);
-    onUse(middleware, () => (this.#uses += 1));
+    onUse(middleware, () => void (this.#uses += 1));
   }
 
   /** Call `of` only if this returns nothing. */

@@ -1,8 +1,8 @@
 import type { App, KoaContext } from './context';
 
 /** Calls back each time that an app's `use()` is given the middleware: it reads `_name` for its log. */
-export function onUse(middleware: object, listener: () => void): void {
-  Object.defineProperty(middleware, '_name', { get: () => void listener(), configurable: true });
+export function onUse(middleware: object, listener: () => undefined): void {
+  Object.defineProperty(middleware, '_name', { get: listener, configurable: true });
 }
 
 export function countUsesIn(app: App, middleware: object): number {

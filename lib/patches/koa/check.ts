@@ -16,7 +16,7 @@ const checkUse = checkOnce<KoaContext>('Koa', {
   'use() reading _name'({ app }) {
     let uses = 0;
     const middleware = (): void => undefined;
-    onUse(middleware, () => (uses += 1));
+    onUse(middleware, () => void (uses += 1));
     app.use.call({ middleware: [] }, middleware);
     return uses > 0;
   },
