@@ -14,6 +14,7 @@ const OUT_OF_REACH = {
   factory: ['adapters', 'core', 'strategies', 'stores', 'http'],
   node: ['adapters', 'core', 'strategies', 'stores', 'factory'],
   http: ['adapters', 'core', 'strategies', 'stores', 'factory', 'node'],
+  patches: ['adapters', 'core', 'stores', 'factory'],
   config: ['adapters', 'core', 'strategies', 'stores', 'factory', 'http'],
 };
 
@@ -22,6 +23,31 @@ const FAKEABLE = [
   ...['setImmediate', 'setTimeout', 'clearTimeout', 'setInterval', 'clearInterval'],
   ...['queueMicrotask', 'performance'],
 ].map((name) => ({ name, message: 'Take it from node/timers.ts.' }));
+
+const PITFALLS = [
+  {
+    selector: "AssignmentExpression[left.type='MemberExpression'][right.type=/Function/]",
+    message:
+      'V8 puts such a function in the old generation, where it keeps its whole request alive. Name it first.',
+  },
+  {
+    selector: "BinaryExpression[operator='instanceof'][right.name='Promise']",
+    message: 'The global Promise may have been replaced. Use isThenable.',
+  },
+];
+
+const FOREIGN_ASSIGNMENT = {
+  selector:
+    ":matches(AssignmentExpression > .left, UpdateExpression > .argument)[type='MemberExpression'][computed=false][object.type!='ThisExpression']:not([object.name=/^(res|entry)$/])",
+  message: "Only its own methods change an object's fields. Add a method.",
+};
+
+/** Members of Express, Koa, Node and ioredis that their manuals do not promise. */
+const PRIVATE_MEMBER = {
+  selector:
+    ':matches(MemberExpression > .property, ObjectPattern > Property > .key)[type=Identifier][name=/^(_.*|stack|captures|parent|lazyrouter|client|condition|apiGateway|getRawHeaderNames)$/]',
+  message: "Use another library's private member through lib/patches.",
+};
 
 export default defineConfig(
   globalIgnores(['dist', 'coverage', '.redis', '.released']),
@@ -40,22 +66,20 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
-      'no-restricted-syntax': [
-        'error',
-        {
-          selector: "AssignmentExpression[left.type='MemberExpression'][right.type=/Function/]",
-          message:
-            'V8 puts such a function in the old generation, where it keeps its whole request alive. Name it first.',
-        },
-        {
-          selector: "BinaryExpression[operator='instanceof'][right.name='Promise']",
-          message: 'The global Promise may have been replaced. Use isThenable.',
-        },
-      ],
+      'no-restricted-syntax': ['error', ...PITFALLS],
       'no-restricted-globals': ['error', ...FAKEABLE],
       // `return refuse(reason)` is how a step that returns nothing leaves early.
       '@typescript-eslint/no-confusing-void-expression': 'off',
     },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/patches/**'],
+    rules: { 'no-restricted-syntax': ['error', ...PITFALLS, PRIVATE_MEMBER] },
+  },
+  {
+    files: ['lib/core/**/*.ts'],
+    rules: { 'no-restricted-syntax': ['error', ...PITFALLS, PRIVATE_MEMBER, FOREIGN_ASSIGNMENT] },
   },
   { files: ['{__tests__,examples}/**/*.{ts,mts,cts}'], extends: [typescript.configs.recommended] },
   Object.entries(OUT_OF_REACH).map(([folder, others]) => ({

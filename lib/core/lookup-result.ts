@@ -2,7 +2,6 @@ import type { ServerResponse } from 'node:http';
 import { fitsUpstream } from '../http/header-edits';
 import type { Forward } from '../http/headers/cache-status';
 import { performance } from '../node/timers';
-import type { Checksum } from '../stores/checksum';
 import { nameOf, type Entry, type Lookup } from '../stores/store';
 import type { ResolvedPolicy } from './resolve-policy';
 
@@ -12,50 +11,33 @@ export class LookupResult {
   readonly entry: Entry | undefined;
   /** How much longer the entry is fresh. Below 0, how long it has been stale. */
   readonly ttl: number;
+  /** When the store answered. */
+  readonly at: number;
+  readonly checksum: Lookup['checksum'];
+  readonly vary: Lookup['vary'];
+  readonly hasRoom: Lookup['hasRoom'];
+  readonly isSoftlyInvalidated: boolean;
   readonly #receivedAt = performance.now();
-  readonly #res: ServerResponse;
-  readonly #lookup: Lookup;
 
   constructor(
-    res: ServerResponse,
+    private readonly res: ServerResponse,
     readonly policy: ResolvedPolicy,
     lookup: Lookup,
     /** `InFlightRenderings.sequence` when the store was asked. */
     readonly sequence: number,
   ) {
-    this.#res = res;
-    this.#lookup = lookup;
+    this.at = lookup.now;
+    this.checksum = lookup.checksum;
+    this.vary = lookup.vary;
+    this.hasRoom = lookup.hasRoom;
+    this.isSoftlyInvalidated = lookup.softenedAt !== undefined;
     this.entry = lookup.entry && this.mayUse(lookup.entry) ? lookup.entry : undefined;
     this.ttl = this.entry ? ttlOf(this.entry, lookup) : 0;
-  }
-
-  /** When the store answered. */
-  get at(): number {
-    return this.#lookup.now;
-  }
-
-  /** The checksum for a rendering that begins now. */
-  get checksum(): Checksum {
-    return this.#lookup.checksum;
-  }
-
-  /** The request headers that tell the key's variants apart, as far as the store knows. */
-  get vary(): readonly string[] {
-    return this.#lookup.vary;
   }
 
   /** The key of this request's variant. */
   get name(): string {
     return nameOf(this.policy.key, this.vary);
-  }
-
-  /** False if the key has too many variants for this request's to be stored. */
-  get hasRoom(): boolean {
-    return this.#lookup.hasRoom;
-  }
-
-  get isSoftlyInvalidated(): boolean {
-    return this.#lookup.softenedAt !== undefined;
   }
 
   /** The `fwd` parameter of `Cache-Status`, should the request go to the handler. */
@@ -66,7 +48,7 @@ export class LookupResult {
   }
 
   mayUse(entry: Entry): boolean {
-    return (entry.isPublic || !this.policy.credential) && fitsUpstream(entry, this.#res);
+    return (entry.isPublic || !this.policy.credential) && fitsUpstream(entry, this.res);
   }
 
   /** The store's time, estimated without asking it again. */

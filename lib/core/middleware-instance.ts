@@ -17,7 +17,8 @@ export interface CacheState {
 
 /** The result of one call of `cache.express()`, `cache.koa()` or `cache.wrap()`. */
 export class MiddlewareInstance {
-  #hasLasted = false;
+  /** False while the code that made the middleware is still running. */
+  hasLasted = false;
 
   constructor(
     readonly cache: CacheState,
@@ -25,16 +26,11 @@ export class MiddlewareInstance {
     readonly number: number,
     readonly choose: Chooser,
   ) {
-    soon(() => (this.#hasLasted = true));
+    soon(() => (this.hasLasted = true));
   }
 
   /** True if made after the first request. There may be one for each request, so all have number 0. */
   get isLate(): boolean {
     return this.number === 0;
-  }
-
-  /** False while the code that made the middleware is still running. */
-  get hasLasted(): boolean {
-    return this.#hasLasted;
   }
 }

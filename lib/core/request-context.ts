@@ -4,7 +4,7 @@ import { asksForWholeBody } from '../http/range';
 import { pathOf } from '../http/request';
 import type { CacheEvents, RequestEvent } from '../observability/events';
 import type { Outcome } from '../observability/request-counts';
-import { checkNode } from '../patches/node';
+import { checkNode, serverOf } from '../patches/node';
 import type { Choice } from '../strategies/chooser';
 import type { AdapterRequest } from './adapter-request';
 import type { CacheState, MiddlewareInstance } from './middleware-instance';
@@ -53,6 +53,14 @@ export class RequestContext {
     return this.method === 'GET' && asksForWholeBody(this.req.headers);
   }
 
+  /**
+   * True if the response's `finish` event has to wait for Redis. A request without a server comes from
+   * a serverless adapter, and the platform freezes the process as soon as it has the response.
+   */
+  get mayBeFrozen(): boolean {
+    return this.cache.store.leases !== undefined && !serverOf(this.req);
+  }
+
   /** Throws if a `match` callback does, and a `URIError` for a path that cannot be decoded. */
   choosePolicy(): Choice {
     const choice = this.middleware.choose(this.paths, this.adapter);
@@ -82,7 +90,7 @@ export class RequestContext {
     if (this.state.refresh) return;
     const { events } = this.cache;
     const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };
-    events.requests.counter(this.#strategy, name, kind ?? reason).count += 1;
+    events.requests.add(this.#strategy, name, kind ?? reason);
     events.emit(name, () => ({ ...this.describe(), ...fields }) as CacheEvents[Name]);
   }
 

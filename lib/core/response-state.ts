@@ -5,26 +5,33 @@ import type { Choice } from '../strategies/chooser';
 /** A property of the response. In a `WeakMap`, every request would survive a garbage collection. */
 const STATE = Symbol('tagstamp');
 
+const NO_TAGS = new Set<string>();
+
 interface WithState {
   [STATE]?: ResponseState;
 }
 
 /** Follows the request that a background refresh has sent. */
-export interface RefreshObserver {
+interface RefreshObserver {
   lookedUp(key: Key): void;
   failed(error: unknown): void;
 }
 
 /** What the application, and every cache middleware that a request passes, have said of its response. */
 export class ResponseState {
-  readonly #choices: Choice[] = [];
-  #paths: readonly string[] = [];
+  /** The policy of each cache middleware, the outermost first. Their `tags` and `vary` add up. */
+  readonly choices: Choice[] = [];
+  /** Every path that those middlewares saw. There are several if the URL was rewritten. */
+  paths: readonly string[] = [];
+  /** The innermost partition. */
+  partition: string | undefined;
+  isSkipped = false;
+  /** How many cache middlewares the request has entered. */
+  depth = 0;
   #tags: Set<string> | undefined;
-  #partition: string | undefined;
-  #isSkipped = false;
-  #depth = 0;
   #checksums: [Store, Checksum][] | undefined;
-  #refresh: RefreshObserver | undefined;
+  /** Present if the request is a background refresh. */
+  refresh: RefreshObserver | undefined;
   #onInnerMiddleware: (() => void) | undefined;
   #onChange: (() => void) | undefined;
 
@@ -37,48 +44,19 @@ export class ResponseState {
     return (res as WithState)[STATE] !== undefined;
   }
 
-  /** The policy of each cache middleware, the outermost first. Their `tags` and `vary` add up. */
-  get choices(): readonly Choice[] {
-    return this.#choices;
-  }
-
-  /** Every path that those middlewares saw. There are several if the URL was rewritten. */
-  get paths(): readonly string[] {
-    return this.#paths;
-  }
-
   get tags(): ReadonlySet<string> {
-    return (this.#tags ??= new Set());
-  }
-
-  /** The innermost partition. */
-  get partition(): string | undefined {
-    return this.#partition;
-  }
-
-  get isSkipped(): boolean {
-    return this.#isSkipped;
-  }
-
-  /** How many cache middlewares the request has entered. */
-  get depth(): number {
-    return this.#depth;
-  }
-
-  /** Present if the request is a background refresh. */
-  get refresh(): RefreshObserver | undefined {
-    return this.#refresh;
+    return this.#tags ?? NO_TAGS;
   }
 
   markAsRefresh(observer: RefreshObserver): void {
-    this.#refresh = observer;
+    this.refresh = observer;
   }
 
   /** Returns the depth of the cache middleware that the request is entering. */
   enterMiddleware(): number {
     this.#onInnerMiddleware?.();
     this.#onInnerMiddleware = undefined;
-    return ++this.#depth;
+    return ++this.depth;
   }
 
   /** Calls back once, if the request enters another cache middleware. */
@@ -87,12 +65,12 @@ export class ResponseState {
   }
 
   addChoice(choice: Choice, paths: readonly string[]): void {
-    this.#paths = this.#choices.length === 0 ? paths : this.#paths.concat(paths);
-    this.#choices.push(choice);
+    this.paths = this.choices.length === 0 ? paths : this.paths.concat(paths);
+    this.choices.push(choice);
   }
 
   enterPartition(partition: string | undefined): void {
-    this.#partition = partition ?? this.#partition;
+    this.partition = partition ?? this.partition;
   }
 
   /**
@@ -110,20 +88,19 @@ export class ResponseState {
 
   /** Throws if a policy's callback does. */
   addPolicyTags(): void {
-    for (const { rules, scopes } of this.#choices) {
+    for (const { rules, scopes } of this.choices) {
       for (const scope of scopes) for (const tagsOf of rules.tags) this.addTags(tagsOf(scope));
     }
   }
 
   addTags(tags: readonly string[]): void {
-    const all = (this.#tags ??= new Set());
-    const { size } = all;
-    for (const tag of tags) all.add(tag);
-    if (all.size > size) this.#changed();
+    const { size } = (this.#tags ??= new Set());
+    for (const tag of tags) this.#tags.add(tag);
+    if (this.#tags.size > size) this.#changed();
   }
 
   skip(): void {
-    this.#isSkipped = true;
+    this.isSkipped = true;
     this.#changed();
   }
 

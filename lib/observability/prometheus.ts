@@ -1,15 +1,15 @@
-// Prometheus's text format, version 0.0.4.
+// Prometheus's text format, version 0.0.4. Every name gets the prefix `tagstamp_`.
 import type { Histogram } from './histogram';
 
 export type Sample = [labels: Record<string, string>, value: number];
 
-export function family(
-  name: string,
-  type: 'counter' | 'gauge',
-  help: string,
-  samples: Iterable<Sample>,
-): string {
-  return heading(name, type, help) + Array.from(samples, (sample) => line(name, sample)).join('');
+export function counter(name: string, help: string, samples: Iterable<Sample>): string {
+  const lines = Array.from(samples, (sample) => line(`${name}_total`, sample));
+  return heading(`${name}_total`, 'counter', help) + lines.join('');
+}
+
+export function gauge(name: string, help: string, value: number): string {
+  return heading(name, 'gauge', help) + line(name, [{}, value]);
 }
 
 export function histogram(name: string, help: string, { buckets, sum }: Histogram): string {
@@ -24,12 +24,12 @@ export function histogram(name: string, help: string, { buckets, sum }: Histogra
 }
 
 function heading(name: string, type: string, help: string): string {
-  return `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
+  return `# HELP tagstamp_${name} ${help}\n# TYPE tagstamp_${name} ${type}\n`;
 }
 
 function line(name: string, [labels, value]: Sample): string {
   const pairs = Object.entries(labels).map(([label, text]) => `${label}="${escaped(text)}"`);
-  return `${name}${pairs.length > 0 ? `{${pairs.join(',')}}` : ''} ${value}\n`;
+  return `tagstamp_${name}${pairs.length > 0 ? `{${pairs.join(',')}}` : ''} ${value}\n`;
 }
 
 function escaped(text: string): string {

@@ -1,30 +1,22 @@
 export type Outcome = 'hit' | 'miss' | 'bypass';
 
-export interface Counter {
-  count: number;
-}
-
-type ByReason = Map<string, Counter>;
-
 /** Counts requests by strategy, outcome and reason. The configuration bounds all three. */
 export class RequestCounts {
-  readonly #byStrategy = new Map<string | undefined, Record<Outcome, ByReason>>();
+  readonly #byStrategy = new Map<string | undefined, Record<Outcome, Map<string, number>>>();
 
-  counter(strategy: string | undefined, outcome: Outcome, reason: string): Counter {
+  add(strategy: string | undefined, outcome: Outcome, reason: string): void {
     let outcomes = this.#byStrategy.get(strategy);
     if (!outcomes) {
       outcomes = { hit: new Map(), miss: new Map(), bypass: new Map() };
       this.#byStrategy.set(strategy, outcomes);
     }
-    let counter = outcomes[outcome].get(reason);
-    if (!counter) outcomes[outcome].set(reason, (counter = { count: 0 }));
-    return counter;
+    outcomes[outcome].set(reason, (outcomes[outcome].get(reason) ?? 0) + 1);
   }
 
   total(outcome: Outcome): number {
     let total = 0;
     for (const outcomes of this.#byStrategy.values()) {
-      for (const { count } of outcomes[outcome].values()) total += count;
+      for (const count of outcomes[outcome].values()) total += count;
     }
     return total;
   }
@@ -32,7 +24,7 @@ export class RequestCounts {
   *[Symbol.iterator](): Iterator<[labels: Record<string, string>, count: number]> {
     for (const [strategy = '', outcomes] of this.#byStrategy) {
       for (const [outcome, reasons] of Object.entries(outcomes)) {
-        for (const [reason, { count }] of reasons) yield [{ outcome, strategy, reason }, count];
+        for (const [reason, count] of reasons) yield [{ outcome, strategy, reason }, count];
       }
     }
   }

@@ -26,7 +26,7 @@ const ROUTE = {
  * would be too late to look: once a route calls `next`, the router forgets its mount path.
  */
 export class RouteTracker {
-  #current: Route | undefined;
+  current: Route | undefined;
   readonly #entered: [Route, Position][] = [];
   readonly #firstApp: App | undefined;
 
@@ -37,12 +37,8 @@ export class RouteTracker {
     Object.defineProperty(req, 'route', ROUTE);
   }
 
-  get current(): Route | undefined {
-    return this.#current;
-  }
-
   enter(route: Route | undefined): void {
-    this.#current = route;
+    this.current = route;
     if (route?.path === undefined) return;
     // The router and the route each assign `req.route`.
     const last = this.#entered.at(-1);

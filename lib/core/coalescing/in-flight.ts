@@ -64,15 +64,16 @@ function nameOf({ name, policy }: LookupResult): string {
 /** A rendering as the requests that wait for it see it. */
 export class InFlightRendering {
   readonly beganAt = performance.now();
-  readonly #running: Map<string, InFlightRendering>;
-  readonly #recent: RecentRenderings;
-  #hasEnded = false;
-  #isStale = false;
+  /** True once the response is complete, though it may not be in the store yet. */
+  hasEnded = false;
+  /** True if the response was stale from the start, and so does not count as a refresh. */
+  isStale = false;
   #isAbandoned = false;
   #result: { entry: Entry | undefined } | undefined;
   #waiters: ((entry: Entry | undefined) => void)[] | undefined;
   #lease: Lease | undefined;
-  #leaseReleased: Promise<void> | undefined;
+  /** Resolves when other processes can see that the lease has been released. */
+  leaseReleased: Promise<void> | undefined;
 
   constructor(
     readonly name: string,
@@ -80,25 +81,12 @@ export class InFlightRendering {
     readonly checksum: Checksum,
     /** The tags that the response is known to get. */
     readonly tags: () => string[],
-    running: Map<string, InFlightRendering>,
-    recent: RecentRenderings,
-  ) {
-    this.#running = running;
-    this.#recent = recent;
-  }
-
-  /** True once the response is complete, though it may not be in the store yet. */
-  get hasEnded(): boolean {
-    return this.#hasEnded;
-  }
-
-  /** True if the response was stale from the start, and so does not count as a refresh. */
-  get isStale(): boolean {
-    return this.#isStale;
-  }
+    private readonly running: Map<string, InFlightRendering>,
+    private readonly recent: RecentRenderings,
+  ) {}
 
   get isRunning(): boolean {
-    return !this.#hasEnded && !this.#isAbandoned;
+    return !this.hasEnded && !this.#isAbandoned;
   }
 
   /** True once a request in this process has begun to wait. */
@@ -108,12 +96,7 @@ export class InFlightRendering {
 
   /** True if a policy's `refresh` has begun a later rendering, which this one must not overwrite. */
   get isOvertaken(): boolean {
-    return this.#recent.wasForcedAfter(this.name, this.beganAt);
-  }
-
-  /** Resolves when other processes can see that the lease has been released. */
-  get leaseReleased(): Promise<void> | undefined {
-    return this.#leaseReleased;
+    return this.recent.wasForcedAfter(this.name, this.beganAt);
   }
 
   /** Calls back with the entry, or with nothing if there is none to share. */
@@ -129,8 +112,8 @@ export class InFlightRendering {
 
   /** The response is complete and storable. `now` is the store's time. */
   end({ expiresAt, staleWhileRevalidate }: Entry, now: number): void {
-    this.#hasEnded = true;
-    this.#isStale = now >= expiresAt;
+    this.hasEnded = true;
+    this.isStale = now >= expiresAt;
     // An entry that has to be revalidated for each request is of no use to the waiters.
     const isShareable = now < expiresAt + staleWhileRevalidate;
     this.#remember(isShareable ? undefined : 'expired');
@@ -146,7 +129,7 @@ export class InFlightRendering {
 
   /** The store has answered the request to save the entry. */
   finish(isSaved: boolean): void {
-    const hitForMiss = this.#recent.outcomeOf(this.name)?.hitForMiss;
+    const hitForMiss = this.recent.outcomeOf(this.name)?.hitForMiss;
     this.#remember(hitForMiss);
     this.#release(!isSaved || hitForMiss !== undefined);
   }
@@ -166,16 +149,16 @@ export class InFlightRendering {
 
   /** Later requests will not find this rendering. */
   unlist(): void {
-    if (this.#running.get(this.name) === this) this.#running.delete(this.name);
+    if (this.running.get(this.name) === this) this.running.delete(this.name);
   }
 
   #remember(hitForMiss: Reason | undefined): void {
-    this.#recent.add(this.name, hitForMiss, this.#isStale);
+    this.recent.add(this.name, hitForMiss, this.isStale);
   }
 
   #release(isUncacheable: boolean): void {
     this.unlist();
-    this.#leaseReleased ??= this.#lease?.release(isUncacheable);
+    this.leaseReleased ??= this.#lease?.release(isUncacheable);
     this.#lease = undefined;
   }
 }

@@ -25,7 +25,8 @@ const BOUNDED = {
 
 /** What is remembered of each key's latest rendering. */
 export class RecentRenderings {
-  #sequence = 0;
+  /** Counts the outcomes of all keys. */
+  sequence = 0;
   readonly #outcomes = new LRUCache<string, Outcome>(BOUNDED);
   /** When the latest rendering that a policy's `refresh` asked for began. */
   readonly #forced = new LRUCache<string, number>(BOUNDED);
@@ -33,14 +34,9 @@ export class RecentRenderings {
   /** A success is worth remembering only if the store is remote, so that it can overlap a lookup. */
   constructor(readonly isStoreRemote: boolean) {}
 
-  /** Counts the outcomes of all keys. */
-  get sequence(): number {
-    return this.#sequence;
-  }
-
   add(name: string, hitForMiss: Reason | undefined, isStale: boolean): void {
     if (!hitForMiss && !this.isStoreRemote) return void this.#outcomes.delete(name);
-    const sequence = ++this.#sequence;
+    const sequence = ++this.sequence;
     this.#outcomes.set(name, { hitForMiss, isStale, at: performance.now(), sequence });
   }
 

@@ -2,7 +2,6 @@ import { attempt, rethrow, type Awaitable } from '../../node/promises';
 import { sleep } from '../../node/timers';
 import { bypass } from '../bypass';
 import type { RequestContext } from '../request-context';
-import { mayBeFrozen } from '../serverless';
 import type { UnansweredWrites } from './unanswered-writes';
 import { WriteInvalidation } from './write-invalidation';
 
@@ -17,7 +16,7 @@ export function handleWrite(
   // A serverless adapter does not wait for `finish` if the response has ended synchronously.
   const next = (): Awaitable<void> =>
     attempt(
-      () => (mayBeFrozen(context) ? sleep(0) : undefined),
+      () => (context.mayBeFrozen ? sleep(0) : undefined),
       () => bypass(context, 'method'),
       rethrow,
     );

@@ -20,7 +20,6 @@ import type { InFlightRendering } from '../coalescing/in-flight';
 import { SlowClientGuard } from '../coalescing/slow-client';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
-import { mayBeFrozen } from '../serverless';
 import { ResponseReplacer } from '../stale/response-replacer';
 import { cacheabilityOf, checkTagLimits, type Cacheability } from './cacheability';
 import { createEntry } from './create-entry';
@@ -74,7 +73,7 @@ export class Rendering implements HeadWatcher {
     this.#replacer.intercept(() => this.#isStorable());
     this.#recorder.recordWrites();
 
-    if (mayBeFrozen(context)) holdFinish(res, () => this.#storeCallsEnded());
+    if (context.mayBeFrozen) holdFinish(res, () => this.#storeCallsEnded());
     onClose(req, res, () => this.#closed());
     return attempt(
       () => context.adapter.next(),

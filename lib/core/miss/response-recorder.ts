@@ -17,9 +17,11 @@ export type Content = Pick<Entry, 'body' | 'form' | 'codings' | 'etag'>;
 export class ResponseRecorder {
   readonly #headRecorder: HeadRecorder;
   readonly #body: BodyCopy;
-  #head: Head | undefined;
-  #content: Content | undefined;
-  #failure: Reason | undefined;
+  head: Head | undefined;
+  /** Present once the body is complete. */
+  content: Content | undefined;
+  /** Why the recording cannot be stored, whatever its headers say. */
+  failure: Reason | undefined;
   #form: string | undefined;
   /** False once the response is taken from `ctx.body` or from a revalidated entry. */
   #recordsWrites = true;
@@ -32,7 +34,7 @@ export class ResponseRecorder {
   ) {
     this.#headRecorder = new HeadRecorder(context.adapter);
     this.#body = new BodyCopy(context.cache.maxBodyBytes);
-    if (context.method === 'HEAD') this.#failure = 'head';
+    if (context.method === 'HEAD') this.failure = 'head';
   }
 
   /** The headers that were there before the handler ran. */
@@ -40,24 +42,10 @@ export class ResponseRecorder {
     return this.#headRecorder.upstream;
   }
 
-  get head(): Head | undefined {
-    return this.#head;
-  }
-
-  /** Present once the body is complete. */
-  get content(): Content | undefined {
-    return this.#content;
-  }
-
-  /** Why the recording cannot be stored, whatever its headers say. */
-  get failure(): Reason | undefined {
-    return this.#failure;
-  }
-
   /** False if the body is not as long as its `Content-Length`. */
   get isWhole(): boolean {
-    const isDeclared = this.#head?.headers['content-length'] !== undefined;
-    return !isDeclared || this.#declaredLength === this.#content?.body.length;
+    const isDeclared = this.head?.headers['content-length'] !== undefined;
+    return !isDeclared || this.#declaredLength === this.content?.body.length;
   }
 
   /** Records what is written to `res` from now on. */
@@ -74,7 +62,7 @@ export class ResponseRecorder {
     this.#takeHead();
     // Before `watchBody`, within which a string or a buffer ends.
     this.#form = unsent.form();
-    if (this.#failure) return;
+    if (this.failure) return;
     const watcher = this.#bodyWatcher(() => true);
     unsent.watchBody(watcher, this.#body.limit);
   }
@@ -85,13 +73,13 @@ export class ResponseRecorder {
     this.#headRecorder.inherit(entry);
     mergeHeaders();
     this.#recordsWrites = false;
-    this.#head = undefined;
+    this.head = undefined;
     this.#takeHead();
-    this.#content = { body, form, codings, etag };
+    this.content = { body, form, codings, etag };
   }
 
   fail(reason: Reason): void {
-    this.#failure ??= reason;
+    this.failure ??= reason;
     this.release();
     this.onProgress();
   }
@@ -105,19 +93,18 @@ export class ResponseRecorder {
   #takeHead(): void {
     const { context } = this;
     // A second head means that writing the first one threw.
-    if (this.#head) this.#failure ??= 'incomplete';
+    if (this.head) this.failure ??= 'incomplete';
     // Downstream middleware, such as `method-override`, has changed the method.
-    if (context.req.method !== context.method) this.#failure ??= 'method';
+    if (context.req.method !== context.method) this.failure ??= 'method';
     // Again, since the request may have entered a router by now.
-    if (!context.checkSupport()) this.#failure ??= 'unsupported';
-    this.#head = this.#headRecorder.take();
-    if (context.adapter.isAnsweredOutsideRoute?.(this.#head.status))
-      this.#failure ??= 'other-route';
-    if (this.#declaredLength > this.#body.limit) this.#failure ??= 'too-large';
+    if (!context.checkSupport()) this.failure ??= 'unsupported';
+    this.head = this.#headRecorder.take();
+    if (context.adapter.isAnsweredOutsideRoute?.(this.head.status)) this.failure ??= 'other-route';
+    if (this.#declaredLength > this.#body.limit) this.failure ??= 'too-large';
   }
 
   #bodyWatcher(isActive: () => boolean): BodyWatcher {
-    const isRecording = (): boolean => !this.#isReleased && !this.#failure && isActive();
+    const isRecording = (): boolean => !this.#isReleased && !this.failure && isActive();
     return {
       writing: (chunk, encoding, isLast) => isRecording() && this.#add(chunk, encoding, isLast),
       trailers: () => this.fail('trailers'),
@@ -129,26 +116,26 @@ export class ResponseRecorder {
   #add(chunk: Chunk | undefined, encoding?: BufferEncoding, isLast?: boolean): void {
     // A handler whose client has left may stop early, and still end the response.
     if (hasClientLeft(this.context.req) || this.#wasTakenOver()) return this.fail('incomplete');
-    if (!this.#head) this.#headRecorder.bodyBegins();
+    if (!this.head) this.#headRecorder.bodyBegins();
     if (chunk !== undefined && !this.#body.add(chunk, encoding, isLast)) this.fail('too-large');
   }
 
   /** An error handler may end a half-sent response. Without `Content-Length`, that looks complete. */
   #wasTakenOver(): boolean {
-    const head = this.#head;
+    const head = this.head;
     if (!head || this.#declaredLength >= 0) return false;
     const { res, adapter } = this.context;
     return !isMadeFrom(head, res.statusCode | 0) || adapter.handlerToken() !== head.handlerToken;
   }
 
   #end(): void {
-    this.#content = { body: this.#body.join(), form: this.#form };
+    this.content = { body: this.#body.join(), form: this.#form };
     this.release();
     this.onProgress();
   }
 
   /** NaN without a `Content-Length`. */
   get #declaredLength(): number {
-    return Number(textOf(this.#head?.headers['content-length']) || NaN);
+    return Number(textOf(this.head?.headers['content-length']) || NaN);
   }
 }

@@ -29,6 +29,6 @@ function outcome(refusal: Reason | undefined): string {
 }
 
 /** Never 0, so that the sign tells fresh from stale. */
-export function secondsOf(ttl: number): number {
+function secondsOf(ttl: number): number {
   return ttl > 0 ? Math.ceil(ttl / 1000) : Math.min(-1, Math.floor(ttl / 1000));
 }

@@ -30,8 +30,10 @@ const check = checkOnce<KoaContext>('Koa', {
 
 /** A `ctx.body` that is made when it is first read. Most middleware never reads it. */
 export class LazyBody {
-  #isTouched = false;
-  #made: unknown;
+  /** True if anyone has read or replaced the body. */
+  isTouched = false;
+  /** What `make` returned, if it has been called. */
+  made: unknown;
   #value: unknown;
 
   static isPossible(ctx: KoaContext): boolean {
@@ -49,23 +51,13 @@ export class LazyBody {
     response._explicitStatus = true;
   }
 
-  /** True if anyone has read or replaced the body. */
-  get isTouched(): boolean {
-    return this.#isTouched;
-  }
-
-  /** What `make` returned, if it has been called. */
-  get made(): unknown {
-    return this.#made;
-  }
-
   get value(): unknown {
-    if (!this.#isTouched) this.value = this.#made = this.make();
+    if (!this.isTouched) this.value = this.made = this.make();
     return this.#value;
   }
 
   set value(value: unknown) {
-    this.#isTouched = true;
+    this.isTouched = true;
     this.#value = value;
   }
 }
