@@ -2,7 +2,7 @@
 const { existsSync } = require('node:fs');
 const path = require('node:path');
 const { chromium } = require('playwright-core');
-const { afterTest } = require('../support/cleanup');
+const { afterTest } = require('../support/jest/cleanup');
 const { startShop } = require('../support/shop');
 
 let browser;

@@ -3,11 +3,11 @@ const { redisStore } = require('tagstamp/redis');
 const { failure, tagstamp } = require('../support/cli');
 const { keyOf, put, textAt } = require('../support/entries');
 const { closedAfterTest } = require('../support/matrix');
-const { describeRedis, ownOptions, startRedis, useRedis } = require('../support/redis');
-const { RedisCluster } = require('../support/redis-cluster');
-const { RedisSentinel } = require('../support/redis-sentinel');
-const { RedisServer } = require('../support/redis-server');
-const { owned } = require('../support/redis-site');
+const { describeRedis, ownOptions, startRedis, useRedis } = require('../support/redis/hooks');
+const { RedisCluster } = require('../support/redis/cluster');
+const { RedisSentinel } = require('../support/redis/sentinel');
+const { RedisServer } = require('../support/redis/server');
+const { owned } = require('../support/redis/site');
 
 const TAGS = ['post:1', 'café 🙂', 'a,"b"', 'post:10'];
 

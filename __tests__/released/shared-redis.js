@@ -2,7 +2,7 @@
 const path = require('node:path');
 const { serveScript } = require('../support/fleet');
 const { decoded, outcome } = require('../support/http');
-const { describeRedis, ownOptions, useRedis } = require('../support/redis');
+const { describeRedis, ownOptions, useRedis } = require('../support/redis/hooks');
 const { until } = require('../support/sync');
 
 const PACKAGES = { old: process.env.RELEASED_PACKAGE, new: path.join(__dirname, '../..') };

@@ -1,8 +1,8 @@
-const { afterTest } = require('./cleanup');
+const { afterTest } = require('./jest/cleanup');
 const { clientOf } = require('./http');
 const { launch } = require('./processes');
 
-/** Runs a script of this folder that prints its port. Returns a client, which can also `kill` it. */
+/** Runs a script that prints its port. Returns a client, which can also `kill` it. */
 async function serveScript(name, env) {
   const script = require.resolve(`./${name}`);
   const { output, stop } = await launch(process.execPath, [script], { env, ready: /port \d+\./ });
@@ -11,6 +11,6 @@ async function serveScript(name, env) {
 }
 
 const startProcess = (redis, prefix, settings) =>
-  serveScript('node-process', { REDIS_URL: redis.url, PREFIX: prefix, ...settings });
+  serveScript('programs/redis-app', { REDIS_URL: redis.url, PREFIX: prefix, ...settings });
 
 module.exports = { serveScript, startProcess };

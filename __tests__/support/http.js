@@ -4,7 +4,7 @@ const http2 = require('node:http2');
 const { buffer } = require('node:stream/consumers');
 const zlib = require('node:zlib');
 const supertest = require('supertest');
-const { afterTest } = require('./cleanup');
+const { afterTest } = require('./jest/cleanup');
 const { Wire } = require('./wire');
 
 /** Serves an application on loopback until the test ends, and returns a client for it. */

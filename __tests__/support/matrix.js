@@ -1,8 +1,8 @@
 const { createCache, memoryStore } = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
-const { afterTest } = require('./cleanup');
+const { afterTest } = require('./jest/cleanup');
 const { serve } = require('./http');
-const { describeRedis, ownOptions, useRedis } = require('./redis');
+const { describeRedis, ownOptions, useRedis } = require('./redis/hooks');
 
 const EXPRESSES = [
   ['Express 4', require('express4')],

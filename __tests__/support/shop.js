@@ -1,4 +1,4 @@
-const { afterTest } = require('./cleanup');
+const { afterTest } = require('./jest/cleanup');
 const { clientOf } = require('./http');
 const { launch } = require('./processes');
 

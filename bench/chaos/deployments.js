@@ -1,8 +1,8 @@
 // The kinds of deployment, and what is done to each. A fault resolves when Redis is whole again.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RedisCluster } from '../../__tests__/support/redis-cluster.js';
-import { RedisSentinel } from '../../__tests__/support/redis-sentinel.js';
-import { RedisServer } from '../../__tests__/support/redis-server.js';
+import { RedisCluster } from '../../__tests__/support/redis/cluster.js';
+import { RedisSentinel } from '../../__tests__/support/redis/sentinel.js';
+import { RedisServer } from '../../__tests__/support/redis/server.js';
 
 const LOG = 'tagstamp:tag-log';
 

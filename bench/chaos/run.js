@@ -1,7 +1,7 @@
 // Readers and writers on three application processes, while Redis is made to fail.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { RedisServer } from '../../__tests__/support/redis-server.js';
+import { RedisServer } from '../../__tests__/support/redis/server.js';
 import { randomFrom } from '../support/random.js';
 import { requireRedis, startServer, stopWithin } from '../support/running.js';
 import { DEPLOYMENTS } from './deployments.js';

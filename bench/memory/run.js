@@ -1,6 +1,6 @@
 // A crawler asks for ten times more pages than fit, and then comes the mixed run. In both, what the
 // process holds has to level off.
-import { RedisServer } from '../../__tests__/support/redis-server.js';
+import { RedisServer } from '../../__tests__/support/redis/server.js';
 import { request, requireRedis, startServer, stopWithin } from '../support/running.js';
 import { CONNECTIONS, mixedRun, REQUESTS } from './mixed.js';
 

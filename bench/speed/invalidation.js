@@ -1,7 +1,7 @@
 // Prints how much longer `invalidate` takes with 1,000,000 tagged entries than with 10.
 import assert from 'node:assert';
 import { keyOf, put, textAt } from '../../__tests__/support/entries.js';
-import { RedisServer } from '../../__tests__/support/redis-server.js';
+import { RedisServer } from '../../__tests__/support/redis/server.js';
 import { createCache, memoryStore } from '../../dist/index.js';
 import { redisStore } from '../../dist/redis.js';
 import { interleaved, ratioOf } from './rounds.js';

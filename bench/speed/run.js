@@ -3,7 +3,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { RedisServer } from '../../__tests__/support/redis-server.js';
+import { RedisServer } from '../../__tests__/support/redis/server.js';
 import { requireRedis, stopWithin } from '../support/running.js';
 import { cellOf, chartOf, tablesOf } from './report.js';
 import { SCENARIOS } from './scenarios.js';

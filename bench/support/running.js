@@ -1,7 +1,7 @@
 // What every run needs: processes and requests on loopback, and an end.
 import http from 'node:http';
 import { fileURLToPath } from 'node:url';
-import findRedis from '../../__tests__/support/find-redis.js';
+import findRedis from '../../__tests__/support/redis/find-redis.js';
 import { launch } from '../../__tests__/support/processes.js';
 
 /** Ends the run, and with it the processes that it has started, after so many seconds at most. */

@@ -1,0 +1,41 @@
+const { describeRedis, startRedis } = require('../support/redis/hooks');
+const { RedisSentinel } = require('../support/redis/sentinel');
+const { IOREDISES, owned, siteOn, STORE_ERROR } = require('../support/redis/site');
+
+describeRedis('under Sentinel', () => {
+  test.each(['kill', 'freeze'])(
+    'caching resumes on the replica after a %s, with nothing old',
+    async (fault) => {
+      const redis = await startRedis(RedisSentinel);
+      const data = { version: 1 };
+      const sites = [];
+      for (const [, ioredis] of IOREDISES) {
+        for (const options of [
+          {},
+          { lazyConnect: true, enableOfflineQueue: false, enableAutoPipelining: true },
+        ]) {
+          sites.push(
+            await siteOn(owned(redis.connect(ioredis, options)), { timeout: '100ms' }, data),
+          );
+          await sites.at(-1).untilHit();
+        }
+      }
+
+      const primary = await redis.primary();
+      await primary[fault]();
+      await expect(sites[0].update()).rejects.toMatchObject(STORE_ERROR);
+      await redis.replaced(primary);
+      for (const site of sites) expect(await site.untilHit()).toEqual(['v2']);
+    },
+    90_000,
+  );
+
+  test('a client for the replicas is refused, by name', async () => {
+    const redis = await startRedis(RedisSentinel, { downAfter: 30_000 });
+    const { read, update } = await siteOn(
+      owned(redis.connect(require('ioredis'), { role: 'slave' })),
+    );
+    expect(await read()).toBe('store-error v1');
+    await expect(update()).rejects.toThrow(/replica.*connect to that/);
+  });
+});

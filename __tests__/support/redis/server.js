@@ -1,0 +1,82 @@
+const { randomInt } = require('node:crypto');
+const { mkdtempSync, rmSync, writeFileSync } = require('node:fs');
+const { tmpdir } = require('node:os');
+const path = require('node:path');
+const { Redis } = require('ioredis');
+const { launch } = require('../processes');
+
+/** A real redis-server on loopback. `admin` is a client for the test's own commands. */
+exports.RedisServer = class RedisServer {
+  #process;
+
+  /** With the lines of a Sentinel's configuration, it is a Sentinel. */
+  constructor(sentinelLines) {
+    this.sentinelLines = sentinelLines;
+  }
+
+  async start(...args) {
+    this.args = args;
+    this.dir = mkdtempSync(path.join(tmpdir(), 'tagstamp-redis-'));
+    if (this.sentinelLines) {
+      this.file = path.join(this.dir, 'sentinel.conf');
+      writeFileSync(this.file, this.sentinelLines.join('\n'));
+    }
+    for (let tries = 1; !this.#process; tries++) {
+      // Below the ports that the system hands out, so that it stays free while the server is down.
+      // A cluster also uses the port 10,000 above.
+      this.port = randomInt(12_000, 22_000);
+      await this.revive().catch((error) => {
+        if (tries === 5) throw error;
+      });
+    }
+    this.address = { host: '127.0.0.1', port: this.port };
+    this.url = `redis://127.0.0.1:${this.port}`;
+    const options = {
+      lazyConnect: true,
+      protocol: 2,
+      retryStrategy: () => 20,
+      maxRetriesPerRequest: null,
+    };
+    this.admin = new Redis(this.url, options).on('error', () => {});
+    return this;
+  }
+
+  /** Starts the server on its port, from its snapshot if it has one. */
+  async revive(...extra) {
+    const binary = JSON.parse(process.env.TEST_REDIS_SERVER);
+    const place = ['--bind', '127.0.0.1', '--port', this.port, '--dir', this.dir];
+    const own = this.file
+      ? [this.file, '--sentinel', ...place]
+      : [...place, '--save', '', '--repl-diskless-sync-delay', 0];
+    const ready = /Ready to accept connections|Sentinel ID is/;
+    const args = [...own, ...this.args, ...extra];
+    this.#process = await launch(binary.command, args, { ...binary, ready });
+  }
+
+  connect({ Redis }, options) {
+    return new Redis(this.url, options);
+  }
+
+  kill() {
+    return this.#process.stop();
+  }
+
+  freeze() {
+    this.#process.child.kill('SIGSTOP');
+  }
+
+  thaw() {
+    this.#process.child.kill('SIGCONT');
+  }
+
+  async stop() {
+    this.admin?.disconnect();
+    await this.#process?.stop();
+    rmSync(this.dir, { recursive: true, force: true });
+  }
+
+  /** One field of `INFO`. */
+  async info(field) {
+    return new RegExp(`^${field}:(.*)`, 'm').exec(await this.admin.info('everything'))?.[1];
+  }
+};
