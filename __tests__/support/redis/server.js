@@ -5,6 +5,12 @@ const path = require('node:path');
 const { Redis } = require('ioredis');
 const { launch } = require('../processes');
 
+// A port has to stay free while its server is down. So the ports lie below those that the system
+// hands out, and each of Jest's workers has 1,000 of its own. A cluster also uses the port 10,000 above.
+const FIRST_PORT = 12_000 + 1000 * (Number(process.env.JEST_WORKER_ID ?? 0) % 10);
+let portOffset = randomInt(1000);
+const nextPort = () => FIRST_PORT + (portOffset++ % 1000);
+
 /** A real redis-server on loopback. `admin` is a client for the test's own commands. */
 exports.RedisServer = class RedisServer {
   #process;
@@ -22,11 +28,9 @@ exports.RedisServer = class RedisServer {
       writeFileSync(this.file, this.sentinelLines.join('\n'));
     }
     for (let tries = 1; !this.#process; tries++) {
-      // Below the ports that the system hands out, so that it stays free while the server is down.
-      // A cluster also uses the port 10,000 above.
-      this.port = randomInt(12_000, 22_000);
+      this.port = nextPort();
       await this.revive().catch((error) => {
-        if (tries === 5) throw error;
+        if (tries === 20) throw error;
       });
     }
     this.address = { host: '127.0.0.1', port: this.port };
