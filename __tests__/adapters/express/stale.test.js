@@ -1,4 +1,4 @@
-// Stand-ins and refreshes among real middleware.
+// stale-if-error, revalidation and background refreshes, among real middleware.
 const { writeFileSync, mkdtempSync, rmSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const path = require('node:path');

@@ -1,4 +1,4 @@
-// What is particular to cache.wrap(). The suite in adapters/ has the rest.
+// What is particular to cache.wrap(). The tests in core/ run on it too.
 const { once } = require('node:events');
 const http = require('node:http');
 const { text } = require('node:stream/consumers');

@@ -1,4 +1,4 @@
-// From its second hit on, a URL is answered by a shorter way, which must make no difference.
+// However often a URL has been hit, each request is judged by its own headers and policy.
 const serverless = require('serverless-http');
 const { createCache } = require('tagstamp');
 const { counting, onEachAdapter } = require('../../support/adapters');
@@ -8,7 +8,7 @@ const { record, times } = require('../../support/sync');
 
 afterEach(() => jest.restoreAllMocks());
 
-/** Stores a page, and has it hit until it takes the shorter way. */
+/** Stores a page, and hits it twice. */
 async function warm(client, path = '/', headers = {}) {
   expect((await outcomes(client, path, headers, 3)).slice(1)).toEqual(['hit', 'hit']);
 }
@@ -40,7 +40,7 @@ onEachAdapter(({ site }) => {
     .concat([[{}, { method: 'HEAD' }]], [[{ 'Content-Length': 1 }, { body: 'x' }]])
     .concat([[{}, { method: 'OPTIONS' }]], [[{}, { method: 'POST' }]], [[{}]]);
 
-  test('a URL that is in demand answers each request as any other URL does', async () => {
+  test('after repeated hits, each request gets the same answer with a policy callback as without', async () => {
     async function play(policy) {
       const options = { ttl: '1h', cookies: { ignore: ['_ga'] }, ...policy };
       const page = counting({ Vary: 'X-Language', ETag: '"v1"', 'X-Own': 'handler' });
@@ -55,7 +55,7 @@ onEachAdapter(({ site }) => {
       }
       return { seen, hits, stats: cache.stats() };
     }
-    // A callback has to be asked each time, so this cache takes the long way throughout.
+    // With a callback, nothing that was decided for one request can be reused for the next.
     expect(await play({})).toEqual(await play({ bypass: () => false }));
   });
 
@@ -67,13 +67,13 @@ onEachAdapter(({ site }) => {
     ['vary', { vary: ['X-Mark'] }],
     ['match', { strategies: { marked: { match: isMarked } } }],
     ['match on a route', { strategies: { a: { route: '/', match: isMarked }, b: { route: '/' } } }],
-  ])('`%s` still has its say', async (_name, policy) => {
+  ])('`%s` applies after repeated hits', async (_name, policy) => {
     const { client } = await site({ ttl: 60, ...policy }, counting());
     await warm(client);
     expect((await client.raw('/', { 'X-Mark': 'a' })).text).toBe('2');
   });
 
-  test('`cacheControl` is still sent', async () => {
+  test('`cacheControl` is sent on repeated hits', async () => {
     const { client } = await site({ ttl: 60, cacheControl: 'max-age=5' }, counting());
     await warm(client);
     expect((await client.raw('/')).headers['cache-control']).toBe('max-age=5');
@@ -148,7 +148,7 @@ test.each(['Zoe', 'Zoë €5'])('a serverless adapter gets %j, however often', a
   expect(cache.stats().hits).toBe(39);
 });
 
-test('the age goes on, and the entry expires', async () => {
+test('Age grows between hits, and the entry expires', async () => {
   let now = Date.now();
   jest.spyOn(Date, 'now').mockImplementation(() => now);
   const cache = closedAfterTest(createCache({ ttl: 60 }));
