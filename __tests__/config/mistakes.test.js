@@ -1,4 +1,5 @@
 // Each mistake gives an error at once, with a stable code, the cause and the remedy.
+const { IncomingMessage, ServerResponse } = require('node:http');
 const { createClient } = require('redis');
 const { createCache, memoryStore } = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
@@ -10,6 +11,7 @@ const refusal = (code, message) => ({
   code: `TAGSTAMP_${code}`,
   message: expect.stringMatching(message),
 });
+const RESPONSE = new ServerResponse(new IncomingMessage());
 const strategy = (fields) => ({ strategies: { s: { route: '/p/:slug', ...fields } } });
 
 describe('createCache', () => {
@@ -95,7 +97,7 @@ test.each([
   [() => createCache().express({ route: '/' }), 'UNKNOWN_OPTION', /express\(\) .* 'route'/],
   [() => createCache().express('5m'), 'INVALID_OPTION', /is '5m'\..*\{ ttl: '5m' \}/],
   [() => createCache().tag(['a']), 'INVALID_ARGUMENT', /first argument must be the response/],
-  [() => createCache().tag({}, 'a', 'b'), 'INVALID_ARGUMENT', /several tags as one list/],
+  [() => createCache().tag(RESPONSE, 'a', 'b'), 'INVALID_ARGUMENT', /several tags as one list/],
   [() => createCache().express({}, {}, () => {}), 'INVALID_ARGUMENT', /Call it: app\.use/],
   [() => createCache().skip(), 'INVALID_ARGUMENT', /first argument must be the response/],
   [() => createCache().on('hits', () => {}), 'INVALID_ARGUMENT', /Did you mean 'hit'/],

@@ -1,6 +1,6 @@
 const { createCache } = require('tagstamp');
 const { serve } = require('./http');
-const { KOAS, onEachStore } = require('./matrix');
+const { closedAfterTest, KOAS, onEachStore } = require('./matrix');
 
 /**
  * Defines the tests once for each store and Koa. `start(options, build)` serves the middleware that
@@ -16,7 +16,9 @@ function onEachKoa(define) {
         return { errors, client: await serve(app.callback()) };
       }
       async function start(options, build) {
-        const cache = createCache({ ...options, store: options.store ?? makeStore() });
+        const cache = closedAfterTest(
+          createCache({ ...options, store: options.store ?? makeStore() }),
+        );
         return { cache, ...(await serveAll(build(cache.koa(), cache))) };
       }
       const plain = (build) => serveAll(build((_ctx, next) => next()));

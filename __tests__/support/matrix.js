@@ -14,8 +14,17 @@ const KOAS = [
   ['Koa 3', require('koa')],
 ];
 
+/** The caches and stores of the test that is running. */
+const inUse = [];
+
 function closedAfterTest(closable) {
-  afterTest(() => closable.close());
+  inUse.push(closable);
+  afterTest(() => {
+    // A refresh may outlive its test, and then finds its store closed. Caches can share a store,
+    // so all of them listen before the first one closes. Errors during the test still warn.
+    for (const each of inUse.splice(0)) each.on?.('error', () => {});
+    return closable.close();
+  });
   return closable;
 }
 
@@ -40,7 +49,9 @@ function onEachStack(define) {
   onEachStore(({ makeStore, redis }) => {
     describe.each(EXPRESSES)('with %s', (_name, express) => {
       async function start(options, build) {
-        const cache = createCache({ ...options, store: options.store ?? makeStore() });
+        const cache = closedAfterTest(
+          createCache({ ...options, store: options.store ?? makeStore() }),
+        );
         const app = express().set('env', 'test');
         build(app, cache);
         return { cache, client: await serve(app) };

@@ -58,9 +58,11 @@ onEachAdapter(({ site }) => {
     });
 
     test("opens when the policy's ttl ends", async () => {
-      const { client } = await warm({ ttl: '20ms', staleWhileRevalidate: 600 });
+      const { client, cache } = await warm({ ttl: '20ms', staleWhileRevalidate: 600 });
       await sleep(30);
+      const refreshed = next(cache, 'store');
       expect(seen(await client.raw('/'))).toBe('stale 1');
+      await refreshed;
     });
 
     test('a refresh is a plain GET from the same client, and passes upstream middleware', async () => {
