@@ -1,10 +1,17 @@
+const { availableParallelism } = require('node:os');
+
 module.exports = {
   testMatch: ['<rootDir>/__tests__/**/*.test.js'],
+  // `npm run test:long` runs these.
+  testPathIgnorePatterns: ['<rootDir>/__tests__/long/'],
   modulePathIgnorePatterns: ['<rootDir>/.released/'],
   globalSetup: '<rootDir>/__tests__/support/redis/find-redis.js',
+  testEnvironment: '<rootDir>/__tests__/support/jest/environment.js',
   setupFilesAfterEnv: ['<rootDir>/__tests__/support/jest/cleanup.js'],
-  // The tests are plain JavaScript, and load the built package as its users do.
-  transform: {},
+  // The tests are plain JavaScript. They load the built package, or for internals the source.
+  transform: { '\\.ts$': '<rootDir>/__tests__/support/jest/transform.js' },
+  // One more than the cores, because many tests wait for a timer or for another process.
+  maxWorkers: Math.min(availableParallelism() + 1, 8),
   restoreMocks: true,
   testTimeout: 30_000,
 };

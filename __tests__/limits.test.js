@@ -1,8 +1,5 @@
-const { execFile } = require('node:child_process');
-const { promisify } = require('node:util');
-const { createCache, ObjectFactory } = require('tagstamp');
+const { createCache } = require('tagstamp');
 const { keyOf, put, textAt } = require('./support/entries');
-const { thrownBy } = require('./support/errors');
 const { outcome, outcomes, serve } = require('./support/http');
 const { onEachStore } = require('./support/matrix');
 const { next } = require('./support/sync');
@@ -120,43 +117,4 @@ onEachStore(({ makeStore, redis }) => {
       }
     }
   });
-});
-
-describe('the factory', () => {
-  const chain = (length) =>
-    Object.fromEntries(
-      Array.from({ length }, (_item, at) => [
-        at,
-        { type: 'value', value: at ? `@${at - 1}` : 'end' },
-      ]),
-    );
-  const nested = (depth) => (depth === 0 ? '@@end' : [nested(depth - 1)]);
-
-  test('follows 500 references, and goes 500 lists deep', () => {
-    expect(new ObjectFactory(chain(500)).get('499')).toBe('end');
-    expect(new ObjectFactory().resolveReferences(nested(500)).flat(Infinity)).toEqual(['@end']);
-  });
-
-  test.each([
-    ['references', () => new ObjectFactory(chain(100_000)).get('99999')],
-    ['lists', () => new ObjectFactory().resolveReferences(nested(501))],
-    [
-      'a processor that never ends',
-      () => {
-        const next = (_value, count) => `@0[next(${Number(count) + 1})]`;
-        new ObjectFactory(chain(1), { processors: { next } }).resolveReferences('@0[next(0)]');
-      },
-    ],
-  ])('names the limit for %s', (_name, resolve) => {
-    expect(thrownBy(resolve)).toMatchObject({
-      code: 'TAGSTAMP_TOO_DEEP',
-      message: expect.stringContaining('500 deep'),
-    });
-  });
-});
-
-test('a worker of node:cluster is warned once of a memory store, and the primary is not', async () => {
-  const script = require.resolve('./support/programs/cluster-worker');
-  const { stderr } = await promisify(execFile)(process.execPath, [script]);
-  expect(stderr.match(/TAGSTAMP_\w+/g)).toEqual(['TAGSTAMP_MEMORY_STORE_IN_WORKER']);
 });

@@ -1,6 +1,6 @@
 const { readFileSync } = require('node:fs');
 const { createCache } = require('tagstamp');
-const { REASONS } = require('../../dist/cli/reasons');
+const { REASONS } = require('../../lib/cli/reasons');
 const { failure, tagstamp } = require('../support/cli');
 const { serve } = require('../support/http');
 

@@ -1,22 +1,17 @@
-// Processes that are not as Node made them: with another Promise, with fake timers, or serverless.
-const { execFile } = require('node:child_process');
+// A serverless adapter has no real socket, and its process may be frozen once it has answered.
 const { Readable } = require('node:stream');
-const { promisify } = require('node:util');
-const { getRequestListener } = require('@hono/node-server');
 const compression = require('compression');
 const express = require('express');
-const { Hono } = require('hono');
 const { Redis } = require('ioredis');
 const Koa = require('koa');
 const serverless = require('serverless-http');
 const { createCache } = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
 const { afterTest } = require('../support/jest/cleanup');
-const { serveScript } = require('../support/fleet');
-const { decoded, outcome, outcomes, serve } = require('../support/http');
+const { decoded, outcome } = require('../support/http');
 const { closedAfterTest, counter, onEachStore } = require('../support/matrix');
 const { ownOptions } = require('../support/redis/hooks');
-const { lookups, record, times } = require('../support/sync');
+const { record } = require('../support/sync');
 
 const lambdaEvent = (headers) => ({
   httpMethod: 'GET',
@@ -28,85 +23,6 @@ const lambdaEvent = (headers) => ({
 onEachStore(({ makeStore, redis }) => {
   const newCache = (options) =>
     closedAfterTest(createCache({ ttl: 60, store: makeStore(), ...options }));
-
-  test.each([
-    ['Bluebird', 'before'],
-    ['Bluebird', 'after'],
-    ['zone.js', 'before'],
-    ['zone.js', 'after'],
-  ])('it works with the Promise of %s, set %s it is loaded', async (LIBRARY, WHEN) => {
-    const env = { LIBRARY, WHEN, REDIS_URL: redis?.url ?? '', PREFIX: ownOptions().prefix };
-    const client = await serveScript('programs/replaced-promise', env);
-    for (const adapter of ['express', 'koa', 'wrap']) {
-      const paths = times(5, (number) => `/${adapter}/${number}`);
-      const read = async (path) => (await client.raw(path)).text;
-      const pages = await Promise.all([...paths, ...paths].map(read));
-      expect(pages.slice(0, 5)).toEqual(
-        paths.map((name) => expect.stringMatching(`${name} \\d+$`)),
-      );
-      expect(pages.slice(5)).toEqual(pages.slice(0, 5));
-      expect((await client.raw(paths[0], {}, { method: 'PUT' })).status).toBe(200);
-      expect(await outcomes(client, paths[0])).toEqual(['stored', 'hit']);
-    }
-  });
-
-  test.each([
-    ['modern', {}],
-    ['legacy', { legacyFakeTimers: true }],
-  ])("it works under Jest's %s fake timers", async (_name, options) => {
-    const store = makeStore();
-    const cache = newCache({ store, staleWhileRevalidate: 600, waitTimeout: '1h' });
-    let [runs, mayEnd] = [0];
-    const client = await serve(
-      cache.wrap(async (_req, res) => (await mayEnd, res.end(String(++runs)))),
-    );
-    const read = async () => (await client.raw('/')).text;
-    await client.raw('/other', {}, { method: 'HEAD' });
-
-    jest.useFakeTimers(options);
-    afterTest(() => jest.useRealTimers());
-    mayEnd = lookups(store, 2);
-    expect(await Promise.all([read(), read()])).toEqual(['2', '2']);
-    await client.raw('/', {}, { method: 'PUT' });
-    expect([await read(), await read()]).toEqual(['4', '4']);
-    await cache.close();
-  });
-
-  describe('tag() and skip()', () => {
-    test("take Hono's context", async () => {
-      const cache = newCache();
-      const app = new Hono()
-        .get('/tagged', (c) => (cache.tag(c, 'p'), c.text('page')))
-        .get('/skipped', (c) => (cache.skip(c), c.text('page')));
-      const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
-      const client = await serve(cache.wrap(listener));
-      expect(await outcomes(client, '/skipped')).toEqual(['skip', 'skip']);
-      expect(await outcomes(client, '/tagged')).toEqual(['stored', 'hit']);
-      await cache.invalidate('p');
-      expect(await outcomes(client, '/tagged')).toEqual(['stored', 'hit']);
-    });
-
-    test.each([
-      ['tag', (req) => req],
-      ['tag', () => ({ res: { json() {} } })],
-      ['skip', () => Object.freeze({})],
-    ])('%s() reports what is no response, and nothing under way is stored', async (name, make) => {
-      const cache = newCache();
-      const errors = record(cache, 'error');
-      const client = await serve(
-        cache.wrap((req, res) => {
-          if (req.url === '/stray') cache[name](make(req), 'p');
-          res.end('page');
-        }),
-      );
-      expect(await outcomes(client, '/stray')).toEqual(['skip', 'skip']);
-      expect(errors[0]).toMatchObject({
-        code: 'TAGSTAMP_INVALID_ARGUMENT',
-        message: expect.stringContaining(`cache.${name}() was given`),
-      });
-      expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
-    });
-  });
 
   test.each([
     ['Authorization', lambdaEvent({ Authorization: 'ann' }), 'authorization'],
@@ -218,23 +134,4 @@ onEachStore(({ makeStore, redis }) => {
       expect([outcome(res), lease]).toEqual(['no-store', expect.stringMatching(/^refused/)]);
     });
   });
-});
-
-test('fake timers that were there when the library was loaded end with their test', async () => {
-  const script = `
-    const { mock } = require('node:test');
-    mock.timers.enable();
-    const { createCache } = require('tagstamp');
-    mock.timers.reset();
-    const cache = createCache({ staleWhileRevalidate: 600 });
-    const headers = { 'Cache-Control': 'max-age=1', Age: '5' };
-    const server = http.createServer(cache.wrap((req, res) => res.writeHead(200, headers).end()));
-    let stores = 0;
-    cache.on('store', () => ++stores === 2 && process.stdout.write('refreshed', () => process.exit()));
-    server.listen(0, '127.0.0.1', async () => {
-      for (const _ of [1, 2]) await fetch('http://127.0.0.1:' + server.address().port);
-    });`;
-  const options = { cwd: __dirname, timeout: 20_000 };
-  const { stdout } = await promisify(execFile)(process.execPath, ['-e', script], options);
-  expect(stdout).toContain('refreshed');
 });

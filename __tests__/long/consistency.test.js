@@ -1,7 +1,11 @@
 // Never stale: generated histories are played against a real application and a simple model.
+// The tests spy on internal modules, so the whole library comes from the source.
+jest.mock('tagstamp', () => require('../../lib'));
+jest.mock('tagstamp/redis', () => require('../../lib/redis'));
+
 const fc = require('fast-check');
-const wait = require('../../dist/core/coalescing/wait');
-const checksum = require('../../dist/stores/checksum');
+const wait = require('../../lib/core/coalescing/wait');
+const checksum = require('../../lib/stores/checksum');
 const { serve } = require('../support/http');
 const { onEachStore } = require('../support/matrix');
 const { World } = require('./consistency-world');

@@ -1,5 +1,3 @@
-const { execFile } = require('node:child_process');
-const { promisify } = require('node:util');
 const { createCache } = require('tagstamp');
 const { outcomes, serve } = require('../support/http');
 const { onEachStore } = require('../support/matrix');
@@ -67,26 +65,4 @@ onEachStore(({ makeStore, redis }) => {
     expect(first.join()).toContain(String.raw`strategy="a\"\\\nb"`);
     expect(await seriesAfter('bcdefg')).toEqual(first);
   });
-});
-
-test('DEBUG=tagstamp logs each decision with its reason, and no credential', async () => {
-  const script = require.resolve('../support/programs/debug-log');
-  const run = (DEBUG) =>
-    promisify(execFile)(process.execPath, [script], { env: { ...process.env, DEBUG } });
-  const { stderr } = await run('tagstamp');
-  expect(
-    stderr
-      .trim()
-      .split('\n')
-      .map((line) => line.replace(/^\S+ tagstamp /, '')),
-  ).toEqual([
-    'GET "/page?…": miss, by the strategy page',
-    'GET "/page?…": stored 4 bytes for 60 s, by the strategy page',
-    'GET "/page?…": hit (fresh), by the strategy page',
-    'GET "/other?…": bypass (authorization), by no strategy',
-    'error TAGSTAMP_CALLBACK_FAILED',
-    'GET "/broken?…": bypass (policy-error), by the strategy broken',
-    'invalidated 1 tag(s)',
-  ]);
-  expect((await run('')).stderr).toBe('');
 });

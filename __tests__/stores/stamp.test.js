@@ -1,5 +1,6 @@
 const fc = require('fast-check');
 const { nextStamp } = require('tagstamp');
+const { describeParser } = require('../support/parsers');
 
 test.each([
   [undefined, 1429789217, '1429789217.000'],
@@ -39,4 +40,11 @@ test.each([
   [undefined, 1429789217000, /seconds since 1970/],
 ])('%p at %p is refused', (previous, now, message) => {
   expect(() => nextStamp(previous, now)).toThrow(message);
+});
+
+describeParser('a stamp', {
+  pieces: ['1429789217', '.', '999', '0', '-'],
+  parse: (text) => nextStamp(text, 0),
+  isGood: (stamp) => /^\d+\.\d{3}$/.test(stamp),
+  codes: ['INVALID_ARGUMENT'],
 });

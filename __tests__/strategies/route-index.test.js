@@ -1,8 +1,8 @@
 // Among many strategies, an index picks those to try. It must pick what trying them all would.
 const fc = require('fast-check');
 const { match } = require('path-to-regexp');
-const { compileRoutes } = require('../../dist/strategies/route');
-const { RouteIndex } = require('../../dist/strategies/route-index');
+const { compileRoutes } = require('../../lib/strategies/route');
+const { RouteIndex } = require('../../lib/strategies/route-index');
 
 const joined = (pieces) =>
   fc.array(fc.constantFrom(...pieces), { minLength: 1, maxLength: 4 }).map((it) => it.join(''));

@@ -13,4 +13,10 @@ async function serveScript(name, env) {
 const startProcess = (redis, prefix, settings) =>
   serveScript('programs/redis-app', { REDIS_URL: redis.url, PREFIX: prefix, ...settings });
 
-module.exports = { serveScript, startProcess };
+/** Three processes of one application, whose clocks are a minute apart. */
+const startSkewed = (redis, prefix) =>
+  Promise.all(
+    [0, 60_000, -60_000].map((CLOCK_OFFSET) => startProcess(redis, prefix, { CLOCK_OFFSET })),
+  );
+
+module.exports = { serveScript, startProcess, startSkewed };

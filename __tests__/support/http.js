@@ -1,9 +1,7 @@
 const { once } = require('node:events');
 const http = require('node:http');
 const http2 = require('node:http2');
-const { buffer } = require('node:stream/consumers');
 const zlib = require('node:zlib');
-const supertest = require('supertest');
 const { afterTest } = require('./jest/cleanup');
 const { Wire } = require('./wire');
 
@@ -24,8 +22,9 @@ async function listen(server) {
 function clientOf(port) {
   const agent = new http.Agent({ keepAlive: true });
   afterTest(() => agent.destroy());
+  // Loaded on demand, because Jest loads it anew for each file and many do not use it.
   const request = (method, path, headers = {}) =>
-    supertest(`http://127.0.0.1:${port}`)[method](path).agent(agent).set(headers);
+    require('supertest')(`http://127.0.0.1:${port}`)[method](path).agent(agent).set(headers);
 
   /** Resolves with the head. Unlike supertest, it neither tidies the path nor decodes the body. */
   async function open(path, headers = {}, { method = 'GET', body, signal } = {}) {
@@ -69,9 +68,19 @@ async function serveHttp2(app) {
 }
 
 async function whole(res) {
-  const body = await buffer(res);
+  const body = Buffer.concat(await res.toArray());
   const { statusCode: status, statusMessage, headers, rawHeaders } = res;
-  return { status, statusMessage, headers, rawHeaders, body, text: body.toString() };
+  return {
+    status,
+    statusMessage,
+    headers,
+    rawHeaders,
+    body,
+    // Lazy, because some bodies are megabytes that no test reads as text.
+    get text() {
+      return body.toString();
+    },
+  };
 }
 
 const DECODERS = { gzip: zlib.gunzipSync, br: zlib.brotliDecompressSync };

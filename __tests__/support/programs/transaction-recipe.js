@@ -1,4 +1,6 @@
 // The transaction recipe on a real Postgres, which cannot be loaded within Jest.
+// Optimising all that WebAssembly takes longer than the test does.
+require('node:v8').setFlagsFromString('--liftoff-only');
 const { PGlite } = require('@electric-sql/pglite');
 const { createApp } = require('../../../examples/recipes/transaction');
 
