@@ -33,7 +33,7 @@ function runItsTests(commit) {
 
   const ignored = Object.keys(LEFT_OUT).map((file) => `--testPathIgnorePatterns=__tests__/${file}`);
   const quietly = ['--reporters=summary', '--json', '--outputFile=results.json'];
-  node(folder, [JEST, ...SELECTION, ...ignored, ...quietly]);
+  node(folder, [JEST, ...SELECTION, ...ignored, ...quietly, '--maxWorkers=2']);
   const { testResults } = JSON.parse(readFileSync(path.join(folder, 'results.json'), 'utf8'));
   return testResults.length > 0 ? testResults.flatMap(problemsOf) : ['No test has run.'];
 }
