@@ -12,6 +12,9 @@ module.exports = {
   transform: { '\\.ts$': '<rootDir>/__tests__/support/jest/transform.js' },
   // One more than the cores, because many tests wait for a timer or for another process.
   maxWorkers: Math.min(availableParallelism() + 1, 8),
+  testSequencer: '<rootDir>/__tests__/support/jest/sequencer.js',
+  // A worker's heap grows with each file, and so does the time that it takes to collect.
+  workerIdleMemoryLimit: '400MB',
   restoreMocks: true,
   testTimeout: 30_000,
 };

@@ -18,7 +18,6 @@ const {
   UPSTREAM,
 } = require('./differential-app');
 const { decoded, outcome, serve } = require('../support/http');
-const { onEachStack } = require('../support/matrix');
 const { next } = require('../support/sync');
 
 const sometimes = (...values) => fc.constantFrom(undefined, ...values);
@@ -125,7 +124,8 @@ function requestFor({ who, page, act, upstream }, { paths, visitors }, known) {
   return { act, target, method, headers: Object.fromEntries(all.filter(([, value]) => value)) };
 }
 
-onEachStack(({ express, makeStore }) => {
+/** Each store has a test file of its own, so that the two run side by side. */
+function differentialTests({ express, makeStore }) {
   /** Returns how often each outcome came about. `meddle` wraps the cache's middleware. */
   async function search(numRuns, meddle = (cached) => cached) {
     const apps = {};
@@ -221,7 +221,7 @@ onEachStack(({ express, makeStore }) => {
     expect(counts.hit).toBeGreaterThan(300);
     expect(Math.min(counts.cookie, counts.left, counts.pipelined)).toBeGreaterThan(30);
     expect(Math.min(counts.confirmed, counts.abandoned, counts.stalled)).toBeGreaterThan(30);
-  }, 120_000);
+  }, 300_000);
 
   test('it can where the cache overlooks cookies', async () => {
     const overlooking = (cached) => (req, res, next) => {
@@ -232,5 +232,8 @@ onEachStack(({ express, makeStore }) => {
     await expect(search(120, overlooking)).rejects.toMatchObject({
       cause: { message: expect.stringMatching(/^Visible: .*"text":"(user|nobody)/) },
     });
-  }, 120_000);
-});
+  }, 300_000);
+}
+
+// eslint-disable-next-line jest/no-export -- this is no test file
+module.exports = { differentialTests };

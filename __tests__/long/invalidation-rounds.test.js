@@ -1,6 +1,29 @@
+// Thousands of rounds of storing and invalidating, on clocks that cannot be trusted.
+const { keyOf, put, textAt } = require('../support/entries');
 const { startSkewed } = require('../support/fleet');
 const { outcome } = require('../support/http');
+const { onEachStore } = require('../support/matrix');
 const { describeRedis, ownOptions, useRedis } = require('../support/redis/hooks');
+
+const A = keyOf('a');
+
+onEachStore(({ makeStore }) => {
+  test("3,000 rounds give no old entry, while the process's clock jumps by a minute", async () => {
+    const store = makeStore();
+    const realNow = Date.now;
+    let offset = 0;
+    jest.spyOn(Date, 'now').mockImplementation(() => realNow() + offset);
+    const found = new Set();
+    for (let round = 0; round < 3000; round++) {
+      await put(store, A, { tags: ['x'] });
+      const before = await textAt(store, A);
+      offset = [0, 60_000, -60_000][round % 3];
+      await store.invalidate(['x']);
+      found.add(`${before}, then ${await textAt(store, A)}`);
+    }
+    expect([...found]).toEqual(['page, then undefined']);
+  }, 120_000);
+});
 
 describeRedis('separate processes on one Redis, with clocks a minute apart', () => {
   const redis = useRedis();

@@ -161,22 +161,6 @@ onEachStore(({ makeStore }) => {
     expect(await clockOf(store)).toBeGreaterThanOrEqual(before + 3000);
   });
 
-  test("3,000 rounds give no old entry, while the process's clock jumps by a minute", async () => {
-    const store = makeStore();
-    const realNow = Date.now;
-    let offset = 0;
-    jest.spyOn(Date, 'now').mockImplementation(() => realNow() + offset);
-    const found = new Set();
-    for (let round = 0; round < 3000; round++) {
-      await put(store, A, { tags: ['x'] });
-      const before = await textAt(store, A);
-      offset = [0, 60_000, -60_000][round % 3];
-      await store.invalidate(['x']);
-      found.add(`${before}, then ${await textAt(store, A)}`);
-    }
-    expect([...found]).toEqual(['page, then undefined']);
-  });
-
   describe('variants', () => {
     const inLanguage = (language) => keyOf('a', { language });
     const putIn = (store, language, fields) =>

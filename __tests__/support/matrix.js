@@ -28,11 +28,13 @@ function closedAfterTest(closable) {
   return closable;
 }
 
-/** Defines the tests once for each store. `makeStore` makes an empty one. */
-function onEachStore(define) {
+function inMemory(define) {
   describe('in memory', () => {
     define({ makeStore: (options) => closedAfterTest(memoryStore(options)) });
   });
+}
+
+function onRedis(define) {
   describeRedis('on Redis', () => {
     const redis = useRedis();
     const makeStore = (options) =>
@@ -41,12 +43,19 @@ function onEachStore(define) {
   });
 }
 
+/** Defines the tests once for each store. `makeStore` makes an empty one. */
+function onEachStore(define) {
+  inMemory(define);
+  onRedis(define);
+}
+
 /**
  * Defines the tests once for each store and framework. `start(options, build)` makes a cache, lets
- * `build` put an application together, and serves it. `site` mounts the cache first.
+ * `build` put an application together, and serves it. `site` mounts the cache first. For one store
+ * alone, `onStores` is `inMemory` or `onRedis`.
  */
-function onEachStack(define) {
-  onEachStore(({ makeStore, redis }) => {
+function onEachStack(define, onStores = onEachStore) {
+  onStores(({ makeStore, redis }) => {
     describe.each(EXPRESSES)('with %s', (_name, express) => {
       async function start(options, build) {
         const cache = closedAfterTest(
@@ -69,4 +78,13 @@ function counter(headers = {}) {
   return (_req, res) => res.set(headers).send(String(++runs));
 }
 
-module.exports = { closedAfterTest, counter, EXPRESSES, KOAS, onEachStack, onEachStore };
+module.exports = {
+  closedAfterTest,
+  counter,
+  EXPRESSES,
+  inMemory,
+  KOAS,
+  onEachStack,
+  onEachStore,
+  onRedis,
+};

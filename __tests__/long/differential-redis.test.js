@@ -1,0 +1,4 @@
+const { onEachStack, onRedis } = require('../support/matrix');
+const { differentialTests } = require('./differential');
+
+onEachStack(differentialTests, onRedis);
