@@ -1,8 +1,8 @@
 const { createCache, memoryStore } = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
-const { afterTest } = require('./cleanup');
+const { afterTest } = require('./jest/cleanup');
 const { serve } = require('./http');
-const { describeRedis, ownOptions, useRedis } = require('./redis');
+const { describeRedis, ownOptions, useRedis } = require('./redis/hooks');
 
 const EXPRESSES = [
   ['Express 4', require('express4')],
@@ -14,16 +14,27 @@ const KOAS = [
   ['Koa 3', require('koa')],
 ];
 
+/** The caches and stores of the test that is running. */
+const inUse = [];
+
 function closedAfterTest(closable) {
-  afterTest(() => closable.close());
+  inUse.push(closable);
+  afterTest(() => {
+    // A refresh may outlive its test, and then finds its store closed. Caches can share a store,
+    // so all of them listen before the first one closes. Errors during the test still warn.
+    for (const each of inUse.splice(0)) each.on?.('error', () => {});
+    return closable.close();
+  });
   return closable;
 }
 
-/** Defines the tests once for each store. `makeStore` makes an empty one. */
-function onEachStore(define) {
+function inMemory(define) {
   describe('in memory', () => {
     define({ makeStore: (options) => closedAfterTest(memoryStore(options)) });
   });
+}
+
+function onRedis(define) {
   describeRedis('on Redis', () => {
     const redis = useRedis();
     const makeStore = (options) =>
@@ -32,15 +43,24 @@ function onEachStore(define) {
   });
 }
 
+/** Defines the tests once for each store. `makeStore` makes an empty one. */
+function onEachStore(define) {
+  inMemory(define);
+  onRedis(define);
+}
+
 /**
  * Defines the tests once for each store and framework. `start(options, build)` makes a cache, lets
- * `build` put an application together, and serves it. `site` mounts the cache first.
+ * `build` put an application together, and serves it. `site` mounts the cache first. For one store
+ * alone, `onStores` is `inMemory` or `onRedis`.
  */
-function onEachStack(define) {
-  onEachStore(({ makeStore, redis }) => {
+function onEachStack(define, onStores = onEachStore) {
+  onStores(({ makeStore, redis }) => {
     describe.each(EXPRESSES)('with %s', (_name, express) => {
       async function start(options, build) {
-        const cache = createCache({ ...options, store: options.store ?? makeStore() });
+        const cache = closedAfterTest(
+          createCache({ ...options, store: options.store ?? makeStore() }),
+        );
         const app = express().set('env', 'test');
         build(app, cache);
         return { cache, client: await serve(app) };
@@ -58,4 +78,13 @@ function counter(headers = {}) {
   return (_req, res) => res.set(headers).send(String(++runs));
 }
 
-module.exports = { closedAfterTest, counter, EXPRESSES, KOAS, onEachStack, onEachStore };
+module.exports = {
+  closedAfterTest,
+  counter,
+  EXPRESSES,
+  inMemory,
+  KOAS,
+  onEachStack,
+  onEachStore,
+  onRedis,
+};
