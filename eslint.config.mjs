@@ -45,7 +45,7 @@ const FOREIGN_ASSIGNMENT = {
 /** Members of Express, Koa, Node and ioredis that their manuals do not promise. */
 const PRIVATE_MEMBER = {
   selector:
-    ':matches(MemberExpression > .property, ObjectPattern > Property > .key)[type=Identifier][name=/^(_.*|stack|captures|parent|lazyrouter|client|condition|apiGateway|getRawHeaderNames)$/]',
+    ':matches(MemberExpression > .property, ObjectPattern > Property > .key)[type=Identifier][name=/^(_.*|stack|captures|parent|lazyrouter|condition|apiGateway|getRawHeaderNames)$/]',
   message: "Use another library's private member through lib/patches.",
 };
 

@@ -7,12 +7,9 @@ import { layersOf, makeLayerLike, routerOf } from './router';
 const check = checkOnce<ExpressRequest>('Express', {
   'router.stack': ({ app }) => Array.isArray(routerOf(app)?.stack),
   'req.next': (req) => 'next' in req,
-  // Some applications add objects of their own to the stack, so one real layer is enough.
-  'layer.handle, layer.match and route.stack': ({ app }) =>
-    hasAny(layersOf(app), (layer) => {
-      const isLayer = typeof layer.handle === 'function' && typeof layer.match === 'function';
-      return isLayer && (!layer.route || Array.isArray(layer.route.stack));
-    }),
+  'route.stack': ({ app }) => layersOf(app).every(({ route }) => !route || route.stack),
+  'layer.handle and layer.match': ({ app }) =>
+    hasAny(layersOf(app), (it) => 'handle' in it && typeof it.match === 'function'),
   'layer.name': ({ app }) =>
     hasAny(layersOf(app), (layer) => {
       const middleware = (): void => undefined;
@@ -21,6 +18,7 @@ const check = checkOnce<ExpressRequest>('Express', {
     }),
 });
 
+/** Some applications add objects of their own to the stack, so one real layer is enough. */
 function hasAny<T>(items: T[], test: (item: T) => boolean): boolean {
   return items.length === 0 || items.some(test);
 }
