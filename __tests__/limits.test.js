@@ -1,7 +1,7 @@
 const { createCache } = require('tagstamp');
 const { keyOf, put, textAt } = require('./support/entries');
 const { outcome, outcomes, serve } = require('./support/http');
-const { onEachStore } = require('./support/matrix');
+const { closedAfterTest, onEachStore } = require('./support/matrix');
 const { next } = require('./support/sync');
 
 const tags = (count) => Array.from({ length: count }, (_item, index) => `tag:${index}`);
@@ -9,7 +9,7 @@ const tags = (count) => Array.from({ length: count }, (_item, index) => `tag:${i
 onEachStore(({ makeStore, redis }) => {
   async function site(handler, options) {
     const store = makeStore(options);
-    const cache = createCache({ store, ttl: '1h' });
+    const cache = closedAfterTest(createCache({ store, ttl: '1h' }));
     return {
       store,
       cache,
@@ -100,12 +100,14 @@ onEachStore(({ makeStore, redis }) => {
       '%s',
     ];
     const partition = (req) => odd[req.url.slice(1)];
-    const cache = createCache({
-      store: makeStore(),
-      ttl: '1h',
-      partition,
-      tags: (req) => [partition(req)],
-    });
+    const cache = closedAfterTest(
+      createCache({
+        store: makeStore(),
+        ttl: '1h',
+        partition,
+        tags: (req) => [partition(req)],
+      }),
+    );
     const client = await serve(cache.wrap((_req, res) => res.end()));
     for (const index of odd.keys()) await client.raw(`/${index}`);
     for (const [index, tag] of odd.entries()) {

@@ -1,6 +1,6 @@
 const { createCache } = require('tagstamp');
 const { outcomes, serve } = require('../support/http');
-const { onEachStore } = require('../support/matrix');
+const { closedAfterTest, onEachStore } = require('../support/matrix');
 
 /** The samples by name and labels. Any line that is not of Prometheus's format fails the test. */
 function samplesOf(cache) {
@@ -17,7 +17,7 @@ function samplesOf(cache) {
 onEachStore(({ makeStore, redis }) => {
   async function site(strategies) {
     const store = makeStore();
-    const cache = createCache({ store, strategies });
+    const cache = closedAfterTest(createCache({ store, strategies }));
     return {
       store,
       cache,

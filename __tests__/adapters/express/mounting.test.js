@@ -2,7 +2,7 @@ const { AsyncLocalStorage } = require('node:async_hooks');
 const connect = require('connect');
 const { createCache } = require('tagstamp');
 const { outcome, outcomes, serve } = require('../../support/http');
-const { counter, onEachStack } = require('../../support/matrix');
+const { closedAfterTest, counter, onEachStack } = require('../../support/matrix');
 const { record } = require('../../support/sync');
 
 onEachStack(({ start, site, makeStore }) => {
@@ -36,7 +36,9 @@ onEachStack(({ start, site, makeStore }) => {
     test.each(['the same cache', 'another cache'])(
       'authentication between them runs on every hit of %s',
       async (which) => {
-        const inner = which === 'another cache' && createCache({ ttl: 60, store: makeStore() });
+        const inner =
+          which === 'another cache' &&
+          closedAfterTest(createCache({ ttl: 60, store: makeStore() }));
         const guard = (req, res, next) => (req.get('X-Staff') ? next() : res.sendStatus(403));
         const { client } = await site({ ttl: 60 }, (app, cache) =>
           app.get('/', guard, (inner || cache).express(), counter()),
