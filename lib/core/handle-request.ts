@@ -9,6 +9,7 @@ import { bypass, failOpen } from './bypass';
 import { InFlightRenderings, type InFlightRendering } from './coalescing/in-flight';
 import { takeLease } from './coalescing/lease';
 import { WaitBudget, waitForEntry } from './coalescing/wait';
+import { batched } from './hit/batching';
 import { sendHit } from './hit/send-hit';
 import { handleWrite } from './invalidation/handle-write';
 import { UnansweredWrites } from './invalidation/unanswered-writes';
@@ -61,7 +62,7 @@ export class RequestHandler {
   #lookUp(context: RequestContext, policy: ResolvedPolicy, budget?: WaitBudget): Awaitable<void> {
     const { sequence } = this.#inFlight;
     return attempt(
-      () => context.cache.store.lookup(policy.key),
+      () => batched(context.cache.store.lookup(policy.key), context.req),
       (lookup) =>
         this.#answer(context, new LookupResult(context.res, policy, lookup, sequence), budget),
       (error) => failOpen(context, 'store-error', error),

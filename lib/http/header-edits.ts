@@ -1,4 +1,5 @@
-import { isFieldName, isFieldValue, linesOf, namesIn, textOf, type Headers } from './fields';
+import { isFieldName, isFieldValue, isSpellingOf, linesOf, namesIn, textOf } from './fields';
+import type { Headers } from './fields';
 
 const ACTIONS = ['add', 'replace', 'append', 'remove'] as const;
 
@@ -51,13 +52,23 @@ export function changesIn({ upstream, headers, uses, spellings }: HeaderHistory)
   const edits: HeaderEdit[] = [];
   const assumes: Assumption[] = [];
 
-  for (const name of new Set([...Object.keys(headers), ...Object.keys(upstream), ...uses.keys()])) {
-    if (UNSTORED.has(name) || hopByHop.includes(name)) continue;
-    const [use, was, is] = [uses.get(name), linesOf(upstream[name]), linesOf(headers[name])];
+  function compare(name: string): void {
+    const use = uses.get(name);
+    const isUntouched = use === undefined && headers[name] === upstream[name];
+    if (isUntouched || UNSTORED.has(name) || hopByHop.includes(name)) return;
+    const was = linesOf(upstream[name]);
+    const is = linesOf(headers[name]);
     const change = use === 'overwritten' ? overwriting(is) : changeOf(name, was, is);
-    if (change) edits.push([change.action, spellingOf(name, spellings), change.lines]);
+    const spelling = spellings.find((it) => isSpellingOf(name, it)) ?? name;
+    if (change) edits.push([change.action, spelling, change.lines]);
     const assumption = use && assumptionOf(name, use, was, change);
     if (assumption) assumes.push(assumption);
+  }
+
+  for (const name in headers) compare(name);
+  for (const name in upstream) if (!(name in headers)) compare(name);
+  for (const name of uses.keys()) {
+    if (!(name in headers || name in upstream) && isFieldName(name)) compare(name);
   }
   // `slice` drops the spare capacity of a grown array, which each entry would retain.
   return { headers: edits.slice(), assumes: assumes.length > 0 ? assumes.slice() : undefined };
@@ -80,17 +91,19 @@ function assumptionOf(
 
 /** Whether the current upstream headers meet the entry's assumptions, so its edits apply. */
 export function fitsUpstream(
-  { headers, assumes = [] }: HeaderChanges,
+  { headers, assumes }: HeaderChanges,
   upstream: { getHeader(name: string): Headers[string] },
 ): boolean {
-  return (
-    headers.every(([action, name]) => action !== 'add' || upstream.getHeader(name) === undefined) &&
-    assumes.every(([name, value]) => {
-      const current = upstream.getHeader(name);
-      if (current === undefined) return value === null;
-      return value === undefined || value === textOf(current);
-    })
-  );
+  for (const edit of headers) {
+    if (edit[0] === 'add' && upstream.getHeader(edit[1]) !== undefined) return false;
+  }
+  for (const [name, value] of assumes ?? []) {
+    const current = upstream.getHeader(name);
+    const isMet =
+      current === undefined ? value === null : value === undefined || value === textOf(current);
+    if (!isMet) return false;
+  }
+  return true;
 }
 
 /** Reconstructs the `uses` that `changesIn` was given. */
@@ -104,10 +117,6 @@ export function headerUsesOf({ headers, assumes = [] }: HeaderChanges): [string,
   );
 }
 
-function spellingOf(name: string, spellings: readonly string[]): string {
-  return spellings.find((it) => it.length === name.length && it.toLowerCase() === name) ?? name;
-}
-
 interface Change {
   action: HeaderEdit[0];
   lines: string[];
@@ -118,9 +127,11 @@ function overwriting(lines: string[]): Change {
 }
 
 function changeOf(name: string, was: string[], is: string[]): Change | undefined {
+  if (was.length === 0) {
+    return is.length === 0 ? undefined : { action: name === 'vary' ? 'append' : 'add', lines: is };
+  }
   const [oldText, newText] = [textOf(was), textOf(is)];
   if (was.length === is.length && oldText === newText) return undefined;
-  if (was.length === 0) return { action: name === 'vary' ? 'append' : 'add', lines: is };
   if (was.every((line, index) => line === is[index])) {
     return { action: 'append', lines: is.slice(was.length) };
   }

@@ -39,7 +39,8 @@ export function credentialOf(request: RequestHeaders, isIgnored: IsIgnored): Rea
 
 /** The path that routers match, even in `http://host/path` or `/path#part`. */
 export function pathOf(url: string): string {
-  const path = splitUrl(url)[0];
+  const mark = url.indexOf('?');
+  const path = mark === -1 ? url : url.slice(0, mark);
   if (path.startsWith('/') && !path.includes('#')) return path;
   return path.replace(/^[a-z]+:\/\/[^/]*|#.*/gi, '') || '/';
 }

@@ -7,6 +7,8 @@ export type Awaitable<T> = T | Promise<T>;
 // eslint-disable-next-line @typescript-eslint/require-await -- an async function's promise is native
 export const NATIVE_PROMISE = (async () => undefined)();
 
+export const isPromiseNative = (): boolean => Promise === NATIVE_PROMISE.constructor;
+
 /** Use this in place of `instanceof Promise`, which fails if the global `Promise` has been replaced. */
 export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
   return typeof (value as Partial<PromiseLike<T>> | null | undefined)?.then === 'function';
@@ -25,7 +27,7 @@ export function attempt<T, Result = void>(
     return otherwise(error);
   }
   if (!isThenable(result)) return next(result);
-  if (Promise === NATIVE_PROMISE.constructor) return Promise.resolve(result).then(next, otherwise);
+  if (isPromiseNative()) return Promise.resolve(result).then(next, otherwise);
   // Bluebird and zone.js run the callbacks of many requests in the async context of one of them.
   return Promise.resolve(result).then(AsyncResource.bind(next), AsyncResource.bind(otherwise));
 }

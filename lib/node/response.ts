@@ -26,11 +26,15 @@ function hasReasonPhrase(res: ServerResponse): boolean {
   return !('stream' in res);
 }
 
-/** `getHeaders` returns the response's own arrays, which `appendHeader` mutates. */
-export function copyHeaders(res: ServerResponse): Headers {
-  const headers = res.getHeaders();
-  for (const name in headers) {
-    if (Array.isArray(headers[name])) headers[name] = linesOf(headers[name]);
+/** Has no inherited members. Unlike with `Object.create(null)`, V8 keeps its heirs in fast mode. */
+const NO_HEADERS = Object.freeze(Object.create(null) as object);
+
+/** `getHeaders` would return the response's own arrays, which `appendHeader` mutates. */
+export function copyHeaders(res: ServerResponse): Record<string, Headers[string]> {
+  const headers = Object.create(NO_HEADERS) as Record<string, Headers[string]>;
+  for (const name of res.getHeaderNames()) {
+    const value = res.getHeader(name);
+    headers[name] = Array.isArray(value) ? linesOf(value) : value;
   }
   return headers;
 }
@@ -62,8 +66,7 @@ export function applyEdit(res: ServerResponse, [action, name, lines]: HeaderEdit
 
 export function send(res: ServerResponse, body: Buffer | undefined): void {
   // Node garbles a non-ASCII file name if it knows the body's length when it writes the head.
-  if (/[\x80-\xff]/.test(textOf(res.getHeader('content-disposition')))) {
-    res.writeHead(res.statusCode);
-  }
+  const disposition = res.getHeader('content-disposition');
+  if (disposition && /[\x80-\xff]/.test(textOf(disposition))) res.writeHead(res.statusCode);
   res.end(body);
 }

@@ -21,6 +21,8 @@ export const setTimeout = real('setTimeout');
 export const clearTimeout = real('clearTimeout');
 export const setInterval = real('setInterval');
 export const clearInterval = real('clearInterval');
+/** False if a fake was in place when this module was loaded, and hid the original. */
+export const isSetImmediateReal = setImmediate.name === 'setImmediate';
 export const { performance } = perfHooks;
 
 /** Like `queueMicrotask`, which is faked too. Bluebird's `Promise` would use a global timer. */

@@ -1,5 +1,5 @@
 import { OutgoingMessage, STATUS_CODES } from 'node:http';
-import { textOf, type Headers } from '../../http/fields';
+import { isSpellingOf, textOf, type Headers } from '../../http/fields';
 import { headerUsesOf, type HeaderChanges, type HeaderHistory } from '../../http/header-edits';
 import { lengthOfWhole } from '../../http/range';
 import type { HandlerResponse } from '../../http/storable';
@@ -41,8 +41,8 @@ export class HeadRecorder {
     this.upstream = copyHeaders(res);
     this.#isWrapped = res.write !== prototype.write || res.end !== prototype.end;
     adapter.trackRoutes();
-    this.#uses = new HeaderUses(res, Object.keys(this.upstream), (name) => {
-      if (name !== 'cache-control' && name !== 'expires') return;
+    this.#uses = new HeaderUses(res, this.upstream, (name) => {
+      if (!isSpellingOf('cache-control', name) && !isSpellingOf('expires', name)) return;
       const status = adapter.unsent?.status() ?? res.statusCode | 0;
       this.#freshnessSetBy = { handlerToken: adapter.handlerToken(), status };
     });

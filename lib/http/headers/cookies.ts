@@ -1,12 +1,18 @@
 import { linesOf, textOf, type Headers } from '../fields';
 
-/** Whether a cookie of this name leaves a request or a response impersonal. */
+/** True for a cookie that does not make a request or a response personal. */
 export type IsIgnored = (name: string) => boolean;
 
 export function sendsCookie(request: Headers, isIgnored: IsIgnored): boolean {
-  if (request.cookie === undefined) return false;
-  const pairs = textOf(request.cookie).split(';');
-  return pairs.some((pair) => pair.trim() !== '' && !isIgnored(nameOf(pair)));
+  const text = textOf(request.cookie);
+  // This runs for most hits, and `split` would take several times as long.
+  for (let start = 0, end; start < text.length; start = end + 1) {
+    end = text.indexOf(';', start);
+    if (end === -1) end = text.length;
+    const pair = text.slice(start, end);
+    if (!isIgnored(nameOf(pair)) && pair.trim() !== '') return true;
+  }
+  return false;
 }
 
 export function setsCookie(response: Headers, isIgnored: IsIgnored): boolean {
@@ -16,5 +22,6 @@ export function setsCookie(response: Headers, isIgnored: IsIgnored): boolean {
 
 /** A cookie without `=` is a value with no name. */
 function nameOf(cookie: string): string {
-  return /^([^=;]*)=/.exec(cookie)?.[1]?.trim() ?? '';
+  const name = cookie.slice(0, Math.max(0, cookie.indexOf('=')));
+  return name.includes(';') ? '' : name.trim();
 }

@@ -1,30 +1,51 @@
 import type { ServerResponse } from 'node:http';
-import { isFieldName } from '../../http/fields';
 import type { HeaderUse } from '../../http/header-edits';
 import type { Method } from '../response';
 
+type Methods = Record<`${'get' | 'has' | 'set' | 'append' | 'remove'}Header`, Method> &
+  Record<'getHeaders' | 'getHeaderNames', Method>;
+
 /** Notes for each header of a response whether it is read before it is set or removed. */
 export class HeaderUses {
-  /** By lower-case name. */
+  /** By lower-case name. A name that the handler has only asked for may be no valid one. */
   readonly all = new Map<string, HeaderUse>();
   #isPaused = false;
   /** Whether the handler called `getHeaders` or `getHeaderNames`. */
   #hasListed = false;
 
   constructor(
-    readonly res: ServerResponse,
-    /** The names of the headers that the response has now. */
-    readonly present: readonly string[],
-    /** Called with the lower-case name of each header that is given a value. */
+    response: ServerResponse,
+    /** The headers that the response has now. */
+    readonly present: object,
+    /** Called with the name of each header that is given a value, as the caller spelt it. */
     changed: (name: string) => void,
   ) {
-    this.#watch('getHeader', this.#read);
-    this.#watch('hasHeader', this.#read);
-    this.#watch('appendHeader', this.#read, changed);
-    this.#watch('setHeader', this.#write, changed);
-    this.#watch('removeHeader', this.#write);
-    this.#watch('getHeaders', this.#list);
-    this.#watch('getHeaderNames', this.#list);
+    // Seven plain wrappers, since V8 optimises these much better than one that serves all methods.
+    const res = response as unknown as Methods;
+    const { getHeader, hasHeader, setHeader, appendHeader, removeHeader } = res;
+    const { getHeaders, getHeaderNames } = res;
+    const get: Method = (name) => getHeader.call(res, this.#read(name));
+    const has: Method = (name) => hasHeader.call(res, this.#read(name));
+    const remove: Method = (name) => removeHeader.call(res, this.#write(name));
+    const list: Method = () => this.#listed(getHeaders.call(res));
+    const listNames: Method = () => this.#listed(getHeaderNames.call(res));
+    const set: Method = (name, value) => {
+      const result = setHeader.call(res, this.#write(name), value);
+      changed(String(name));
+      return result;
+    };
+    const append: Method = (name, value) => {
+      const result = appendHeader.call(res, this.#read(name), value);
+      changed(String(name));
+      return result;
+    };
+    res.getHeader = get;
+    res.hasHeader = has;
+    res.removeHeader = remove;
+    res.getHeaders = list;
+    res.getHeaderNames = listNames;
+    res.setHeader = set;
+    res.appendHeader = append;
   }
 
   /** Call it while code other than the handler runs. Returns the function that undoes it. */
@@ -34,31 +55,25 @@ export class HeaderUses {
     return () => (this.#isPaused = wasPaused);
   }
 
-  #watch(methodName: string, note: (name: string) => void, done?: (name: string) => void): void {
-    const method = Reflect.get(this.res, methodName) as Method;
-    const watched: Method = (name, value) => {
-      const lowerCase = typeof name === 'string' ? name.toLowerCase() : '';
-      // Before the call, since Node's `appendHeader` goes on to `setHeader`.
-      if (!this.#isPaused) note(lowerCase);
-      const result = method.call(this.res, name, value);
-      done?.(lowerCase);
-      return result;
-    };
-    (this.res as unknown as Record<string, Method>)[methodName] = watched;
+  #read(name: unknown): unknown {
+    if (this.#isPaused || typeof name !== 'string') return name;
+    const key = name.toLowerCase();
+    if (this.all.get(key) !== 'overwritten') this.all.set(key, 'read');
+    return name;
   }
 
-  readonly #read = (name: string): void => {
-    if (isFieldName(name) && this.all.get(name) !== 'overwritten') this.all.set(name, 'read');
-  };
+  #write(name: unknown): unknown {
+    // After `getHeaders`, a new value may derive from the old one, so it counts as a read.
+    if (this.#hasListed || this.#isPaused || typeof name !== 'string') return this.#read(name);
+    const key = name.toLowerCase();
+    if (!this.all.has(key)) this.all.set(key, 'overwritten');
+    return name;
+  }
 
-  /** After `getHeaders`, a new value may derive from the old one, so it counts as a read. */
-  readonly #write = (name: string): void => {
-    if (this.#hasListed) this.#read(name);
-    else if (isFieldName(name) && !this.all.has(name)) this.all.set(name, 'overwritten');
-  };
-
-  readonly #list = (): void => {
+  #listed(result: unknown): unknown {
+    if (this.#isPaused) return result;
     this.#hasListed = true;
-    for (const name of this.present) if (!this.all.has(name)) this.all.set(name, 'listed');
-  };
+    for (const name in this.present) if (!this.all.has(name)) this.all.set(name, 'listed');
+    return result;
+  }
 }
