@@ -3,7 +3,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { finished } from 'node:stream/promises';
 import { messageOrCode } from '../errors';
-import { textOf } from '../http/fields';
+import { textOf, type Headers } from '../http/fields';
 import { performance } from '../node/timers';
 import { explain, type Explanation } from './explain';
 import { CliError, EXIT, printable, type Result } from './result';
@@ -18,11 +18,8 @@ interface Response extends Explanation {
 const STORED_TWICE =
   'The first response was being stored, and the second request did not find it. Its body may have passed maxBodyBytes or been cut short, saving may have failed, or it expired or was invalidated at once: the events miss and error tell which. Or the requests reached two processes with a memory store each: share a redisStore().';
 
-export async function check({
-  operands: [target = ''],
-  header = [],
-  timeout,
-}: CommandLine): Promise<Result> {
+export async function check({ operands, header = [], timeout }: CommandLine): Promise<Result> {
+  const [target = ''] = operands;
   const url = URL.canParse(target) ? new URL(target) : undefined;
   if (!url || !/^https?:$/.test(url.protocol))
     throw new CliError('The URL must begin with http:// or https://.');
@@ -38,9 +35,7 @@ export async function check({
     `${index + 1}. ${status} in ${milliseconds} ms. Cache-Status: ${cacheStatus || '(none)'}`,
     `   ${meaning}`,
   ]);
-  const verdict = [isCached ? 'It is cached.' : 'It is not cached.', advice]
-    .filter(Boolean)
-    .join(' ');
+  const verdict = (isCached ? 'It is cached.' : 'It is not cached.') + (advice ? ` ${advice}` : '');
   return {
     text: [...lines, verdict].map(printable).join('\n'),
     data: { isCached, advice, responses: [first, second] },
@@ -49,7 +44,7 @@ export async function check({
 }
 
 /** RFC 9110 §5.3: a header that is given twice is sent as one list. */
-function headersOf(lines: readonly string[]): Record<string, string> {
+function headersOf(lines: readonly string[]): Headers {
   const headers = new Map<string, string>();
   for (const [name, value] of lines.map(parseHeader)) {
     const earlier = headers.get(name);
@@ -69,11 +64,7 @@ function parseHeader(line: string): [string, string] {
   return [name.toLowerCase(), value];
 }
 
-async function request(
-  url: URL,
-  headers: Record<string, string>,
-  timeout: number,
-): Promise<Response> {
+async function request(url: URL, headers: Headers, timeout: number): Promise<Response> {
   const [start, signal] = [performance.now(), AbortSignal.timeout(timeout)];
   try {
     const req = (url.protocol === 'https:' ? https : http).get(url, { headers, signal });

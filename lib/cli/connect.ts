@@ -1,4 +1,4 @@
-import type { Redis, RedisOptions } from 'ioredis';
+import type { Redis } from 'ioredis';
 import { checkUrl, loadIoredis, type Client } from '../stores/redis/connection/client';
 import { Connection } from '../stores/redis/connection/connection';
 import { CliError } from './result';
@@ -22,38 +22,32 @@ export async function connect({ redis, sentinel, timeout }: CommandLine): Promis
   const { username, password, tls, db } = options;
 
   const underSentinels = (name: string, sentinelPassword: string | undefined): Client => {
-    const secure: RedisOptions = tls
-      ? { tls, sentinelTLS: {}, enableTLSForSentinelMode: true }
-      : {};
+    const secure = tls ? { tls, sentinelTLS: {}, enableTLSForSentinelMode: true } : {};
     const own = { name, sentinels: nodes, sentinelPassword, sentinelRetryStrategy: never };
     return quiet(new Redis({ ...ONCE, ...secure, ...own, username, password, db }));
   };
   const { REDIS_SENTINEL_PASSWORD } = process.env;
   if (sentinel !== undefined) return underSentinels(sentinel, REDIS_SENTINEL_PASSWORD);
 
-  const { client, info } = await firstToAnswer(seeds, timeout);
+  const [client, info] = await firstToAnswer(seeds, timeout);
   if (/^\w+_mode:sentinel/m.test(info)) {
     return underSentinels(onlyPrimaryIn(info), REDIS_SENTINEL_PASSWORD ?? password ?? undefined);
   }
   if (!/^cluster_enabled:1/m.test(info)) return client;
-  return quiet(
-    new Cluster(nodes, {
-      lazyConnect: true,
-      clusterRetryStrategy: never,
-      // Keep the host name: TLS certificates do not name the IP address.
-      dnsLookup: (host, done) => done(null, host),
-      redisOptions: { username, password, tls },
-    }),
-  );
+  const cluster = new Cluster(nodes, {
+    lazyConnect: true,
+    clusterRetryStrategy: never,
+    // Keep the host name: TLS certificates do not name the IP address.
+    dnsLookup: (host, done) => done(null, host),
+    redisOptions: { username, password, tls },
+  });
+  return quiet(cluster);
 }
 
-async function firstToAnswer(
-  seeds: Redis[],
-  timeout: number,
-): Promise<{ client: Redis; info: string }> {
-  const ask = async (client: Redis): Promise<{ client: Redis; info: string }> => {
+async function firstToAnswer(seeds: Redis[], timeout: number): Promise<[Redis, info: string]> {
+  const ask = async (client: Redis): Promise<[Redis, string]> => {
     const info = await new Connection(client, timeout).run((commands) => commands.send('info', []));
-    return { client, info: String(info) };
+    return [client, String(info)];
   };
   try {
     return await Promise.any(seeds.map(ask));
@@ -65,9 +59,8 @@ async function firstToAnswer(
 function onlyPrimaryIn(info: string): string {
   const names = info.match(/(?<=^master\d+:name=)[^,]+/gm) ?? [];
   if (names.length === 1) return names.join();
-  throw new CliError(
-    `Say which primary with --sentinel. The Sentinels watch: ${names.join(', ') || 'none'}.`,
-  );
+  const watched = names.join(', ') || 'none';
+  throw new CliError(`Say which primary with --sentinel. The Sentinels watch: ${watched}.`);
 }
 
 /** Ignores `error` events, since the failing command reports the cause. */

@@ -11,22 +11,15 @@ export interface Explanation {
   remedy?: string | undefined;
 }
 
-const ABSENT: Explanation = {
-  outcome: 'unknown',
-  isCached: false,
-  meaning: 'The response has no Cache-Status from tagstamp.',
-  remedy:
-    'The cache may not be mounted before this route, earlier middleware may have answered, statusHeader may be false, or a proxy may remove the header.',
-};
+const ABSENT = uncached(
+  'unknown',
+  'The response has no Cache-Status from tagstamp.',
+  'The cache may not be mounted before this route, earlier middleware may have answered, statusHeader may be false, or a proxy may remove the header.',
+);
 
 export function explain(header: string, status: number): Explanation {
   const given = parametersIn(header);
   if (!given) return ABSENT;
-  const cached = (outcome: string, meaning: string): Explanation => ({
-    outcome,
-    isCached: true,
-    meaning,
-  });
   const [ttl, detail] = [Number(given.get('ttl')), given.get('detail')];
 
   if (given.has('hit')) {
@@ -42,40 +35,33 @@ export function explain(header: string, status: number): Explanation {
     if (given.get('fwd-status') === '304')
       return cached('hit', 'It came from the cache, once the handler had confirmed it.');
     const why = given.get('fwd') === 'request' ? ", as the policy's refresh asked" : '';
-    return {
-      outcome: 'stored',
-      isCached: false,
-      meaning: `The handler answered${why}, and its response is being stored.`,
-    };
+    return uncached('stored', `The handler answered${why}, and its response is being stored.`);
   }
 
   if (detail === 'status' && status >= 500) {
     const remedy =
       'Mend the handler. With staleIfError, an earlier page would take the place of a failure.';
-    return {
-      outcome: detail,
-      isCached: false,
-      meaning: 'The handler failed, and nothing was stored.',
-      remedy,
-    };
+    return uncached(detail, 'The handler failed, and nothing was stored.', remedy);
   }
   const [cause, remedy] = Object.hasOwn(REASONS, detail)
     ? REASONS[detail as keyof typeof REASONS]
     : [`The reason is ${detail}.`];
-  return {
-    outcome: detail,
-    isCached: false,
-    meaning: `The handler answered, and nothing was stored. ${cause}`,
-    remedy,
-  };
+  return uncached(detail, `The handler answered, and nothing was stored. ${cause}`, remedy);
+}
+
+function cached(outcome: string, meaning: string): Explanation {
+  return { outcome, isCached: true, meaning };
+}
+
+function uncached(outcome: string, meaning: string, remedy?: string): Explanation {
+  return { outcome, isCached: false, meaning, remedy };
 }
 
 /** The parameters of the header's last `tagstamp` member, as strings. */
 function parametersIn(header: string): Map<string, string> | undefined {
   try {
-    const ours = parseList(header).findLast(
-      ([name]) => name instanceof Token && String(name) === 'tagstamp',
-    );
+    const members = parseList(header);
+    const ours = members.findLast(([name]) => name instanceof Token && String(name) === 'tagstamp');
     return ours && new Map(Array.from(ours[1], ([name, value]) => [name, String(value as Token)]));
   } catch {
     return undefined;

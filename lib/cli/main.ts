@@ -3,14 +3,9 @@ import { messageOf } from '../errors';
 import { check } from './check';
 import { CliError, EXIT, type Result } from './result';
 import { clear, invalidate, status } from './store-commands';
-import { HELP, parseCommandLine, type Command, type CommandLine } from './usage';
+import { HELP, parseCommandLine } from './usage';
 
-const COMMANDS: Record<Command, (line: CommandLine) => Promise<Result>> = {
-  invalidate,
-  clear,
-  status,
-  check,
-};
+const COMMANDS = { invalidate, clear, status, check };
 
 async function run(args: string[]): Promise<Result> {
   const line = parseCommandLine(args);
@@ -27,9 +22,8 @@ function end(stream: NodeJS.WriteStream, text: string, code: number): void {
 }
 
 const args = process.argv.slice(2);
-const wantsJson = args
-  .slice(0, args.includes('--') ? args.indexOf('--') : undefined)
-  .includes('--json');
+const options = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+const wantsJson = options.includes('--json');
 
 run(args).then(
   ({ text, data, code = EXIT.done }) =>

@@ -21,9 +21,8 @@ export async function invalidate(line: CommandLine): Promise<Result> {
   if (tags.length === 0) throw new CliError('Standard input holds no tags.');
   const all = [...tags, ...otherReadings];
   for (let start = 0; start < all.length; start += MOST_TAGS_PER_CALL) {
-    asUsageError(() =>
-      checkTagsToInvalidate('invalidate', all.slice(start, start + MOST_TAGS_PER_CALL)),
-    );
+    const part = all.slice(start, start + MOST_TAGS_PER_CALL);
+    asUsageError(() => checkTagsToInvalidate('invalidate', part));
   }
 
   const { store, prefix } = await open(line);
@@ -39,8 +38,7 @@ export async function clear(line: CommandLine): Promise<Result> {
 }
 
 export async function status(line: CommandLine): Promise<Result> {
-  const { summary, prefix } = await open(line);
-  const { clock, floor, tags, latest } = summary;
+  const { prefix, clock, floor, tags, latest } = await open(line);
   const when = (stamp: string): string =>
     `${stamp} (${new Date(parseInt(stamp) * 1000).toISOString().replace('.000', '')})`;
   const lines = [
@@ -51,29 +49,23 @@ export async function status(line: CommandLine): Promise<Result> {
     ...(latest.length > 0 ? ['Latest invalidations:'] : []),
     ...latest.map(({ stamp, tag, kind }) => `  ${when(stamp)}  ${kind.padEnd(7)}  ${tag}`),
   ];
-  return { text: lines.map(printable).join('\n'), data: { prefix, ...summary } };
+  return { text: lines.map(printable).join('\n'), data: { prefix, clock, floor, tags, latest } };
 }
 
 /** Checks first that the log exists: a store would create it, and hide a mistyped prefix. */
-async function open(
-  line: CommandLine,
-): Promise<{ store: Store; summary: Summary; prefix: string }> {
+async function open(line: CommandLine): Promise<Summary & { store: Store; prefix: string }> {
   const { prefix = DEFAULT_PREFIX, timeout } = line;
   const client = await connect(line);
-  const summary = await new Connection(client, timeout).run((it) =>
-    summarise(it, logKeyOf(prefix)),
-  );
+  const connection = new Connection(client, timeout);
+  const summary = await connection.run((commands) => summarise(commands, logKeyOf(prefix)));
   if (!summary) {
     const message = `There is no cache under the prefix ${JSON.stringify(prefix)}. Check --prefix, which has to begin with any keyPrefix of the application's client, and the database in the URL.`;
     throw new CliError(message, EXIT.noCache);
   }
   // Do not trim the log of an application with a larger `maxTags`.
   const maxTags = Math.max(DEFAULT_MAX_TAGS, summary.tags);
-  return {
-    store: redisStore(client, { prefix, maxTags, timeout: timeout / 1000 }),
-    summary,
-    prefix,
-  };
+  const store = redisStore(client, { prefix, maxTags, timeout: timeout / 1000 });
+  return { ...summary, store, prefix };
 }
 
 function counted(tags: number): string {

@@ -42,9 +42,8 @@ function refuseUnreadable(tag: string, line: number): void {
 }
 
 function decode(bytes: Buffer, encoding: string | undefined): string {
-  return asUsageError(
-    () => new TextDecoder(markedEncoding(bytes) ?? encoding ?? guessed(bytes)),
-  ).decode(bytes);
+  const name = markedEncoding(bytes) ?? encoding ?? guessed(bytes);
+  return asUsageError(() => new TextDecoder(name)).decode(bytes);
 }
 
 function markedEncoding(bytes: Buffer): string | undefined {

@@ -43,21 +43,17 @@ const OPTIONS = {
 } as const;
 
 const ON_REDIS = ['redis', 'sentinel', 'prefix'];
+const ON_TAGS = [...ON_REDIS, 'soft', 'encoding'];
 
 /** Each command's own options, and how many arguments it takes. */
 const SHAPES = {
-  invalidate: {
-    options: [...ON_REDIS, 'soft', 'encoding'],
-    least: 1,
-    most: Infinity,
-    takes: 'one or more tags, or -',
-  },
+  invalidate: { options: ON_TAGS, least: 1, most: Infinity, takes: 'one or more tags, or -' },
   clear: { options: ON_REDIS, least: 0, most: 0, takes: 'no arguments' },
   status: { options: ON_REDIS, least: 0, most: 0, takes: 'no arguments' },
   check: { options: ['header'], least: 1, most: 1, takes: 'one URL' },
 };
 
-export type Command = keyof typeof SHAPES;
+type Command = keyof typeof SHAPES;
 
 export type CommandLine = Omit<ReturnType<typeof parse>['values'], 'timeout'> & {
   command: Command;
@@ -74,9 +70,8 @@ export function parseCommandLine(args: string[]): CommandLine | 'help' | 'versio
   if (name === undefined || !Object.hasOwn(SHAPES, name)) {
     const problem =
       name === undefined ? 'Give a command.' : `The command is ${show(name)}, which is unknown.`;
-    throw new CliError(
-      `${problem} ${suggest(name ?? '', Object.keys(SHAPES))} See tagstamp --help.`,
-    );
+    const advice = suggest(name ?? '', Object.keys(SHAPES));
+    throw new CliError(`${problem} ${advice} See tagstamp --help.`);
   }
 
   const command = name as Command;
@@ -88,10 +83,8 @@ export function parseCommandLine(args: string[]): CommandLine | 'help' | 'versio
   if (values.prefix === '') throw new CliError('--prefix is empty.');
 
   const { timeout: given = command === 'check' ? '30s' : '2s' } = values;
-  const timeout = Math.min(
-    asUsageError(() => parseDuration('--timeout', given)),
-    LONGEST_TIMER,
-  );
+  const duration = asUsageError(() => parseDuration('--timeout', given));
+  const timeout = Math.min(duration, LONGEST_TIMER);
   if (timeout === 0) throw new CliError('--timeout must be more than 0.');
   return { ...values, command, operands, timeout };
 }
@@ -100,7 +93,6 @@ function parse(args: string[]) {
   return parseArgs({ args, options: OPTIONS, allowPositionals: true });
 }
 
-/** Rethrows an error from `check` as a `CliError`. */
 export function asUsageError<T>(check: () => T): T {
   try {
     return check();
