@@ -21,8 +21,6 @@ export type Callback<Result> = (scope: Scope) => Result;
 
 /** Where a policy was written. */
 export interface Origin {
-  /** Precedes a field's name in errors, such as `strategies.product.`. */
-  prefix: string;
   /** The policy itself, which is `this` to its callbacks. */
   owner: object;
   /** Merges the parameters of the two routes. On a name clash, the policy's own route wins. */
@@ -32,11 +30,10 @@ export interface Origin {
 /** Wraps an application callback, so that its errors name the option. */
 export function compileCallback(
   origin: Origin,
-  field: string,
+  option: string,
   value: unknown,
   expected: string,
 ): Callback<unknown> {
-  const option = origin.prefix + field;
   if (typeof value !== 'function') throw invalid(option, value, expected);
   const fail = (error: unknown): never => {
     throw failure('TAGSTAMP_CALLBACK_FAILED', `${option} threw`, error);
@@ -55,14 +52,14 @@ export function compileCallback(
 export function compileSyncCallback(
   ...args: Parameters<typeof compileCallback>
 ): Callback<unknown> {
-  const [{ prefix }, field] = args;
+  const [, option] = args;
   const callback = compileCallback(...args);
   return (scope) => {
     const result = callback(scope);
     if (!isThenable(result)) return result;
     // Avoid an unhandled rejection. The error below reports the mistake.
     result.then(undefined, () => undefined);
-    throw badResult(prefix + field, result, 'its answer at once: it cannot be async');
+    throw badResult(option, result, 'its answer at once: it cannot be async');
   };
 }
 

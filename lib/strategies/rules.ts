@@ -52,18 +52,15 @@ const BUILT_IN: Rules = {
 };
 
 interface Source extends Origin {
+  /** Precedes a field's name in errors, such as `strategies.product.`. */
+  prefix: string;
   /** The routes that the policy applies to, where they are known before the first request. */
-  routes?: readonly Route[];
+  routes?: Route[];
 }
 
-type Compiler<Field extends keyof Policy> = (
-  option: string,
-  value: unknown,
-  source: Source,
-  field: string,
-) => Rules[Field];
+type Compiler<Result> = (option: string, value: unknown, source: Source) => Result;
 
-const COMPILERS: { [Field in keyof Required<Policy>]: Compiler<Field> } = {
+const COMPILERS: { [Field in keyof Required<Policy>]: Compiler<Rules[Field]> } = {
   ttl: parseDuration,
   tags: compileTags,
   invalidates: compileTags,
@@ -86,12 +83,9 @@ export const POLICY_FIELDS = Object.keys(COMPILERS) as (keyof Policy)[];
 export function compilePolicy(source: Source): Partial<Rules> {
   const policy = source.owner as Fields;
   const given = POLICY_FIELDS.filter((field) => policy[field] !== undefined);
-  return Object.fromEntries(
-    given.map((field) => [
-      field,
-      COMPILERS[field](source.prefix + field, policy[field], source, field),
-    ]),
-  );
+  const compile = (field: keyof Policy): unknown =>
+    COMPILERS[field](source.prefix + field, policy[field], source);
+  return Object.fromEntries(given.map((field) => [field, compile(field)]));
 }
 
 /** Later layers win, except that `tags` and `invalidates` add up. */
@@ -107,11 +101,11 @@ export function mergeRules(...layers: Partial<Rules>[]): Rules {
   );
 }
 
-function compileTags(option: string, value: unknown, source: Source, field: string): Rules['tags'] {
+function compileTags(option: string, value: unknown, source: Source): Rules['tags'] {
   const example = "['product:{id}']";
   if (!Array.isArray(value)) {
     const expected = `a list, such as ${example}, or a function that returns one`;
-    const callback = compileSyncCallback(source, field, value, expected);
+    const callback = compileSyncCallback(source, option, value, expected);
     return [(scope) => checkTags(option, callback(scope))];
   }
   const templates = checkStrings(option, value, example);
@@ -120,14 +114,9 @@ function compileTags(option: string, value: unknown, source: Source, field: stri
   return [(scope) => fill(source.params(scope))];
 }
 
-function compilePredicate(
-  _option: string,
-  value: unknown,
-  source: Source,
-  field: string,
-): Callback<unknown> {
+function compilePredicate(option: string, value: unknown, source: Source): Callback<unknown> {
   if (typeof value === 'boolean') return () => value;
-  return compileSyncCallback(source, field, value, 'true, false or a function of the request');
+  return compileSyncCallback(source, option, value, 'true, false or a function of the request');
 }
 
 function checkCacheControl(option: string, value: unknown): string {
@@ -147,7 +136,7 @@ function checkStatuses(option: string, value: unknown): number[] {
 
 function compilePartition(option: string, value: unknown, source: Source): Rules['partition'] {
   const expected = 'a function, such as (req) => req.user?.id';
-  const callback = compileCallback(source, 'partition', value, expected);
+  const callback = compileCallback(source, option, value, expected);
   const nameOf = (result: unknown): Partition => {
     if (result === undefined || result === null || result === '') return undefined;
     if (typeof result === 'string') return result;

@@ -99,7 +99,7 @@ function compileStrategy(name: string, member: unknown, weight?: number): Compil
     match:
       match === undefined
         ? undefined
-        : compileSyncCallback(source, 'match', match, 'a function of the request'),
+        : compileSyncCallback(source, `${at}.match`, match, 'a function of the request'),
     weight: weight ?? checkWeight(`${at}.weight`, owner.weight) ?? 0,
     rules: compilePolicy(source),
   };
