@@ -25,9 +25,8 @@ function isResponse(value: unknown): value is object {
 }
 
 export function notAResponse(caller: string, target: unknown): TagstampError {
-  return wrong(
-    `${caller} was given ${show(target)}. Its first argument must be the response, res, or Koa's ctx, Fastify's reply or Hono's c.`,
-  );
+  const message = `${caller} was given ${show(target)}. Its first argument must be the response, res, or Koa's ctx, Fastify's reply or Hono's c.`;
+  return wrong(message);
 }
 
 /** Catches `app.use(cache.express)`, where the factory method itself is called with `next`. */
@@ -38,9 +37,8 @@ export function refuseMounting(method: string, next: unknown): void {
 
 export function checkListener<Listener>(listener: Listener): Listener {
   if (typeof listener === 'function') return listener;
-  throw wrong(
-    `cache.wrap() was given ${show(listener)}. It needs a function of (req, res), such as an Express app or Koa's app.callback().`,
-  );
+  const message = `cache.wrap() was given ${show(listener)}. It needs a function of (req, res), such as an Express app or Koa's app.callback().`;
+  throw wrong(message);
 }
 
 /** Reads the options of `invalidate`. */

@@ -2,25 +2,14 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { expressMiddleware, type Middleware } from './adapters/express/middleware';
 import { koaMiddleware, type KoaMiddleware } from './adapters/koa/middleware';
 import { wrapListener } from './adapters/node';
-import {
-  checkListener,
-  isSoft,
-  notAResponse,
-  refuseMounting,
-  responseOf,
-  type Target,
-} from './arguments';
+import { checkListener, isSoft, notAResponse, refuseMounting, responseOf } from './arguments';
+import type { Target } from './arguments';
 import { RequestHandler } from './core/handle-request';
 import { MiddlewareInstance, type CacheState } from './core/middleware-instance';
 import { ResponseState } from './core/response-state';
 import { logDecisions } from './observability/debug';
-import {
-  Events,
-  type CacheEvents,
-  type EventName,
-  type Listener,
-  type Stats,
-} from './observability/events';
+import { Events } from './observability/events';
+import type { CacheEvents, EventName, Listener, Stats } from './observability/events';
 import { collectMetrics } from './observability/metrics';
 import { checkOptions, type CacheOptions } from './options';
 import { createChooser } from './strategies/chooser';

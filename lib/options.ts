@@ -1,5 +1,6 @@
 import { checkCount, checkFlag, checkNames, checkObject, invalid } from './config/check';
 import { LONGEST_TIMER, parseDuration, type Duration } from './config/duration';
+import type { CacheState } from './core/middleware-instance';
 import type { Blueprint } from './factory/blueprint';
 import type { FactoryOptions } from './factory/object-factory';
 import { memoryStore } from './stores/memory/memory-store';
@@ -25,14 +26,9 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
 }
 
 /** The options, checked and with their defaults. */
-export interface Settings {
-  store: Store;
+interface Settings extends Omit<CacheState, 'events' | 'strayCalls'> {
   defaults: Partial<Rules>;
   strategies: CompiledStrategy[];
-  maxBodyBytes: number;
-  /** In milliseconds. */
-  waitTimeout: number;
-  statusHeader: boolean;
 }
 
 const OPTIONS = [
@@ -41,15 +37,7 @@ const OPTIONS = [
   ...['maxBodyBytes', 'waitTimeout', 'statusHeader'],
 ];
 
-const STORE_METHODS = [
-  'lookup',
-  'save',
-  'isCurrent',
-  'remove',
-  'invalidate',
-  'clear',
-  'close',
-] as const;
+const STORE_METHODS = ['lookup', 'save', 'isCurrent', 'remove', 'invalidate', 'clear', 'close'];
 
 export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
   const fields = checkObject("createCache's argument", options, "{ ttl: '5m' }");
@@ -68,7 +56,7 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
 }
 
 function checkStore(value: unknown): Store {
-  const store = value as Partial<Store> | null;
-  if (STORE_METHODS.every((method) => typeof store?.[method] === 'function')) return store as Store;
+  const store = value as Record<string, unknown> | null;
+  if (STORE_METHODS.every((method) => typeof store?.[method] === 'function')) return value as Store;
   throw invalid('store', value, "memoryStore(), or redisStore(urlOrClient) from 'tagstamp/redis'");
 }

@@ -62,12 +62,9 @@ export function routeEndTag(routePath: string): string {
 
 /** The canonical tags, plus the `route-end:` tags of each `route:` tag. */
 export function tagsToStamp(tags: readonly string[]): string[] {
-  const ends = tags.flatMap((tag) =>
-    // The last segment may be the mount path's, if the route's own path is `/`.
-    tag.startsWith('route:')
-      ? [routeEndTag(`/${tag.slice('route:'.length)}`), routeEndTag('/')]
-      : [],
-  );
+  const routes = tags.filter((tag) => tag.startsWith('route:'));
+  // The last segment may be the mount path's, if the route's own path is `/`.
+  const ends = routes.flatMap((tag) => [`/${tag.slice('route:'.length)}`, '/']).map(routeEndTag);
   return canonicalTags(ends.length > 0 ? [...tags, ...ends] : tags);
 }
 

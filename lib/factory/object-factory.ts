@@ -1,19 +1,11 @@
 import { checkNames, checkObject, invalid, suggest, type Fields } from '../config/check';
 import { failure, show, TagstampError } from '../errors';
-import {
-  checkBlueprint,
-  type Blueprint,
-  type CollectionBlueprint,
-  type Constructor,
-} from './blueprint';
+import { checkBlueprint } from './blueprint';
+import type { Blueprint, CollectionBlueprint, Constructor } from './blueprint';
 import { deeper } from './depth';
 import { builtInProcessors } from './processors';
-import {
-  parseProcessorCall,
-  parseReference,
-  replaceStrings,
-  type ProcessorCall,
-} from './reference';
+import { parseProcessorCall, parseReference, replaceStrings } from './reference';
+import type { ProcessorCall } from './reference';
 
 /** Checks or converts the resource `name`. It may return a reference, which is then resolved. */
 export type Processor = (
@@ -114,9 +106,7 @@ export class ObjectFactory {
       }
       const text = Object.hasOwn(processors, key) ? processors[key] : processor;
       const call =
-        text === undefined
-          ? undefined
-          : (parseProcessorCall(text) ?? { processor: text, argument: undefined });
+        text === undefined ? undefined : (parseProcessorCall(text) ?? { processor: text });
       collected.set(key, this.#process(name, call));
     }
     return collected;

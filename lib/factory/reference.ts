@@ -4,13 +4,13 @@ import { deeper } from './depth';
 /** `proc` or `proc(argument)`. */
 export interface ProcessorCall {
   processor: string;
-  argument: string | undefined;
+  argument?: string;
 }
 
 /** `@name`, with or without a processor call in brackets. */
 export interface Reference {
   name: string;
-  call: ProcessorCall | undefined;
+  call?: ProcessorCall;
 }
 
 const REFERENCE = /^@([^[\]()]+)(?:\[(.+)\])?$/s;
@@ -21,7 +21,7 @@ export function parseReference(text: string): Reference | string {
   if (text.startsWith('@@')) return text.slice(1);
   const [, name, brackets] = REFERENCE.exec(text) ?? [];
   if (name === undefined) return text;
-  if (brackets === undefined) return { name, call: undefined };
+  if (brackets === undefined) return { name };
   const call = parseProcessorCall(brackets);
   return call ? { name, call } : text;
 }
@@ -31,15 +31,13 @@ export function parseProcessorCall(text: string): ProcessorCall | undefined {
   return processor === undefined ? undefined : { processor, argument };
 }
 
+type Replace = (text: string) => unknown;
+
 /**
  * Replaces the strings in nested arrays and plain objects, except inside the values in `skipped`.
  * Only what changes is copied, so an object without references keeps its identity.
  */
-export function replaceStrings(
-  value: unknown,
-  replace: (text: string) => unknown,
-  skipped: readonly unknown[],
-): unknown {
+export function replaceStrings(value: unknown, replace: Replace, skipped: unknown[]): unknown {
   if (skipped.includes(value)) return value;
   if (typeof value === 'string') return replace(value);
   if (!Array.isArray(value) && !isPlainObject(value)) return value;

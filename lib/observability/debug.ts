@@ -12,13 +12,8 @@ export function logDecisions(events: Events): void {
   if (!debug.enabled) return;
   const log = ({ method, url, strategy }: RequestEvent, decision: string): void => {
     const target = pathOf(url).replace(/;.*/, ';…') + (url.includes('?') ? '?…' : '');
-    debug(
-      '%s %j: %s, by %s',
-      method,
-      target,
-      decision,
-      strategy === undefined ? 'no strategy' : `the strategy ${strategy}`,
-    );
+    const by = strategy === undefined ? 'no strategy' : `the strategy ${strategy}`;
+    debug('%s %j: %s, by %s', method, target, decision, by);
   };
   events.on('hit', (event) => log(event, `hit (${event.kind})`));
   events.on('miss', (event) =>
@@ -30,9 +25,7 @@ export function logDecisions(events: Events): void {
     debug('invalidated %s%s', all ? 'everything' : `${tags.length} tag(s)`, soft ? ', softly' : '');
   });
   events.watchErrors(({ code, message }) => {
-    debug(
-      'error %s',
-      String(code).startsWith('TAGSTAMP_STORE') ? `${String(code)}: ${message}` : code,
-    );
+    const isFromStore = String(code).startsWith('TAGSTAMP_STORE');
+    debug('error %s', isFromStore ? `${String(code)}: ${message}` : code);
   });
 }

@@ -15,10 +15,7 @@ export interface Choice {
   scopes: [Scope, ...Scope[]];
 }
 
-/**
- * Chooses the first strategy that matches any of the paths. Throws if a `match` callback does, and a `URIError` for a
- * path that cannot be decoded.
- */
+/** Chooses the first strategy that matches any path. Throws from `match`, or a `URIError`. */
 export type Chooser = (paths: readonly string[], request: RoutedRequest) => Choice;
 
 /** Makes the chooser for one middleware, which was given `policy`. */

@@ -27,6 +27,8 @@ interface StrategySources extends FactoryOptions {
   resources?: unknown;
 }
 
+type Named = [name: string, blueprint: Blueprint];
+
 const COLLECTION = 'strategies';
 const EXAMPLE = "{ route: '/products/:id', ttl: '1h' }";
 const STRATEGY_FIELDS = ['route', 'match', 'weight', ...POLICY_FIELDS];
@@ -39,28 +41,22 @@ export function loadStrategies(sources: StrategySources): CompiledStrategy[] {
 
   // A collection resource named `strategies` can apply processors to the members.
   const isDeclared = blueprints.some(
-    ([name, it]) => name === COLLECTION && it.type === 'collection',
+    ([name, { type }]) => name === COLLECTION && type === 'collection',
   );
   const members = isDeclared
     ? (factory.get(COLLECTION) as Map<string, unknown>)
     : factory.collectMembers(COLLECTION);
-  const weights = new Map(
-    blueprints
-      .filter(([, { memberOf }]) => memberOf === COLLECTION)
-      .map(([name, { key = name, weight }]) => [key, weight]),
-  );
+  const listed = blueprints.filter(([, { memberOf }]) => memberOf === COLLECTION);
+  const weights = new Map(listed.map(([name, { key = name, weight }]) => [key, weight]));
 
-  return (
-    [...members]
-      // `accept_instance` replaces a rejected member with null.
-      .filter(([, member]) => !(isDeclared && member === null))
-      .map(([name, member]) => compileStrategy(name, member, weights.get(name)))
-      // The factory sorts by the blueprint's `weight`, not by the strategy's own.
-      .sort((a, b) => a.weight - b.weight)
-  );
+  // `accept_instance` replaces a rejected member with null.
+  const accepted = [...members].filter(([, member]) => !(isDeclared && member === null));
+  const compiled = accepted.map(([name, it]) => compileStrategy(name, it, weights.get(name)));
+  // The factory sorts by the blueprint's `weight`, not by the strategy's own.
+  return compiled.sort((a, b) => a.weight - b.weight);
 }
 
-function shorthandBlueprints(strategies: unknown): [string, Blueprint][] {
+function shorthandBlueprints(strategies: unknown): Named[] {
   const byName = checkObject(COLLECTION, strategies, `{ product: ${EXAMPLE} }`);
   return Object.entries(byName).map(([key, strategy]) => {
     const name = `${COLLECTION}.${key}`;
@@ -71,12 +67,9 @@ function shorthandBlueprints(strategies: unknown): [string, Blueprint][] {
 }
 
 /** Checks unused blueprints too: a typo would silently drop a strategy. */
-function checkedBlueprints(resources: unknown): [string, Blueprint][] {
+function checkedBlueprints(resources: unknown): Named[] {
   const byName = checkObject('resources', resources, "{ ttl: { type: 'value', value: '5m' } }");
-  const all = Object.entries(byName).map(([name, it]): [string, Blueprint] => [
-    name,
-    checkBlueprint(name, it),
-  ]);
+  const all = Object.entries(byName).map(([name, it]): Named => [name, checkBlueprint(name, it)]);
   const read = all.flatMap(([, it]) => (it.type === 'collection' ? it.collection : []));
   for (const [name, { memberOf = COLLECTION }] of all) {
     if (memberOf !== COLLECTION && !read.includes(memberOf) && isNear(memberOf, COLLECTION)) {
@@ -93,13 +86,11 @@ function compileStrategy(name: string, member: unknown, weight?: number): Compil
   const { route, match } = owner;
   const routes = route === undefined && match ? [] : compileRoutes(`${at}.route`, route);
   const source = { prefix: `${at}.`, owner, params: strategyParams, routes };
+  const [option, expected] = [`${at}.match`, 'a function of the request'];
   return {
     name,
     routes,
-    match:
-      match === undefined
-        ? undefined
-        : compileSyncCallback(source, `${at}.match`, match, 'a function of the request'),
+    match: match === undefined ? undefined : compileSyncCallback(source, option, match, expected),
     weight: weight ?? checkWeight(`${at}.weight`, owner.weight) ?? 0,
     rules: compilePolicy(source),
   };

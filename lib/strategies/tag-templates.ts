@@ -6,11 +6,7 @@ import type { Params, Route } from './route';
 const PLACEHOLDER = /\{( *:?[$\p{ID_Continue}.-]+ *)\}/gu;
 
 /** Throws unless every `{name}` in the templates is a parameter of every one of the routes. */
-export function checkTemplates(
-  option: string,
-  templates: readonly string[],
-  routes: readonly Route[],
-): void {
+export function checkTemplates(option: string, templates: string[], routes: Route[]): void {
   for (const template of templates) {
     for (const [, name = ''] of template.matchAll(PLACEHOLDER)) {
       if (routes.length === 0) throw unknownParameter(option, name, 'a policy with no route', []);
@@ -39,12 +35,7 @@ export function compileTemplates(
   return (params) => all.map((parts) => fill(parts, params)).filter(Boolean);
 }
 
-function unknownParameter(
-  option: string,
-  name: string,
-  route: string,
-  known: readonly string[],
-): TagstampError {
+function unknownParameter(option: string, name: string, route: string, known: string[]): Error {
   const remedy =
     known.length > 0
       ? suggest(name, known)
