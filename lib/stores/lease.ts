@@ -2,11 +2,8 @@ import type { Checksum } from './checksum';
 
 /** How the processes that share a store agree on which of them renders a key. */
 export interface Leases {
-  /**
-   * Takes a key's lease for at most `longest` milliseconds. Replaces a lease that is held by this
-   * process or by `overrule`.
-   */
-  claim(name: string, checksum: Checksum, longest: number, overrule?: Holder): Promise<Claim>;
+  /** Takes a key's lease for at most `longest` milliseconds, even from this process or `holder`. */
+  claim(name: string, checksum: Checksum, longest: number, holder?: Holder): Promise<Claim>;
 }
 
 /** `'refused'` is a hit-for-miss: another process has just found the key uncacheable. */

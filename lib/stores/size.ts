@@ -12,14 +12,11 @@ export function sizeOf(stored: Entry | Variants, key: string): number {
   if (!isEntry(stored)) return record;
   const { body, codings, headers, assumes = [], tags } = stored;
   const forms = (codings?.br?.length ?? 0) + (codings?.gzip?.length ?? 0);
-  const assumed = assumes.reduce(
-    (size, [name, value]) => size + sizeOfStrings([name, value ?? '']),
-    0,
-  );
-  return headers.reduce(
-    (size, [, name, lines]) => size + HEADER_OVERHEAD + name.length + sizeOfStrings(lines),
-    record + ENTRY_OVERHEAD + body.length + forms + sizeOfStrings(tags) + assumed,
-  );
+  let size = record + ENTRY_OVERHEAD + body.length + forms + sizeOfStrings(tags);
+  for (const [name, value] of assumes) size += sizeOfStrings([name, value ?? '']);
+  for (const [, name, lines] of headers)
+    size += HEADER_OVERHEAD + name.length + sizeOfStrings(lines);
+  return size;
 }
 
 export function sizeOfStrings(strings: readonly string[]): number {

@@ -30,14 +30,11 @@ let hasWarned = false;
 function warnOfWorkers(): void {
   if (hasWarned) return;
   hasWarned = true;
-  process.emitWarning(
-    "A memory store was made in a cluster's worker. Its invalidations do not reach the other workers, which go on serving old responses.",
-    {
-      type: 'TagstampWarning',
-      code: 'TAGSTAMP_MEMORY_STORE_IN_WORKER',
-      detail: "Share one store: createCache({ store: redisStore(url) }), from 'tagstamp/redis'.",
-    },
-  );
+  const message =
+    "A memory store was made in a cluster's worker. Its invalidations do not reach the other workers, which go on serving old responses.";
+  const code = 'TAGSTAMP_MEMORY_STORE_IN_WORKER';
+  const detail = "Share one store: createCache({ store: redisStore(url) }), from 'tagstamp/redis'.";
+  process.emitWarning(message, { type: 'TagstampWarning', code, detail });
 }
 
 type Found = Pick<Lookup, 'entry' | 'softenedAt'>;

@@ -4,7 +4,7 @@ import { isFieldValue } from '../../http/fields';
 import { isAssumption, isHeaderEdit } from '../../http/header-edits';
 import { CONDITIONS } from '../../http/validation';
 import { joined } from '../../node/body-copy';
-import { isEntry, type Entry, type Variants } from '../store';
+import type { Entry, Variants } from '../store';
 
 const VERSION = 1;
 
@@ -15,9 +15,7 @@ const PREAMBLE = 9;
 type Fields = Omit<Entry, 'body' | 'codings'> & { codings?: [Coding, number][] };
 
 export function encode(stored: Entry | Variants): Buffer {
-  const { body, codings } = isEntry(stored)
-    ? stored
-    : { body: Buffer.alloc(0), codings: undefined };
+  const { body = Buffer.alloc(0), codings }: Partial<Entry> = stored;
   const forms = Object.entries(codings ?? {});
   const lengths = codings && forms.map(([coding, form]) => [coding, form.length]);
   const json = Buffer.from(JSON.stringify({ ...stored, body: undefined, codings: lengths }));
@@ -79,12 +77,9 @@ function isValidEntry(entry: Partial<Fields>): entry is Fields {
 }
 
 function isConditions(value: unknown): boolean {
-  return (
-    isPlainObject(value) &&
-    Object.entries(value).every(
-      ([name, text]) => CONDITIONS.some((known) => known === name) && isFieldValue(text),
-    )
-  );
+  const isCondition = ([name, text]: [string, unknown]): boolean =>
+    CONDITIONS.some((known) => known === name) && isFieldValue(text);
+  return isPlainObject(value) && Object.entries(value).every(isCondition);
 }
 
 function isCodingLength(value: unknown): boolean {

@@ -38,15 +38,10 @@ export class RedisLeases implements Leases {
 
   constructor(readonly keyspace: Keyspace) {}
 
-  async claim(
-    name: string,
-    checksum: Checksum,
-    longest: number,
-    overrule?: Holder,
-  ): Promise<Claim> {
+  async claim(name: string, checksum: Checksum, longest: number, holder?: Holder): Promise<Claim> {
     const key = this.keyspace.key('lease', hashOf(name));
     const value = ['held', this.#process, checksum.epoch, checksum.stamp, ++this.#serial].join(' ');
-    const args = [value, this.#process, overrule?.id ?? ''];
+    const args = [value, this.#process, holder?.id ?? ''];
     const [state, was] = (await this.#run(CLAIM, key, args)) as [string, string];
 
     if (state === 'refused') return state;

@@ -1,8 +1,7 @@
 import type { Histogram } from '../../observability/histogram';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { logName } from '../log-name';
-import { isEntry, nameOf } from '../store';
-import type { Entry, Key, Lookup, Store } from '../store';
+import { isEntry, nameOf, type Entry, type Key, type Lookup, type Store } from '../store';
 import { Connection } from './connection/connection';
 import { Entries } from './entries';
 import { hashOf, Keyspace } from './keyspace';

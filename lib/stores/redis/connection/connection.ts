@@ -100,11 +100,8 @@ export class Connection {
           resolve(result);
         }, fail);
       };
-      if (this.isReady) send();
-      else
-        withdraw = whenReady(this.#client, (error, lastError) =>
-          error ? fail(error, lastError) : send(),
-        );
+      if (this.isReady) return send();
+      withdraw = whenReady(this.#client, (error, last) => (error ? fail(error, last) : send()));
     });
   }
 }

@@ -48,10 +48,8 @@ function aside(client: Client, lastError: string): string {
 function withoutSecrets(client: Client, text: string): string {
   type Secrets = Partial<Record<'password' | 'sentinelPassword', unknown>>;
   const options = client.options as Secrets & { redisOptions?: Secrets };
+  const withoutArguments = text.replace(/, with args beginning with.*/s, '.');
   return [options.password, options.sentinelPassword, options.redisOptions?.password]
     .filter((secret): secret is string => typeof secret === 'string' && secret !== '')
-    .reduce(
-      (rest, secret) => rest.replaceAll(secret, '***'),
-      text.replace(/, with args beginning with.*/s, '.'),
-    );
+    .reduce((rest, secret) => rest.replaceAll(secret, '***'), withoutArguments);
 }

@@ -10,8 +10,7 @@ const waitersOf = new WeakMap<Client, Set<Waiter>>();
 
 /**
  * Calls `waiter` when the client becomes ready or fails to connect. Returns a cancel function.
- * Replaces ioredis's offline queue, which may be disabled, is unbounded and cannot cancel a
- * command.
+ * Replaces ioredis's offline queue, which may be disabled, is unbounded and cannot cancel a call.
  */
 export function whenReady(client: Client, waiter: Waiter): () => void {
   if (client.status === 'end') {

@@ -46,10 +46,7 @@ export function membersIn(pairs: readonly string[]): Member[] {
   return Array.from({ length: pairs.length / 2 }, (_item, index) => {
     const member = String(pairs[2 * index]);
     const colon = member.indexOf(':');
-    return {
-      kind: member.slice(0, colon),
-      name: member.slice(colon + 1),
-      stamp: Number(pairs[2 * index + 1]),
-    };
+    const stamp = Number(pairs[2 * index + 1]);
+    return { kind: member.slice(0, colon), name: member.slice(colon + 1), stamp };
   });
 }

@@ -11,10 +11,7 @@ export interface LogChanges {
 
 const MOST_NAMES = 20_000;
 
-/**
- * A local copy of the tag log's recent changes, hard and soft alike. `isUntouched` returns false
- * for a position older than those changes.
- */
+/** A local copy of the tag log's recent changes, hard and soft alike. */
 export class Mirror {
   /** The same object until the log changes. */
   position: Checksum = { epoch: 0, stamp: 0 };
@@ -23,6 +20,7 @@ export class Mirror {
   /** The oldest first. */
   readonly #stamps = new Map<string, Stamp>();
 
+  /** False for a position that is older than those changes. */
   isUntouched(names: readonly string[], since: Checksum): boolean {
     if (since === this.position) return true;
     if (since.epoch !== this.position.epoch || since.stamp < this.#floor) return false;

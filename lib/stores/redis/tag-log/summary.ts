@@ -25,19 +25,14 @@ const KINDS: Record<string, string> = { tag: 'hard', soft: 'soft', copy: 'refres
 
 /** Returns `undefined` if there is no log. */
 export async function summarise(commands: Commands, key: string): Promise<Summary | undefined> {
-  const [clock, floor, tags, ...pairs] = (await commands.run(SUMMARY, key, [
-    commands.database,
-  ])) as string[];
+  const reply = await commands.run(SUMMARY, key, [commands.database]);
+  const [clock, floor, tags, ...pairs] = reply as string[];
   if (clock === undefined) return undefined;
   const latest = membersIn(pairs).map(({ kind, name, stamp }) => ({
     stamp: formatStamp(stamp),
     kind: KINDS[kind] ?? kind,
     tag: name,
   }));
-  return {
-    clock: formatStamp(-Number(clock)),
-    floor: formatStamp(-Number(floor)),
-    tags: Number(tags),
-    latest,
-  };
+  const stampOf = (score: string | undefined): string => formatStamp(-Number(score));
+  return { clock: stampOf(clock), floor: stampOf(floor), tags: Number(tags), latest };
 }
