@@ -36,9 +36,8 @@ export function negotiate(request: Headers, codings: Codings): Coding | undefine
   if (!accepted || !mayTransform(request)) return undefined;
   const offered = CODINGS.filter((coding) => codings[coding]);
   const negotiator = new Negotiator({ headers: { 'accept-encoding': accepted } });
-  const best = (negotiator as WithPreference).encoding([...offered, 'identity'], {
-    preferred: offered,
-  });
+  const options = { preferred: offered };
+  const best = (negotiator as WithPreference).encoding([...offered, 'identity'], options);
   return offered.find((coding) => coding === best);
 }
 

@@ -144,12 +144,8 @@ function changeOf(name: string, was: string[], is: string[]): Change | undefined
 export function isHeaderEdit(value: unknown): value is HeaderEdit {
   if (!Array.isArray(value)) return false;
   const [action, name, lines] = value as unknown[];
-  return (
-    ACTIONS.some((it) => it === action) &&
-    isFieldName(name) &&
-    Array.isArray(lines) &&
-    lines.every(isFieldValue)
-  );
+  const isAction = ACTIONS.some((it) => it === action);
+  return isAction && isFieldName(name) && Array.isArray(lines) && lines.every(isFieldValue);
 }
 
 export function isAssumption(value: unknown): value is Assumption {

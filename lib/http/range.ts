@@ -1,12 +1,10 @@
 import parseRange from 'range-parser';
 import { namesIn, textOf, type Headers } from './fields';
 
+type Wanted = parseRange.Range | 'unsatisfiable' | undefined;
+
 /** RFC 9110 §14.2: the one range of a body that a request asks for. Several get the whole body. */
-export function rangeOf(
-  request: Headers,
-  response: Headers,
-  length: number,
-): parseRange.Range | 'unsatisfiable' | undefined {
+export function rangeOf(request: Headers, response: Headers, length: number): Wanted {
   const wanted = textOf(request.range);
   if (!/^bytes=/i.test(wanted) || namesIn(response['accept-ranges']).includes('none')) return;
   if (request['if-range'] !== undefined && !isSame(textOf(request['if-range']), response)) return;

@@ -120,10 +120,8 @@ function whyUnshareable(
 }
 
 export function hasNonce(headers: Headers): boolean {
-  return (
-    namesNonce(headers['content-security-policy']) ||
-    namesNonce(headers['content-security-policy-report-only'])
-  );
+  const enforced = headers['content-security-policy'];
+  return namesNonce(enforced) || namesNonce(headers['content-security-policy-report-only']);
 }
 
 function namesNonce(policy: Headers[string]): boolean {

@@ -7,10 +7,6 @@ export class BodyCopy {
 
   constructor(readonly limit: number) {}
 
-  get length(): number {
-    return this.#length;
-  }
-
   /** Returns false, and copies nothing, where the chunk would pass the limit. */
   add(chunk: Chunk, encoding: BufferEncoding | undefined, isLast = false): boolean {
     const length = Buffer.byteLength(chunk, encoding);

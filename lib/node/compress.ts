@@ -27,9 +27,8 @@ export async function compress(body: Buffer): Promise<Codings> {
   pendingBytes += body.length;
   try {
     const [br, gz] = await Promise.all([brotli(body, { params }), gzip(body)]);
-    const smaller = Object.entries({ br, gzip: gz }).filter(
-      ([, form]) => form.length < body.length,
-    );
+    const forms = Object.entries({ br, gzip: gz });
+    const smaller = forms.filter(([, form]) => form.length < body.length);
     return Object.fromEntries(smaller.map(([coding, form]) => [coding, joined([form])]));
   } finally {
     pendingBytes -= body.length;

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 
 type Listener = (...args: never[]) => void;
+type Listen = (emitter: EventEmitter, listener: Listener) => () => void;
 
 interface Shared {
   listeners: Set<Listener>;
@@ -11,9 +12,7 @@ interface Shared {
  * Returns `listen(emitter, listener)`, which prepends a listener for `event` and returns its
  * remover. An emitter's listeners share one real listener, since Node warns of a leak beyond ten.
  */
-export function sharedListener(
-  event: string,
-): (emitter: EventEmitter, listener: Listener) => () => void {
+export function sharedListener(event: string): Listen {
   const byEmitter = new WeakMap<EventEmitter, Shared>();
 
   function attach(emitter: EventEmitter): Shared {

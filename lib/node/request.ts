@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { CONDITIONS, type Conditions } from '../http/validation';
 
 /** `rawHeaders` without the named headers. */
 export function linesWithout({ rawHeaders }: IncomingMessage, names: readonly string[]): string[] {
@@ -7,15 +8,11 @@ export function linesWithout({ rawHeaders }: IncomingMessage, names: readonly st
   );
 }
 
-/** Replaces or removes the named headers in `headers`, `rawHeaders` and `headersDistinct`. */
-export function replaceHeaders(
-  req: IncomingMessage,
-  names: readonly string[],
-  values: Record<string, string>,
-): void {
-  for (const name of names) Reflect.deleteProperty(req.headers, name);
+/** Replaces a request's conditions in `headers`, `rawHeaders` and `headersDistinct`. */
+export function replaceConditions(req: IncomingMessage, values: Conditions): void {
+  for (const name of CONDITIONS) Reflect.deleteProperty(req.headers, name);
   Object.assign(req.headers, values);
-  const lines = [...linesWithout(req, names), ...Object.entries(values).flat()];
+  const lines = [...linesWithout(req, CONDITIONS), ...Object.entries(values).flat()];
   req.rawHeaders.splice(0, Infinity, ...lines);
   // Node builds this lazily from the original line count, which may now be wrong.
   if ('headersDistinct' in req) req.headersDistinct = distinct(lines);

@@ -54,10 +54,8 @@ export function resetHeaders(res: ServerResponse, copy: Headers, names: readonly
 export function applyEdit(res: ServerResponse, [action, name, lines]: HeaderEdit): void {
   if (action === 'remove') return res.removeHeader(name);
   if (action === 'append' && name.toLowerCase() === 'vary' && res.hasHeader(name)) {
-    const names = textOf(lines)
-      .split(',')
-      .map((it) => it.trim());
-    return vary(res, names.filter(isFieldName));
+    const names = textOf(lines).split(',');
+    return vary(res, names.map((it) => it.trim()).filter(isFieldName));
   }
   const all = action === 'append' ? [...linesOf(res.getHeader(name)), ...lines] : lines;
   // Copy the array: `appendHeader` would push one visitor's value into the entry's.

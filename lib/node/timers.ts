@@ -4,8 +4,7 @@ import perfHooks from 'node:perf_hooks';
 import timers from 'node:timers';
 import { timerBehind } from '../patches/sinon';
 import { NATIVE_PROMISE } from './promises';
-
-type Method = (...args: unknown[]) => unknown;
+import type { Method } from './response';
 
 /** Sinon and `node:test` fake the module's too, and may have done so already. */
 function real<Name extends keyof typeof timers>(name: Name): (typeof timers)[Name] {

@@ -1,7 +1,6 @@
 // The kinds of value that `ctx.body` takes: how each is copied, and how it is made again.
 import { Readable } from 'node:stream';
-import type { BodyWatcher } from '../../node/intercept/watch-body';
-import { watchReadable } from '../../node/intercept/watch-readable';
+import { watchReadable, type BodyWatcher } from '../../node/intercept/watch-body';
 import { isChunk, type Chunk } from '../../node/response';
 
 /** The names are stored as `Entry.form`, and must not change. */

@@ -11,7 +11,7 @@ import {
 import type { Reason } from '../../http/reason';
 import type { StorageTerms } from '../../http/storable';
 import { hasClientLeft, onClose } from '../../node/connection';
-import { holdFinish } from '../../node/intercept/hold-finish';
+import { holdFinish } from '../../node/intercept/hold-back';
 import { watchHead, type HeadWatcher } from '../../node/intercept/watch-head';
 import { attempt, type Awaitable } from '../../node/promises';
 import { setTimeout } from '../../node/timers';

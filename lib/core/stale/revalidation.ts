@@ -3,7 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import vary from 'vary';
 import { textOf, type Headers } from '../../http/fields';
 import { BOUND_TO_BODY, CONDITIONS, isNotModified, type Conditions } from '../../http/validation';
-import { replaceHeaders } from '../../node/request';
+import { replaceConditions } from '../../node/request';
 import { applyEdit, resetHeaders, setStatus } from '../../node/response';
 import type { Entry } from '../../stores/store';
 
@@ -22,7 +22,7 @@ export class Revalidation {
     const given = CONDITIONS.filter((name) => req.headers[name] !== undefined);
     this.#clientConditions = Object.fromEntries(given.map((name) => [name, req.headers[name]]));
     this.#cacheConditions = cacheConditions;
-    replaceHeaders(req, CONDITIONS, cacheConditions ?? {});
+    replaceConditions(req, cacheConditions ?? {});
   }
 
   /** §4.3.4: a 304 with the client's ETag, and not the entry's, does not confirm the entry. */
@@ -36,12 +36,12 @@ export class Revalidation {
 
   /** Upstream middleware must not take the cache's conditions for the client's, and answer 304. */
   removeCacheConditions(): void {
-    if (this.#cacheConditions) replaceHeaders(this.req, CONDITIONS, {});
+    if (this.#cacheConditions) replaceConditions(this.req, {});
     this.#cacheConditions = undefined;
   }
 
   restoreClientConditions(): void {
-    replaceHeaders(this.req, CONDITIONS, this.#clientConditions);
+    replaceConditions(this.req, this.#clientConditions);
   }
 }
 

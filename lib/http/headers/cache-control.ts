@@ -21,8 +21,7 @@ export function directivesOf(headers: Headers): Directives {
 
 /** Replaces `public` and `s-maxage` with `private`. */
 export function madePrivate(value: string): string {
-  const others = Array.from(value.matchAll(DIRECTIVE), ([directive]) => directive).filter(
-    (directive) => !/^(?:public|private|s-maxage)(?:=|$)/i.test(directive),
-  );
+  const all = Array.from(value.matchAll(DIRECTIVE), ([directive]) => directive);
+  const others = all.filter((directive) => !/^(?:public|private|s-maxage)(?:=|$)/i.test(directive));
   return ['private', ...others].join(', ');
 }

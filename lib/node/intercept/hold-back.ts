@@ -2,7 +2,6 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
 import { serverOf, socketOf } from '../../patches/node';
 import type { Method } from '../response';
-import { holdFinish } from './hold-finish';
 
 /** Overlapping holds on a socket or HTTP/2 stream share one gate. */
 const gates = new WeakMap<Writable, Gate>();
@@ -20,6 +19,20 @@ export function holdBack(req: IncomingMessage, res: ServerResponse, until: Promi
   const gate = gates.get(wire) ?? new Gate(wire, stream ? 'respond' : 'destroy');
   gates.set(wire, gate);
   gate.hold(until);
+}
+
+/**
+ * Delays `finish` until `work`, which must not reject, is done. A serverless adapter returns the
+ * response to its platform on that event.
+ */
+export function holdFinish(res: ServerResponse, work: () => Promise<unknown>): void {
+  const emit = res.emit.bind(res) as Method;
+  function holding(name: string | symbol, ...args: unknown[]): boolean {
+    if (name !== 'finish') return emit(name, ...args) as boolean;
+    void work().then(() => emit(name, ...args));
+    return true;
+  }
+  res.emit = holding;
 }
 
 /** Queues the calls that would send data, and replays them in order. */

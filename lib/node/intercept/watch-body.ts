@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import type { Readable } from 'node:stream';
 import { isChunk, type Chunk, type Method } from '../response';
 
 export interface BodyWatcher {
@@ -25,12 +26,9 @@ export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
       const outermost = methods.write;
       let result: unknown;
       try {
-        const [chunk, encoding] = args;
-        watcher.writing(
-          isChunk(chunk) ? chunk : undefined,
-          typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined,
-          isLast,
-        );
+        const chunk = isChunk(args[0]) ? args[0] : undefined;
+        const encoding = typeof args[1] === 'string' ? (args[1] as BufferEncoding) : undefined;
+        watcher.writing(chunk, encoding, isLast);
         result = method.apply(res, args);
       } catch (error) {
         watcher.failed?.();
@@ -55,4 +53,36 @@ export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
     return addTrailers.apply(res, args);
   };
   methods[name] = noticed;
+}
+
+const streams = new WeakSet<Readable>();
+
+/** Reports what is read from a stream. A `data` listener would start the stream flowing. */
+export function watchReadable(stream: Readable, watcher: BodyWatcher): void {
+  // A stream shared by several responses, such as a live feed, would collect a wrapper for each,
+  // and later responses get only part of it.
+  if (streams.has(stream)) return watcher.failed?.();
+  streams.add(stream);
+  const { readableEncoding } = stream;
+  const emit = stream.emit.bind(stream) as Method;
+  const unshift = (stream as Partial<Readable>).unshift?.bind(stream) as Method | undefined;
+
+  Object.assign(stream, {
+    emit(name: string, ...args: unknown[]) {
+      const [chunk] = args;
+      if (name === 'end') watcher.ended?.();
+      else if (name === 'error') watcher.failed?.();
+      else if (name === 'data') {
+        // After `setEncoding`, the chunks may differ from the bytes that the handler wrote.
+        if (isChunk(chunk) && stream.readableEncoding === readableEncoding) watcher.writing(chunk);
+        else watcher.failed?.();
+      }
+      return emit(name, ...args);
+    },
+    // What a reader puts back would be seen twice.
+    unshift(...args: unknown[]) {
+      watcher.failed?.();
+      return unshift?.(...args);
+    },
+  });
 }

@@ -67,14 +67,14 @@ function setHeaders(res: ServerResponse, given: NonNullable<GivenHeaders>): void
 }
 
 /** Calls `changed` for each header that is set. Returns a function that stops watching. */
-export function watchHeaders(res: ServerResponse, changed: (name: string) => void): () => void {
+export function watchHeaders(res: ServerResponse, changed: () => void): () => void {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to `res`, and put back
   const { setHeader, appendHeader } = res;
   const watched =
-    <Args extends [name: string, ...rest: unknown[]]>(method: (...args: Args) => ServerResponse) =>
+    <Args extends unknown[]>(method: (...args: Args) => ServerResponse) =>
     (...args: Args) => {
       method.apply(res, args);
-      changed(args[0]);
+      changed();
       return res;
     };
   res.setHeader = watched(setHeader);
