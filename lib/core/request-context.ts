@@ -10,6 +10,8 @@ import type { AdapterRequest } from './adapter-request';
 import type { CacheState, MiddlewareInstance } from './middleware-instance';
 import { ResponseState } from './response-state';
 
+type OwnFields<Name extends Outcome> = Omit<CacheEvents[Name], keyof RequestEvent>;
+
 /** The state of one request within one cache middleware. */
 export class RequestContext {
   readonly cache: CacheState;
@@ -83,10 +85,7 @@ export class RequestContext {
   }
 
   /** Counts the request and emits its event. A background refresh has no client, and is not counted. */
-  report<Name extends Outcome>(
-    name: Name,
-    fields: Omit<CacheEvents[Name], keyof RequestEvent>,
-  ): void {
+  report<Name extends Outcome>(name: Name, fields: OwnFields<Name>): void {
     if (this.state.refresh) return;
     const { events } = this.cache;
     const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };

@@ -39,9 +39,9 @@ export function copyHeaders(res: ServerResponse): Record<string, Headers[string]
   return headers;
 }
 
-/** Restores the named headers from `copy`, and removes those that it lacks. */
-export function resetHeaders(res: ServerResponse, copy: Headers, names: readonly string[]): void {
-  for (const name of names) {
+/** Restores headers from `copy`, and removes those that it lacks: all, or only the named ones. */
+export function resetHeaders(res: ServerResponse, copy: Headers, names?: readonly string[]): void {
+  for (const name of names ?? [...res.getHeaderNames(), ...Object.keys(copy)]) {
     const value = copy[name];
     if (value === undefined) {
       if (res.hasHeader(name)) res.removeHeader(name);

@@ -3,13 +3,8 @@ import type { Delivery, UnsentResponse } from '../../core/adapter-request';
 import { failure } from '../../errors';
 import { textOf } from '../../http/fields';
 import type { BodyWatcher } from '../../node/intercept/watch-body';
-import {
-  copyHeaders,
-  resetHeaders,
-  setStatus,
-  statusMessageOf,
-  type Chunk,
-} from '../../node/response';
+import { copyHeaders, resetHeaders, setStatus, statusMessageOf } from '../../node/response';
+import type { Chunk } from '../../node/response';
 import { hasExplicitStatus } from '../../patches/koa/application';
 import { canRunBeforeRespond, runBeforeRespond } from '../../patches/koa/before-respond';
 import type { KoaContext } from '../../patches/koa/context';
@@ -118,7 +113,7 @@ export class KoaResponse implements UnsentResponse {
     if (body !== undefined || ctx.body !== undefined) ctx.body = body;
     ctx.status = status;
     setStatus(res, status, message);
-    resetHeaders(res, headers, [...res.getHeaderNames(), ...Object.keys(headers)]);
+    resetHeaders(res, headers);
   }
 
   /** True if the status and the body that are about to leave are the entry's. `chunk` is the first. */

@@ -54,10 +54,9 @@ function suits(entry: Entry, { key }: InFlightRendering, lookup: LookupResult): 
   );
 }
 
-function resultBefore(
-  deadline: number,
-  rendering: InFlightRendering,
-): Promise<Entry | undefined | 'timeout'> {
+type Result = Entry | undefined | 'timeout';
+
+function resultBefore(deadline: number, rendering: InFlightRendering): Promise<Result> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, Math.max(0, deadline - performance.now()), 'timeout');
     rendering.wait((entry) => {

@@ -63,11 +63,8 @@ function applyRange(req: IncomingMessage, res: ServerResponse, entry: Entry): Bu
   return body.subarray(range.start, range.end + 1);
 }
 
-function applyCoding(
-  req: IncomingMessage,
-  res: ServerResponse,
-  { codings }: Entry,
-): Buffer | undefined {
+function applyCoding(req: IncomingMessage, res: ServerResponse, entry: Entry): Buffer | undefined {
+  const { codings } = entry;
   const coding = codings && negotiate(req.headers, codings);
   if (!coding || !isCompressible(res.getHeaders())) return undefined;
   res.setHeader('Content-Encoding', coding);

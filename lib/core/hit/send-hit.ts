@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
 import { ageOf } from '../../http/freshness';
 import { divert } from '../../node/intercept/divert';
 import { applyEdit, send, setStatus } from '../../node/response';
@@ -18,7 +18,7 @@ export function sendHit(
 ): void {
   restoreHead(context.res, entry, now);
   context.setCacheStatus(cacheStatus);
-  sendBody(context.req, context.res, entry, context.adapter.unsent);
+  sendBody(context, entry, context.adapter.unsent);
   context.report('hit', { kind });
 }
 
@@ -29,12 +29,8 @@ export function restoreHead(res: ServerResponse, entry: Entry, now: number): voi
 }
 
 /** Call it when the response has the entry's status and headers. */
-export function sendBody(
-  req: IncomingMessage,
-  res: ServerResponse,
-  entry: Entry,
-  unsent: UnsentResponse | undefined,
-): void {
+export function sendBody(context: RequestContext, entry: Entry, unsent?: UnsentResponse): void {
+  const { req, res } = context;
   const asStored = (): void => send(res, applyConditionsAndRange(req, res, entry));
   if (!unsent || unsent.hijackFor(entry)) return asStored();
 

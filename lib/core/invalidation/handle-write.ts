@@ -6,11 +6,8 @@ import type { UnansweredWrites } from './unanswered-writes';
 import { WriteInvalidation } from './write-invalidation';
 
 /** Passes an unsafe request on. If it succeeds, what it has changed is invalidated (RFC 9111 §4.4). */
-export function handleWrite(
-  context: RequestContext,
-  unansweredWrites: UnansweredWrites,
-): Awaitable<void> {
-  const invalidation = WriteInvalidation.of(context, unansweredWrites);
+export function handleWrite(context: RequestContext, writes: UnansweredWrites): Awaitable<void> {
+  const invalidation = WriteInvalidation.of(context, writes);
   invalidation.addPolicyOf(context);
 
   // A serverless adapter does not wait for `finish` if the response has ended synchronously.

@@ -112,9 +112,8 @@ export class WriteInvalidation {
     this.#hasRun = true;
     // After the client has left, a 5xx may mean only that sending the answer failed.
     if (!isSuccess(status) && !(hasLeft && status >= 500)) return;
-    const tags = this.#tags((error, source) => this.#reportOnce(error, source)).filter(
-      (tag) => !this.#done.has(tag),
-    );
+    const all = this.#tags((error, source) => this.#reportOnce(error, source));
+    const tags = all.filter((tag) => !this.#done.has(tag));
     if (tags.length === 0) return;
 
     for (const tag of tags) this.#done.add(tag);

@@ -55,9 +55,7 @@ export class HeadRecorder {
     const resume = this.#uses.pause();
     const own = copyHeaders(res);
     // The recorded bytes do not have a coding that appears later, however late.
-    const overwritten: Record<string, Headers[string]> = {
-      'content-encoding': own['content-encoding'],
-    };
+    const overwritten: typeof own = { 'content-encoding': own['content-encoding'] };
     this.#overwritten = overwritten;
     // The newest hook runs first, so this one runs before downstream hooks add their headers.
     watchHead(res, {

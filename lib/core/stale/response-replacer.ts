@@ -2,17 +2,17 @@ import { isError } from '../../http/freshness';
 import type { Reason } from '../../http/reason';
 import { CONDITIONS } from '../../http/validation';
 import { divert } from '../../node/intercept/divert';
-import { send } from '../../node/response';
+import { resetHeaders, send } from '../../node/response';
 import { allowChunkedEncoding } from '../../patches/node';
 import type { Entry } from '../../stores/store';
 import type { UnsentResponse } from '../adapter-request';
 import { clientHasResponse, toNotModified } from '../hit/conditions-and-range';
-import { sendBody } from '../hit/send-hit';
+import { restoreHead, sendBody } from '../hit/send-hit';
 import type { LookupResult } from '../lookup-result';
 import type { ResponseRecorder } from '../miss/response-recorder';
 import type { RequestContext } from '../request-context';
 import { merge304, Revalidation } from './revalidation';
-import { allowsStaleIfError, replaceErrorHead } from './stale-if-error';
+import { allowsStaleIfError } from './stale-if-error';
 
 /** After one of these, the key's next response may well be storable. */
 const TRANSIENT = [undefined, 'status', 'incomplete'];
@@ -91,7 +91,7 @@ export class ResponseReplacer {
   /** Call it only if `canReplace(status)`. */
   sendStaleEntry(status: number, unsent?: UnsentResponse): void {
     const entry = this.#stale as Entry;
-    const { req, res, state } = this.context;
+    const { res, state } = this.context;
     const upstream = this.recorder.upstreamHeaders;
     this.#replacedStatus = status;
     this.dropStaleEntry();
@@ -102,10 +102,13 @@ export class ResponseReplacer {
       state.addTags(entry.tags);
       this.recorder.recordRevalidated(entry, () => merge304(res, entry, upstream, !!unsent));
     } else {
-      replaceErrorHead(res, entry, upstream, this.lookup.now());
+      const now = this.lookup.now();
+      // Drop the error's headers first.
+      resetHeaders(res, upstream);
+      restoreHead(res, entry, now);
     }
     allowChunkedEncoding(res);
-    sendBody(req, res, entry, unsent);
+    sendBody(this.context, entry, unsent);
   }
 
   /** Call it when the handler is done: a 304 or an error from upstream middleware is not replaced. */
