@@ -8,7 +8,7 @@ import { localIdOf } from './local-ids';
 import { NodeRequest } from './node-request';
 
 export function wrapListener(
-  handler: RequestHandler,
+  core: RequestHandler,
   instance: MiddlewareInstance,
   listener: (req: never, res: never) => unknown,
 ): (req: unknown, res: unknown) => void {
@@ -19,10 +19,10 @@ export function wrapListener(
     const adapter = new NodeRequest(req, res, routeIdOf(instance, listener), next);
     const { refresh } = ResponseState.of(res);
     // The promise is returned, so that a rejection goes where the listener's own would have gone.
-    if (!refresh) return handler.handle(instance, adapter);
+    if (!refresh) return core.handle(instance, adapter);
     // But a background refresh must not end the process.
     return attempt(
-      () => handler.handle(instance, adapter),
+      () => core.handle(instance, adapter),
       () => undefined,
       (error) => refresh.failed(error),
     );

@@ -7,11 +7,10 @@ export type FailedCheck = TagstampError;
 /** For each private member, a test that it works as we expect. A test that throws has failed. */
 type Tests<Subject> = Record<string, (subject: Subject) => boolean>;
 
+type Check<Subject> = (owner: object, subject: Subject) => FailedCheck | undefined;
+
 /** Returns a function that runs the tests once for each `owner`, such as an app or a router. */
-export function checkOnce<Subject>(
-  library: string,
-  tests: Tests<Subject>,
-): (owner: object, subject: Subject) => FailedCheck | undefined {
+export function checkOnce<Subject>(library: string, tests: Tests<Subject>): Check<Subject> {
   const results = new WeakMap<object, FailedCheck | null>();
   const errors: Record<string, FailedCheck> = {};
 

@@ -21,17 +21,14 @@ export type Middleware = (
   next: (error?: unknown) => void,
 ) => void;
 
-export function expressMiddleware(
-  handler: RequestHandler,
-  instance: MiddlewareInstance,
-): Middleware {
+export function expressMiddleware(core: RequestHandler, instance: MiddlewareInstance): Middleware {
   const routeIds = new RouteIds(instance, new MountCounter(tagstamp));
 
   function tagstamp(req: ExpressRequest, res: ServerResponse, next: Next): void {
     // Any property will do that Node has set early.
     forceDictionaryMode(req, 'httpVersionMajor');
     forceDictionaryMode(res, 'sendDate');
-    const pending = handler.handle(instance, new MiddlewareRequest(req, res, next, routeIds));
+    const pending = core.handle(instance, new MiddlewareRequest(req, res, next, routeIds));
     if (pending) pending.catch(next);
   }
   return tagstamp;

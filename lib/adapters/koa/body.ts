@@ -57,10 +57,8 @@ export function watchValue(body: unknown, watcher: BodyWatcher, limit: number): 
   else if (formOf(body) === 'stream') watchReadable(body as Readable, watcher);
   else if (body instanceof Blob) {
     // One byte past the limit is enough for the watcher to refuse it.
-    body
-      .slice(0, limit + 1)
-      .arrayBuffer()
-      .then((bytes) => whole(new Uint8Array(bytes)), fail);
+    const start = body.slice(0, limit + 1);
+    start.arrayBuffer().then((bytes) => whole(new Uint8Array(bytes)), fail);
   } else {
     try {
       whole(chunkOf(body));

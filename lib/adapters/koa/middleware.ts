@@ -16,14 +16,11 @@ import { KoaResponse } from './unsent-response';
 
 export type KoaMiddleware = (ctx: object, next: () => Promise<unknown>) => Promise<void>;
 
-export function koaMiddleware(
-  handler: RequestHandler,
-  instance: MiddlewareInstance,
-): KoaMiddleware {
+export function koaMiddleware(core: RequestHandler, instance: MiddlewareInstance): KoaMiddleware {
   const routeIds = new RouteIds(instance, tagstamp);
 
   async function tagstamp(ctx: object, next: () => Promise<unknown>): Promise<void> {
-    const pending = handler.handle(instance, new KoaRequest(ctx as KoaContext, next, routeIds));
+    const pending = core.handle(instance, new KoaRequest(ctx as KoaContext, next, routeIds));
     if (pending) await pending;
   }
   return tagstamp;

@@ -63,9 +63,8 @@ function describe(ctx: KoaContext, layer: Layer): { name: string; isHidden: bool
   let description = descriptions.get(layer);
   if (!description) {
     const position = positionOf(ctx, layer);
-    const sources = handlersOf(layer).map((it) =>
-      cacheMiddlewares.has(it as object) ? KEY_SOURCE : it,
-    );
+    const handlers = handlersOf(layer);
+    const sources = handlers.map((it) => (cacheMiddlewares.has(it as object) ? KEY_SOURCE : it));
     const hash = createHash('sha1').update(sources.join()).digest('base64');
     const name = [layer.path, ...position, hash].join(' ');
     descriptions.set(layer, (description = { name, isHidden: position.includes(-1) }));

@@ -65,9 +65,8 @@ export function mountPatterns(
   route: Route,
 ): { patterns: string[]; isSure: boolean } {
   // Any middleware function may call a router that has the route.
-  const all = pathsTo(position, (layer) => (layer.route ?? route) === route).filter(
-    ({ length }) => length === position.baseUrl.length,
-  );
+  const paths = pathsTo(position, (layer) => (layer.route ?? route) === route);
+  const all = paths.filter(({ length }) => length === position.baseUrl.length);
   const isKnown = ({ steps }: LayerPath): boolean => steps.every(isPatternKnown);
   const visible = all.filter(({ end }) => end.route);
   const likely = all.filter((it) => visible.includes(it) || isKnown(it));

@@ -28,12 +28,10 @@ export interface App {
   emit(name: 'error', error: Error, ctx: KoaContext): unknown;
   use(middleware: unknown): unknown;
   middleware: { router?: Router }[];
-  handleRequest?: (
-    this: unknown,
-    ctx: KoaContext,
-    middleware: (ctx: KoaContext) => Promise<unknown>,
-  ) => unknown;
+  handleRequest?: (this: unknown, ctx: KoaContext, middleware: Composed) => unknown;
 }
+
+type Composed = (ctx: KoaContext) => Promise<unknown>;
 
 interface Router {
   allowedMethods?: unknown;

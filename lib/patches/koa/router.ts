@@ -21,14 +21,9 @@ export function isFollowedByHandler(layer: Layer, middleware: object): boolean {
 }
 
 /** The router's index in `app.middleware` and the layer's in the router. Hidden ones have -1. */
-export function positionOf(
-  { app, router }: KoaContext,
-  layer: Layer,
-): [number, number | undefined] {
-  return [
-    app.middleware.findIndex((middleware) => middleware.router === router),
-    router?.stack.indexOf(layer),
-  ];
+export function positionOf(ctx: KoaContext, layer: Layer): [number, number | undefined] {
+  const routerIndex = ctx.app.middleware.findIndex(({ router }) => router === ctx.router);
+  return [routerIndex, ctx.router?.stack.indexOf(layer)];
 }
 
 /** The patterns of the GET routes that the request has entered. */
@@ -49,6 +44,7 @@ function answersGet({ methods }: Layer): boolean {
 
 type Next = () => unknown;
 type Middleware = (ctx: KoaContext, next: Next) => unknown;
+type Wrapper = (original: Middleware, ctx: KoaContext, next: Next) => unknown;
 
 /**
  * Runs `around` in place of whatever follows a route's last handler, for all later requests. Returns
@@ -73,11 +69,7 @@ export function wrapAfterRoute(ctx: KoaContext, layer: Layer, around: Middleware
 const wrappers = new WeakSet<object>();
 
 /** A proxy keeps the function's name and properties, such as a router's `router`. */
-function wrapOnce(
-  list: unknown[],
-  index: number,
-  call: (original: Middleware, ctx: KoaContext, next: Next) => unknown,
-): void {
+function wrapOnce(list: unknown[], index: number, call: Wrapper): void {
   const original = list[index] as Middleware | undefined;
   if (!original || wrappers.has(original)) return;
   const wrapper = new Proxy(original, {
