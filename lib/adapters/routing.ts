@@ -1,12 +1,8 @@
 // Routing details that Express and Koa have in common.
 import { withAbsentParams, type Params } from '../strategies/route';
 
-interface Position {
-  originalUrl?: string;
-  /** The mount path that has been taken off `url`. */
-  baseUrl?: string;
-  url?: string;
-}
+/** `baseUrl` is the mount path that has been taken off `url`. */
+type Urls = Partial<Record<'originalUrl' | 'baseUrl' | 'url', string>>;
 
 export function routeParams(pattern: unknown, params: Params = {}): Params {
   return pattern === undefined ? { ...params } : withAbsentParams(parametersIn(pattern), params);
@@ -17,7 +13,7 @@ export function parametersIn(pattern: unknown): string[] {
 }
 
 /** The full URL that the router will use, if middleware has changed `req.url`. */
-export function rewrittenUrl({ originalUrl, baseUrl, url = '' }: Position): string | undefined {
+export function rewrittenUrl({ originalUrl, baseUrl, url = '' }: Urls): string | undefined {
   if (originalUrl === undefined || (originalUrl === url && !baseUrl)) return undefined;
   // If a mount path takes the whole path, the router leaves a slash in its place.
   const rest = url.replace(/^\/(?=\?|$)/, '');

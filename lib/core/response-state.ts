@@ -7,9 +7,7 @@ const STATE = Symbol('tagstamp');
 
 const NO_TAGS = new Set<string>();
 
-interface WithState {
-  [STATE]?: ResponseState;
-}
+type WithState = { [STATE]?: ResponseState };
 
 /** Follows the request that a background refresh has sent. */
 interface RefreshObserver {

@@ -79,9 +79,8 @@ export class ObjectFactory {
     const maker = blueprint.type === 'func' ? blueprint.func : this.#class(name, blueprint.class);
     const args = this.resolveReferences(blueprint.arguments ?? []) as unknown[];
     try {
-      return blueprint.type === 'func'
-        ? Reflect.apply(maker, undefined, args)
-        : Reflect.construct(maker, args);
+      if (blueprint.type === 'func') return Reflect.apply(maker, undefined, args);
+      return Reflect.construct(maker, args);
     } catch (error) {
       throw failure('TAGSTAMP_BUILD_FAILED', `The resource '${name}' could not be built`, error);
     }

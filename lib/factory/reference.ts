@@ -50,7 +50,6 @@ export function replaceStrings(value: unknown, replace: Replace, skipped: unknow
   });
   if (changes.length === 0) return value;
   const changed = Object.fromEntries(changes);
-  return Array.isArray(value)
-    ? Object.assign([...(value as unknown[])], changed)
-    : { ...value, ...changed };
+  if (Array.isArray(value)) return Object.assign([...(value as unknown[])], changed);
+  return { ...value, ...changed };
 }

@@ -23,11 +23,8 @@ const PREVENT_COMPRESSION = BOUND_TO_BODY.filter(
 );
 
 export function isCompressible(response: Headers): boolean {
-  return (
-    compressible(textOf(response['content-type'])) === true &&
-    PREVENT_COMPRESSION.every((name) => response[name] === undefined) &&
-    mayTransform(response)
-  );
+  if (compressible(textOf(response['content-type'])) !== true) return false;
+  return PREVENT_COMPRESSION.every((it) => response[it] === undefined) && mayTransform(response);
 }
 
 /** RFC 9110 §12.5.3: the coding that the request prefers, or `undefined` for identity. */

@@ -112,9 +112,8 @@ export function headerUsesOf({ headers, assumes = [] }: HeaderChanges): [string,
     name.toLowerCase(),
     action === 'replace' || action === 'remove' ? 'overwritten' : 'read',
   ]);
-  return uses.concat(
-    assumes.map(([name, value]) => [name, value === undefined ? 'listed' : 'read']),
-  );
+  for (const [name, value] of assumes) uses.push([name, value === undefined ? 'listed' : 'read']);
+  return uses;
 }
 
 interface Change {

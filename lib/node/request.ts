@@ -3,9 +3,8 @@ import { CONDITIONS, type Conditions } from '../http/validation';
 
 /** `rawHeaders` without the named headers. */
 export function linesWithout({ rawHeaders }: IncomingMessage, names: readonly string[]): string[] {
-  return rawHeaders.filter(
-    (_text, index) => !names.includes(String(rawHeaders[index & ~1]).toLowerCase()),
-  );
+  const nameAt = (index: number): string => String(rawHeaders[index & ~1]).toLowerCase();
+  return rawHeaders.filter((_text, index) => !names.includes(nameAt(index)));
 }
 
 /** Replaces a request's conditions in `headers`, `rawHeaders` and `headersDistinct`. */

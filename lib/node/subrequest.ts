@@ -141,9 +141,8 @@ export class Subrequest {
         done();
       },
     });
-    socket
-      .on(SENT, (chunk: Buffer) => clientEnd.push(chunk))
-      .once('close', () => clientEnd.destroy());
+    socket.on(SENT, (chunk: Buffer) => clientEnd.push(chunk));
+    socket.once('close', () => clientEnd.destroy());
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- only HTTP/2's users load it
     const { connect } = require('node:http2') as typeof import('node:http2');
     const end = (): unknown => socket.destroy();

@@ -13,14 +13,12 @@ export function gauge(name: string, help: string, value: number): string {
 }
 
 export function histogram(name: string, help: string, { buckets, sum }: Histogram): string {
-  return [
-    heading(name, 'histogram', help),
-    ...buckets.map(({ bound, count }) =>
-      line(`${name}_bucket`, [{ le: bound === Infinity ? '+Inf' : String(bound) }, count]),
-    ),
-    line(`${name}_sum`, [{}, sum]),
-    line(`${name}_count`, [{}, buckets.at(-1)?.count ?? 0]),
-  ].join('');
+  const lines = buckets.map(({ bound, count }) =>
+    line(`${name}_bucket`, [{ le: bound === Infinity ? '+Inf' : String(bound) }, count]),
+  );
+  lines.push(line(`${name}_sum`, [{}, sum]));
+  lines.push(line(`${name}_count`, [{}, buckets.at(-1)?.count ?? 0]));
+  return heading(name, 'histogram', help) + lines.join('');
 }
 
 function heading(name: string, type: string, help: string): string {

@@ -1,12 +1,5 @@
-import {
-  checkNames,
-  checkObject,
-  checkWeight,
-  invalid,
-  isNear,
-  isPlainObject,
-} from '../config/check';
-import type { Fields } from '../config/check';
+import { checkNames, checkObject, checkWeight, invalid } from '../config/check';
+import { isNear, isPlainObject, type Fields } from '../config/check';
 import { checkBlueprint, type Blueprint } from '../factory/blueprint';
 import { ObjectFactory, type FactoryOptions } from '../factory/object-factory';
 import { compileSyncCallback, type Callback, type Scope } from './callback';
@@ -22,11 +15,7 @@ export interface CompiledStrategy {
   rules: Partial<Rules>;
 }
 
-interface StrategySources extends FactoryOptions {
-  strategies?: unknown;
-  resources?: unknown;
-}
-
+type StrategySources = FactoryOptions & { strategies?: unknown; resources?: unknown };
 type Named = [name: string, blueprint: Blueprint];
 
 const COLLECTION = 'strategies';

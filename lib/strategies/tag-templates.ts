@@ -16,11 +16,10 @@ export function checkTemplates(option: string, templates: string[], routes: Rout
   }
 }
 
+type Fill = (params: Params) => string[];
+
 /** Returns a function that fills in the parameters. An absent optional one becomes `''`. */
-export function compileTemplates(
-  option: string,
-  templates: readonly string[],
-): (params: Params) => string[] {
+export function compileTemplates(option: string, templates: string[]): Fill {
   // Literal text alternates with parameter names.
   const all = templates.map((template) => template.split(PLACEHOLDER));
   function valueOf(name: string, params: Params): string {

@@ -47,11 +47,9 @@ export async function waitForEntry(
 }
 
 function suits(entry: Entry, { key }: InFlightRendering, lookup: LookupResult): boolean {
-  return (
-    lookup.mayUse(entry) &&
-    nameOf(key, entry.vary) === nameOf(lookup.policy.key, entry.vary) &&
-    lookup.now() < entry.expiresAt + entry.staleWhileRevalidate
-  );
+  if (!lookup.mayUse(entry)) return false;
+  const isSameVariant = nameOf(key, entry.vary) === nameOf(lookup.policy.key, entry.vary);
+  return isSameVariant && lookup.now() < entry.expiresAt + entry.staleWhileRevalidate;
 }
 
 type Result = Entry | undefined | 'timeout';

@@ -42,6 +42,7 @@ export function createEntry(
   const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
   const compresses = lookup.policy.choice.rules.compress && isCompressible(head.headers);
   const expiresAt = at - age + lifetime;
+  const revalidationEnd = terms.conditions ? Math.max(expiresAt, at) + KEPT_FOR_REVALIDATION : 0;
   const { headers, assumes } = changesIn(head);
   const tags = givenTags(context, lookup);
   return {
@@ -62,10 +63,7 @@ export function createEntry(
     expiresAt,
     staleWhileRevalidate: terms.staleWhileRevalidate,
     staleIfError: terms.staleIfError,
-    keptUntil: Math.max(
-      expiresAt + longestWindow(terms),
-      terms.conditions ? Math.max(expiresAt, at) + KEPT_FOR_REVALIDATION : 0,
-    ),
+    keptUntil: Math.max(expiresAt + longestWindow(terms), revalidationEnd),
   };
 }
 

@@ -58,12 +58,9 @@ export async function removeEntry(context: RequestContext, lookup: LookupResult)
 
 /** An entry that is revalidated for each request need not be saved again each time. */
 function addsNothing(entry: Entry, stored: Entry | undefined, at: number): boolean {
-  return (
-    entry.body === stored?.body &&
-    entry.tags.length === stored.tags.length &&
-    entry.expiresAt + longestWindow(entry) <= at &&
-    stored.keptUntil - at > (entry.keptUntil - at) / 2
-  );
+  if (entry.body !== stored?.body || entry.tags.length !== stored.tags.length) return false;
+  const isPastWindows = entry.expiresAt + longestWindow(entry) <= at;
+  return isPastWindows && stored.keptUntil - at > (entry.keptUntil - at) / 2;
 }
 
 /** Invalidates the entry if `tag()` or `skip()` is called after `res.end()`. */

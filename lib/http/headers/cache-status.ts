@@ -12,20 +12,20 @@ export function collapsedStatus(forward: Forward): string {
   return `tagstamp; fwd=${forward}; collapsed`;
 }
 
-export function forwardStatus(forward: Forward, refusal: Reason | undefined): string {
-  return `tagstamp; fwd=${forward}; ${outcome(refusal)}`;
+export function forwardStatus(forward: Forward, reason: Reason | undefined): string {
+  return `tagstamp; fwd=${forward}; ${outcome(reason)}`;
 }
 
-export function revalidatedStatus(refusal: Reason | undefined): string {
-  return `tagstamp; fwd=stale; fwd-status=304; ${outcome(refusal)}`;
+export function revalidatedStatus(reason: Reason | undefined): string {
+  return `tagstamp; fwd=stale; fwd-status=304; ${outcome(reason)}`;
 }
 
 export function staleIfErrorStatus(status: number, ttl: number): string {
   return `tagstamp; fwd=stale; fwd-status=${status}; ttl=${secondsOf(ttl)}; detail=stale-if-error`;
 }
 
-function outcome(refusal: Reason | undefined): string {
-  return refusal ? `detail=${refusal}` : 'stored';
+function outcome(reason: Reason | undefined): string {
+  return reason ? `detail=${reason}` : 'stored';
 }
 
 /** Never 0, so that the sign tells fresh from stale. */

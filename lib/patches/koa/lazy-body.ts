@@ -5,9 +5,7 @@ import type { KoaContext } from './context';
 
 const LAZY = Symbol('tagstamp body');
 
-interface Holder {
-  [LAZY]: LazyBody;
-}
+type Holder = { [LAZY]: LazyBody };
 
 /** Shared by all requests: V8 keeps an accessor, and all that it refers to, until a full collection. */
 const BODY = {

@@ -61,13 +61,11 @@ export class Entries {
     if (vary.length === 0) return setting.then(() => undefined);
 
     const primary = this.#keyOf(key.primary);
-    const [evicted] = await Promise.all([
-      this.#admit(key, name, ttl),
-      this.keyspace.at(primary, (it) =>
-        it.send('eval', [SET_AND_EXTEND, 1, primary, encode({ vary }), ttl]),
-      ),
-      setting,
-    ]);
+    const admitting = this.#admit(key, name, ttl);
+    const listing = this.keyspace.at(primary, (it) =>
+      it.send('eval', [SET_AND_EXTEND, 1, primary, encode({ vary }), ttl]),
+    );
+    const [evicted] = await Promise.all([admitting, listing, setting]);
     if (evicted !== '') await this.#unlink(evicted ? this.keyspace.key('entry', evicted) : own);
     if (evicted === null) throw tooManyVariants();
   }
