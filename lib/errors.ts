@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 
 /** The codes are part of the interface: programs compare against them. */
-export type ErrorCode =
+type ErrorCode =
   | 'TAGSTAMP_UNKNOWN_OPTION'
   | 'TAGSTAMP_INVALID_OPTION'
   | 'TAGSTAMP_INVALID_ARGUMENT'

@@ -2,7 +2,7 @@
 import { CliError } from './result';
 import { asUsageError } from './usage';
 
-export interface TagList {
+interface TagList {
   tags: string[];
   /** The lines before `cellOf`, in case they were the tags. Invalidating too much is harmless. */
   otherReadings: string[];

@@ -8,7 +8,7 @@ export interface ProcessorCall {
 }
 
 /** `@name`, with or without a processor call in brackets. */
-export interface Reference {
+interface Reference {
   name: string;
   call?: ProcessorCall;
 }

@@ -11,7 +11,7 @@ const ACTIONS = ['add', 'replace', 'append', 'remove'] as const;
 export type HeaderEdit = [action: (typeof ACTIONS)[number], name: string, lines: string[]];
 
 /** A hit needs this upstream header to equal `value`, be absent (`null`), or else just exist. */
-export type Assumption = [name: string, value?: string | null];
+type Assumption = [name: string, value?: string | null];
 
 export interface HeaderChanges {
   headers: HeaderEdit[];

@@ -9,7 +9,7 @@ import type { Reason } from './reason';
 import { conditionsFor, type Conditions } from './validation';
 
 /** What is known before the response exists. Times are milliseconds. */
-export interface StorageContext {
+interface StorageContext {
   /** The request's credential, unless the request has a partition. */
   credential: Reason | undefined;
   isPartitioned: boolean;

@@ -19,7 +19,7 @@ const START_UP = new AsyncResource('tagstamp').emitDestroy();
 
 const onRequest = sharedListener('request');
 
-export interface SubrequestOptions {
+interface SubrequestOptions {
   url: string;
   /** Request headers to leave out. */
   without: readonly string[];
@@ -27,7 +27,7 @@ export interface SubrequestOptions {
   maxBytes: number;
 }
 
-export interface SubrequestWatcher {
+interface SubrequestWatcher {
   /** The server has read the request, and is about to give it to its listeners. */
   received(res: ServerResponse): void;
   /** The request could not be sent, or a listener threw. */

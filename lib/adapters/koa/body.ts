@@ -17,7 +17,7 @@ const MAKERS = {
   response: (bytes): unknown => new Response(bytes),
 } satisfies Record<string, (bytes: Buffer, type: string) => unknown>;
 
-export type Form = keyof typeof MAKERS;
+type Form = keyof typeof MAKERS;
 
 export function formOf(body: unknown): Form {
   if (body === undefined) return 'none';

@@ -3,7 +3,7 @@ import { isChunk, type Chunk, type Method } from '../response';
 import { soon } from '../timers';
 import { applyHead, type HeadArguments } from './watch-head';
 
-export interface Diversion {
+interface Diversion {
   /** Whether to replace the response that is about to be sent. `chunk` is its first chunk. */
   shouldReplace(chunk?: Chunk): boolean;
   /** Whether the replacement waits for the handler's `end()`. Default true. */

@@ -16,7 +16,7 @@ export interface Mount {
 }
 
 /** The mounts of a middleware that can be seen from one app. */
-export interface VisibleMounts {
+interface VisibleMounts {
   /** The layers that `use()` has made. */
   used: Layer[];
   /** True if there are several of those, or the router of one is itself mounted several times. */

@@ -2,7 +2,7 @@ import type { Checksum } from '../../checksum';
 import type { Stamp } from '../../stamp';
 
 /** The log's changes since an earlier position. */
-export interface LogChanges {
+interface LogChanges {
   checksum: Checksum;
   floor: Stamp;
   /** Absent if there were too many, or the epoch changed. */

@@ -6,7 +6,7 @@ import { Mirror } from './mirror';
 import { CHECK, CHANGES } from './scripts';
 
 /** The log's state for some tags at one moment. */
-export interface Reading {
+interface Reading {
   checksum: Checksum;
   now: number;
   latest: Latest;
