@@ -11,7 +11,7 @@ export function localIdOf(object: object): string {
   return id;
 }
 
-/** Late middlewares share a number. Those that are not made anew for each request need an id. */
+/** All late middlewares have the number 0, so each needs an id, unless it is made for one request. */
 export function lateIdOf(middleware: MiddlewareInstance, isMounted: boolean): string {
   return middleware.isLate && (isMounted || middleware.hasLasted) ? localIdOf(middleware) : '';
 }

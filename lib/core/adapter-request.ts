@@ -16,7 +16,7 @@ export const UNKNOWN_ROUTE = Symbol('unknown route');
  */
 export type RouteId = string | undefined | typeof UNKNOWN_ROUTE;
 
-/** One request and its response, in terms that no framework is needed for. */
+/** One request and its response, described alike for every framework. */
 export interface AdapterRequest extends RoutedRequest {
   readonly req: IncomingMessage;
   readonly res: ServerResponse;
@@ -24,7 +24,7 @@ export interface AdapterRequest extends RoutedRequest {
   readonly url: string;
   /** The full URL as upstream middleware has rewritten it, if it has. */
   readonly rewrittenUrl: string | undefined;
-  /** True if `rewrittenUrl` may be no rewrite, but `url` without an outer mount path. */
+  /** True if `rewrittenUrl` may just be `url` with an outer mount path taken off. */
   readonly isRewriteGuessed?: boolean;
   readonly routeId: RouteId;
   /** Present if the framework sends the response after the handler has returned. */

@@ -70,7 +70,7 @@ export class RequestContext {
     return choice;
   }
 
-  /** If Node or the framework lacks a private member, reports that, skips the response and says no. */
+  /** False if Node or the framework lacks a private member. Reports that, and skips the response. */
   checkSupport(): boolean {
     const failed = checkNode() ?? this.adapter.failedCheck();
     if (!failed) return true;

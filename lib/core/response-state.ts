@@ -15,7 +15,7 @@ interface RefreshObserver {
   failed(error: unknown): void;
 }
 
-/** What the application, and every cache middleware that a request passes, have said of its response. */
+/** A response's tags, policies and `skip()`, shared by every cache middleware that it passes. */
 export class ResponseState {
   /** The policy of each cache middleware, the outermost first. Their `tags` and `vary` add up. */
   readonly choices: Choice[] = [];

@@ -8,7 +8,7 @@ type Invoke = (method: 'call' | 'getBuffer', args: unknown[]) => Promise<unknown
 
 /**
  * Calls a client's command methods without autopipelining: a pipeline waits for the one before it, and
- * fails if a cluster has moved one of its keys. Of `this`, those methods need only these two members.
+ * fails if a cluster has moved one of its keys. The methods read only `options` and `sendCommand`.
  */
 function invoker(client: Client, sendCommand: (command: never) => unknown): Invoke {
   const self = { options: { keyPrefix: client.options.keyPrefix }, sendCommand };

@@ -25,7 +25,7 @@ const keepsClient = (socket: Socket): boolean =>
 
 let failedCheck = passes(keepsClient, new Socket()) ? undefined : unsupported('Node', 'req.client');
 
-/** Without the two members above, no request is cached. */
+/** Without `req.client` or `socket.server`, no request is cached. */
 export function checkNode(): FailedCheck | undefined {
   return failedCheck;
 }

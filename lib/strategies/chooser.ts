@@ -15,7 +15,7 @@ export interface Choice {
   scopes: [Scope, ...Scope[]];
 }
 
-/** Chooses the first strategy that matches any path. Throws from `match`, or a `URIError`. */
+/** Chooses the first strategy that matches any path. Throws if `match` or decoding a path does. */
 export type Chooser = (paths: readonly string[], request: RoutedRequest) => Choice;
 
 /** Makes the chooser for one middleware, which was given `policy`. */

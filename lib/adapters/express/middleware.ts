@@ -25,7 +25,7 @@ export function expressMiddleware(core: RequestHandler, instance: MiddlewareInst
   const routeIds = new RouteIds(instance, new MountCounter(tagstamp));
 
   function tagstamp(req: ExpressRequest, res: ServerResponse, next: Next): void {
-    // Any property will do that Node has set early.
+    // These two are deleted and put back. Any property that Node sets early would do.
     forceDictionaryMode(req, 'httpVersionMajor');
     forceDictionaryMode(res, 'sendDate');
     const pending = core.handle(instance, new MiddlewareRequest(req, res, next, routeIds));

@@ -12,7 +12,7 @@ type Tracked = ExpressRequest & { [IS_IN_HANDLER]?: boolean };
 /** Returns a function that tells whether the request has left the route that it is in now. */
 export function trackRouteExit(req: Tracked, route: Route): () => boolean {
   const { params, baseUrl } = req;
-  // A validator replaces `req.params` within the route, but only if that has parameters.
+  // On a route with parameters, a validating middleware may replace `req.params` without leaving.
   if (parametersIn(route.path).length > 0) {
     for (const layer of handlersOf(route)) flagWhileRunning(layer);
     req[IS_IN_HANDLER] = true;

@@ -111,7 +111,7 @@ function suffixInConnect({ originalUrl, url = '' }: ExpressRequest): string {
   return originalUrl === undefined || originalUrl === url ? '' : pathOf(url);
 }
 
-/** A function may build its routers on demand. Only an HTTP/1 server tells when requests began. */
+/** True if surely made before the first request, which only an HTTP/1 server reports, not on demand. */
 function isFromStartUp(mount: Mount | undefined): boolean {
   return mount?.isAtStartUp === true && isServing();
 }

@@ -101,7 +101,7 @@ class KoaRequest implements AdapterRequest {
   }
 }
 
-/** The end may have a slash more, if the innermost mount path has taken all that was left. */
+/** `end` may have an extra slash, which `koa-mount` leaves if its mount path took the whole path. */
 function endsIn(url: string, end: string): boolean {
   return url.endsWith(end) || url.endsWith(end.replace(/\/(?=\?|$)/, ''));
 }

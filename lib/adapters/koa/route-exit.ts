@@ -46,7 +46,7 @@ function afterRoute(ctx: Tracked, next: () => unknown): unknown {
   return ctx[TRACKER] ? ctx[TRACKER].compareAround(next) : next();
 }
 
-/** An object can be changed in place. */
+/** A snapshot of a JSON body, since middleware can change the object in place. */
 function jsonOf(body: unknown): string | undefined {
   try {
     return formOf(body) === 'json' ? JSON.stringify(body) : undefined;

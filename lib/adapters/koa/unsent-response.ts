@@ -116,7 +116,7 @@ export class KoaResponse implements UnsentResponse {
     resetHeaders(res, headers);
   }
 
-  /** True if the status and the body that are about to leave are the entry's. `chunk` is the first. */
+  /** True if the entry's status and body are about to leave. `chunk` is the first that Koa writes. */
   #isUnchanged(given: unknown, { status, body }: Entry, chunk: Chunk | undefined): boolean {
     if (this.ctx.status !== status) return false;
     const current = this.ctx.body;

@@ -9,7 +9,7 @@ import { RecentRenderings } from './recent-renderings';
 
 /** One cache's renderings in this process, by key. */
 export class InFlightRenderings {
-  /** A rendering ends with its response at the latest, so the open connections bound this. */
+  /** A rendering ends with its response at the latest, so there are no more than open responses. */
   readonly #running = new Map<string, InFlightRendering>();
   readonly #recent: RecentRenderings;
   readonly #waitTimeout: number;

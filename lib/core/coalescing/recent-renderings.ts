@@ -31,7 +31,7 @@ export class RecentRenderings {
   /** When the latest rendering that a policy's `refresh` asked for began. */
   readonly #forced = new LRUCache<string, number>(BOUNDED);
 
-  /** A success is worth remembering only if the store is remote, so that it can overlap a lookup. */
+  /** A stored rendering is remembered only for a remote store, where a save can overlap a lookup. */
   constructor(readonly isStoreRemote: boolean) {}
 
   add(name: string, hitForMiss: Reason | undefined, isStale: boolean): void {

@@ -86,7 +86,7 @@ export class WriteInvalidation {
     this.#run(status);
   }
 
-  /** If the client has left, the handler may still commit. It then sets headers, or gives no sign. */
+  /** A handler whose client has left may still commit, and then set headers or never answer at all. */
   #closed(): void {
     if (this.#settledWith !== undefined) this.handlerSettled(this.#settledWith);
     if (this.#hasEnded) return;

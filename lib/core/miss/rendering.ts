@@ -209,7 +209,7 @@ export class Rendering implements HeadWatcher {
     const { head, content, failure } = this.#recorder;
     if (failure) return this.#settle(failure);
     if (!head || !content) return;
-    // Such a handler may wait for its client to read everything before it returns.
+    // A Koa handler that writes to `res` may not return until its client has read everything.
     if (this.#awaitsHijack) return this.#slowClient?.startPolling();
     if (this.#isSkipped) return this.#settle('skip');
     if (!this.#recorder.isWhole) return this.#settle('incomplete');

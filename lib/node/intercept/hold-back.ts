@@ -6,10 +6,7 @@ import type { Method } from '../response';
 /** Overlapping holds on a socket or HTTP/2 stream share one gate. */
 const gates = new WeakMap<Writable, Gate>();
 
-/**
- * Delays a response's further output until `until` resolves. It does so at the socket, so the
- * application sees the response sent and ended as usual.
- */
+/** Holds a response at the socket until `until` resolves, so the application sees it end as usual. */
 export function holdBack(req: IncomingMessage, res: ServerResponse, until: Promise<unknown>): void {
   // A serverless adapter's fake socket has no client, and cannot delay writes.
   if (!serverOf(req)) return holdFinish(res, () => until);
@@ -21,10 +18,7 @@ export function holdBack(req: IncomingMessage, res: ServerResponse, until: Promi
   gate.hold(until);
 }
 
-/**
- * Delays `finish` until `work`, which must not reject, is done. A serverless adapter returns the
- * response to its platform on that event.
- */
+/** Delays `finish`, on which a serverless adapter answers, until `work` resolves. It must not reject. */
 export function holdFinish(res: ServerResponse, work: () => Promise<unknown>): void {
   const emit = res.emit.bind(res) as Method;
   function holding(name: string | symbol, ...args: unknown[]): boolean {

@@ -35,10 +35,7 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
   res.writeHead = watched;
 }
 
-/**
- * Applies `writeHead`'s arguments to `res`, since `getHeaders` might not show them otherwise.
- * Returns the arguments still to pass on.
- */
+/** Applies `writeHead`'s arguments to `res`, for `getHeaders` to see. Returns those to pass on. */
 export function applyHead(res: ServerResponse, [status, second, third]: HeadArguments): unknown[] {
   const hasMessage = typeof second === 'string';
   res.statusCode = status;

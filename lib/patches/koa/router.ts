@@ -1,7 +1,7 @@
 // The layers of `@koa/router`.
 import type { KoaContext, Layer } from './context';
 
-/** The layer that the request has entered last. Of several with one path, that with the middleware. */
+/** The layer that the request has entered last. If several share its path, prefers the middleware's. */
 export function layerOf(ctx: KoaContext, middleware: object): Layer | undefined {
   const entered = ctx.matched?.filter((it) => it.path === ctx._matchedRoute && answersGet(it));
   return entered?.findLast((layer) => holds(layer, middleware)) ?? entered?.at(-1);

@@ -75,10 +75,7 @@ return answer(hard, soft)
 /** Beyond this many changes, refetching the entries is cheaper. */
 const MOST_CHANGES = 5000;
 
-/**
- * Also returns 1 and the members and stamps since epoch ARGV[5] and clock ARGV[6], or 0 if it
- * cannot list them all.
- */
+/** Also returns 1 and all members and stamps since epoch ARGV[5] and clock ARGV[6], or else 0. */
 export const CHANGES = script(`${OPEN}
 if epoch ~= tonumber(ARGV[5]) then return answer(0) end
 if clock == tonumber(ARGV[6]) then return answer(1, {}) end
