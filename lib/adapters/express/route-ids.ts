@@ -111,7 +111,7 @@ function suffixInConnect({ originalUrl, url = '' }: ExpressRequest): string {
   return originalUrl === undefined || originalUrl === url ? '' : pathOf(url);
 }
 
-/** True if surely made before the first request, which only an HTTP/1 server reports, not on demand. */
+/** A function may build its routers on demand. Only HTTP/1 reports a first request, to rule that out. */
 function isFromStartUp(mount: Mount | undefined): boolean {
   return mount?.isAtStartUp === true && isServing();
 }

@@ -100,8 +100,9 @@ export class Connection {
           resolve(result);
         }, fail);
       };
-      if (this.isReady) return send();
-      withdraw = whenReady(this.#client, (error, last) => (error ? fail(error, last) : send()));
+      if (this.isReady) send();
+      else
+        withdraw = whenReady(this.#client, (error, last) => (error ? fail(error, last) : send()));
     });
   }
 }
