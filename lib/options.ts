@@ -47,6 +47,7 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
   const store = fields.store === undefined ? memoryStore() : checkStore(fields.store);
   return {
     store,
+    isStoreRemote: store.leases !== undefined,
     defaults: compilePolicy({ prefix: '', owner: fields, params: strategyParams, routes: [] }),
     strategies: loadStrategies(options),
     maxBodyBytes: Math.min(checkCount('maxBodyBytes', maxBodyBytes, 0), store.maxBytes ?? Infinity),

@@ -1,6 +1,8 @@
 // Each test runs a real library in which one private member has been renamed or dropped.
 const { execFileSync } = require('node:child_process');
 const Router = require('@koa/router').default;
+const express = require('express');
+const { Redis } = require('ioredis');
 const Koa = require('koa');
 const { createCache } = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
@@ -64,15 +66,34 @@ describe.each([
   });
 });
 
-test("another framework's `req.app` is not taken for a broken Express", async () => {
+test.each([
+  ['an object', {}],
+  ['a function', () => {}],
+  ['an Express app that has not had the request', express()],
+])('`req.app` as %s is not taken for a broken Express', async (_kind, app) => {
   const { cache, errors } = newCache();
-  const [cached, app] = [cache.express(), {}];
+  const cached = cache.express();
   const client = await serve((req, res) =>
     cached(Object.assign(req, { app }), res, () => res.end()),
   );
   expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
   expect(errors).toEqual([]);
 });
+
+test.each(['the app', 'Koa'])(
+  "a wrapper on %s's use() is not taken for a broken Koa",
+  async (on) => {
+    const { cache } = newCache();
+    const app = new Koa().use(koaCounter());
+    const { use } = Koa.prototype;
+    jest.spyOn(on === 'Koa' ? Koa.prototype : app, 'use').mockImplementation(function (middleware) {
+      return use.call(on === 'Koa' ? this : app, (ctx, next) => middleware(ctx, next));
+    });
+    app.middleware.unshift(cache.koa());
+    expect(await outcomes(await serve(app.callback()), '/')).toEqual(['stored', 'hit']);
+    expect(app.middleware).toHaveLength(2);
+  },
+);
 
 describe.each(['koa', 'koa2'])('%s', (koa) => {
   test.each([
@@ -146,6 +167,24 @@ test('Node without req.client steps aside', () => {
 
 describeRedis('ioredis', () => {
   const redis = useRedis();
+
+  test.each([
+    ['a `db` of null', () => new Redis({ port: redis.port, host: '127.0.0.1', db: null })],
+    [
+      'a wrapper on `call`',
+      () => {
+        const client = new Redis(redis.url);
+        return Object.assign(client, { call: client.call.bind(client) });
+      },
+    ],
+  ])('%s is not taken for a broken version', async (_what, connect) => {
+    const ioredis = connect();
+    afterTest(() => ioredis.disconnect());
+    const { cache } = newCache({ store: redisStore(ioredis, ownOptions()) });
+    const client = await serve(cache.wrap((_req, res) => res.end()));
+    expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
+    await expect(cache.invalidate('a')).resolves.toBeUndefined();
+  });
 
   test.each([
     [

@@ -9,7 +9,7 @@ import { bypass, failOpen } from './bypass';
 import { InFlightRenderings, type InFlightRendering } from './coalescing/in-flight';
 import { takeLease } from './coalescing/lease';
 import { WaitBudget, waitForEntry } from './coalescing/wait';
-import { batched } from './hit/batching';
+import { batchHit } from './hit/batching';
 import { sendHit } from './hit/send-hit';
 import { handleWrite } from './invalidation/handle-write';
 import { UnansweredWrites } from './invalidation/unanswered-writes';
@@ -62,7 +62,7 @@ export class RequestHandler {
   #lookUp(context: RequestContext, policy: ResolvedPolicy, budget?: WaitBudget): Awaitable<void> {
     const { sequence } = this.#inFlight;
     return attempt(
-      () => batched(context.cache.store.lookup(policy.key), context.req),
+      () => context.cache.store.lookup(policy.key),
       (lookup) =>
         this.#answer(context, new LookupResult(context.res, policy, lookup, sequence), budget),
       (error) => failOpen(context, 'store-error', error),
@@ -76,7 +76,7 @@ export class RequestHandler {
     const { refresh } = context.state;
     refresh?.lookedUp(policy.key);
     if (entry && ttl > 0 && !policy.isForced) {
-      return sendHit(context, entry, lookup.at, 'fresh', hitStatus(ttl));
+      return batchHit(context, () => sendHit(context, entry, lookup.at, 'fresh', hitStatus(ttl)));
     }
 
     policy.key.snapshotHeaders();

@@ -48,7 +48,7 @@ export class RequestKey implements Key {
     return `${this.primary}/${headerParts(this.#request, names)}`;
   }
 
-  /** Call it before the application gets the request, and may change the headers that `variant` reads. */
+  /** Most hits do not need this copy. The handler, though, may change the request's headers. */
   snapshotHeaders(): void {
     const { headers, rawHeaders } = this.#request;
     this.#request = { headers: { ...headers }, rawHeaders: rawHeaders.slice() };

@@ -6,6 +6,7 @@ import type { Chooser } from '../strategies/chooser';
 /** What all the middlewares of one cache share. */
 export interface CacheState {
   readonly store: Store;
+  readonly isStoreRemote: boolean;
   readonly events: Events;
   readonly maxBodyBytes: number;
   readonly statusHeader: boolean;

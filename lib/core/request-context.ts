@@ -60,7 +60,7 @@ export class RequestContext {
    * a serverless adapter, and the platform freezes the process as soon as it has the response.
    */
   get mayBeFrozen(): boolean {
-    return this.cache.store.leases !== undefined && !serverOf(this.req);
+    return this.cache.isStoreRemote && !serverOf(this.req);
   }
 
   /** Throws if a `match` callback does, and a `URIError` for a path that cannot be decoded. */

@@ -52,6 +52,8 @@ export interface Key {
   primary: string;
   /** The key of this request's variant for the given `Vary` names. */
   variant(vary: readonly string[]): string;
+  /** Keeps `variant` from changing with the request's headers. Call it before anything asynchronous. */
+  snapshotHeaders?(): void;
 }
 
 export interface Lookup {

@@ -1,6 +1,7 @@
 // Of the hits from memory that arrive in one turn of the event loop, all but the first wait for its end.
 const { AsyncLocalStorage } = require('node:async_hooks');
 const { execFileSync } = require('node:child_process');
+const net = require('node:net');
 const express = require('express');
 const serverless = require('serverless-http');
 const { createCache } = require('tagstamp');
@@ -51,6 +52,26 @@ test('upstream middleware that answers while a hit waits keeps its answer', asyn
     if (++arrivals === 3) res.status(503).end('busy');
   });
   expect((await together(2)).map((res) => res.text).sort()).toEqual(['1', 'busy']);
+});
+
+test("a listener's throw reaches its caller, though the entry that it may not use is in demand", async () => {
+  const cached = closedAfterTest(createCache({ ttl: 60 })).wrap((req, res) => {
+    if (req.headers.cookie) throw new Error('A bad cookie.');
+    res.end();
+  });
+  const client = await serve((req, res) => {
+    try {
+      cached(req, res);
+    } catch {
+      res.writeHead(500).end();
+    }
+  });
+  const head = `GET / HTTP/1.1\r\nHost: 127.0.0.1:${client.port}\r\n`;
+  await client.raw('/');
+  const socket = net.connect(client.port, '127.0.0.1');
+  socket.write(`${head}\r\n${head}Cookie: a=1\r\nConnection: close\r\n\r\n`);
+  const answers = (await socket.toArray()).join('');
+  expect(answers.match(/(?<=HTTP\/1.1 )\d+|; hit/g)).toEqual(['200', '; hit', '500']);
 });
 
 test('a request from no server is answered at once', async () => {

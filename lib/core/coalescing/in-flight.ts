@@ -14,8 +14,8 @@ export class InFlightRenderings {
   readonly #recent: RecentRenderings;
   readonly #waitTimeout: number;
 
-  constructor({ store, waitTimeout }: CacheState) {
-    this.#recent = new RecentRenderings(store.leases !== undefined);
+  constructor({ isStoreRemote, waitTimeout }: CacheState) {
+    this.#recent = new RecentRenderings(isStoreRemote);
     this.#waitTimeout = waitTimeout;
   }
 

@@ -1,25 +1,21 @@
-// A busy server reads many requests in one turn of the event loop. Writing all their responses after
-// that, and not each between two reads, gives about a third more hits a second. On Redis, that
-// happens anyway.
-import type { IncomingMessage } from 'node:http';
-import { isPromiseNative, isThenable, type Awaitable } from '../../node/promises';
+// A busy server reads many requests in one turn of the event loop. It is much faster to write their
+// responses afterwards than each between two reads. Hits from Redis are sent like that anyway.
+import { isPromiseNative, type Awaitable } from '../../node/promises';
 import { isSetImmediateReal, setImmediate } from '../../node/timers';
 import { serverOf } from '../../patches/node';
-import type { Lookup } from '../../stores/store';
+import type { RequestContext } from '../request-context';
 
 let endOfTurn: Promise<void> | undefined;
 
-/** Delays a lookup that has found a fresh entry until the end of the turn, unless it is the first. */
-export function batched(lookup: Awaitable<Lookup>, req: IncomingMessage): Awaitable<Lookup> {
-  if (isThenable(lookup) || !isFresh(lookup)) return lookup;
+/** Sends the first hit of a turn at once, and later ones at the end of the turn. */
+export function batchHit(context: RequestContext, send: () => void): Awaitable<void> {
+  const { cache, req, res, adapter } = context;
   // In an application's tests, a mock request may expect its answer at once, and timers may be fake.
-  if (!serverOf(req) || !isSetImmediateReal || !isPromiseNative()) return lookup;
-  if (endOfTurn) return endOfTurn.then(() => lookup);
+  const mayWait = serverOf(req) && isSetImmediateReal && isPromiseNative();
+  if (cache.isStoreRemote || !mayWait) return send();
+  // As after any wait, upstream middleware may have begun an answer of its own.
+  if (endOfTurn) return endOfTurn.then(() => (res.headersSent ? adapter.next() : send()));
 
   endOfTurn = new Promise((resolve) => setImmediate(() => resolve((endOfTurn = undefined))));
-  return lookup;
-}
-
-function isFresh({ entry, now, softenedAt }: Lookup): boolean {
-  return entry !== undefined && now < entry.expiresAt && softenedAt === undefined;
+  send();
 }

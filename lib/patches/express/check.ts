@@ -23,8 +23,9 @@ function hasAny<T>(items: T[], test: (item: T) => boolean): boolean {
   return items.length === 0 || items.some(test);
 }
 
-/** Only an Express app is a function. Other frameworks, and mocks, may set `req.app` to an object. */
+/** Checks an app once its router has had a request. Other code may set `req.app` too. */
 export function checkExpress(req: ExpressRequest): FailedCheck | undefined {
   const { app } = req;
-  return typeof app === 'function' ? check(app, req) : undefined;
+  const isRouted = req.baseUrl !== undefined && app?.request === Object.getPrototypeOf(req);
+  return app && isRouted ? check(app, req) : undefined;
 }

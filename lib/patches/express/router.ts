@@ -3,6 +3,8 @@ import type { Method } from '../../node/response';
 import type { Params } from '../../strategies/route';
 
 export interface App {
+  /** The prototype that the app gives its requests. */
+  request?: object;
   parent?: App;
   /** Only Express 4 has these two, and there reading `router` throws. */
   lazyrouter?: unknown;

@@ -17,8 +17,10 @@ const checkUse = checkOnce<KoaContext>('Koa', {
     let uses = 0;
     const middleware = (): void => undefined;
     onUse(middleware, () => void (uses += 1));
-    app.use.call({ middleware: [] }, middleware);
-    return uses > 0;
+    const scratch = { middleware: [] as unknown[] };
+    definersOf(app, 'use').at(-1)?.use.call(scratch, middleware);
+    // A monitoring agent's `use()` adds a wrapper in its place, which says nothing about Koa.
+    return uses > 0 || scratch.middleware[0] !== middleware;
   },
 });
 
@@ -37,10 +39,7 @@ export function checkKoa(ctx: KoaContext): FailedCheck | undefined {
   return checkApp(app, ctx) ?? (isInRoute ? checkRouter(router, ctx) : undefined);
 }
 
-/**
- * For a middleware that is in `app.middleware`, though `onUse` has never called back. Other apps are
- * not checked, since a monitoring agent's `use()` wraps what it is given, and would fail.
- */
+/** For a middleware that is in `app.middleware`, though `onUse` has never called back. */
 export function checkKoaUse(ctx: KoaContext): FailedCheck | undefined {
   return checkUse(ctx.app, ctx);
 }

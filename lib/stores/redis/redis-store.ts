@@ -112,6 +112,7 @@ class RedisStore implements Store {
 
   async #fetch(key: Key): Promise<Lookup> {
     this.#log.requireHealthy();
+    key.snapshotHeaders?.();
     const before = this.#log.seen;
     const first = await this.#entries.get(key.primary);
     const vary = first && !isEntry(first) ? first.vary : [];
