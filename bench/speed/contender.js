@@ -9,7 +9,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { gunzipSync } from 'node:zlib';
+import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { launch } from '../../__tests__/support/processes.js';
 import { request, startServer } from '../support/running.js';
 import { pageOf } from './page.js';
@@ -17,6 +17,7 @@ import { pageOf } from './page.js';
 const SCRIPT = fileURLToPath(new URL('load.lua', import.meta.url));
 const ON_SERVER_CORE = ['taskset', '-c', '0'];
 const PATH = '/products/1';
+const DECODERS = { br: brotliDecompressSync, gzip: gunzipSync };
 
 export class Contender {
   /** Where the next round of new URLs starts. */
@@ -85,12 +86,12 @@ export class Contender {
   /** Checks one response byte for byte, and returns the length of its body as it was sent. */
   async #verify(headers) {
     const { status, body, headers: got } = await request(this.front, PATH, { headers });
-    const text = String(got['content-encoding'] ? gunzipSync(body) : body);
+    this.coding = got['content-encoding'];
+    const text = String(this.coding ? DECODERS[this.coding](body) : body);
     assert(
       status === 200 && text === JSON.stringify(pageOf(this.settings.bytes)),
       `${this.settings.name} gave a wrong page.`,
     );
-    this.coding = got['content-encoding'];
     return body.length;
   }
 }

@@ -9,7 +9,9 @@ import { Redis } from 'ioredis5';
 import Koa from 'koa';
 import koaCash from 'koa-cash';
 import { LRUCache } from 'lru-cache';
+import batching from '../../dist/core/hit/batching.js';
 import { createCache } from '../../dist/index.js';
+import v8 from '../../dist/patches/v8.js';
 import { redisStore } from '../../dist/redis.js';
 import { randomFrom } from '../support/random.js';
 import { announce } from '../support/running.js';
@@ -28,6 +30,9 @@ const HEADERS = {
   'Cache-Status': 'tagstamp; hit; ttl=3600',
   'Content-Length': String(body.length),
 };
+
+if (settings.without === 'batching') batching.batchHit = (_context, send) => send();
+if (settings.without === 'dictionaries') v8.forceDictionaryMode = () => {};
 
 let runs = 0;
 const render = () => (runs++, page);
@@ -72,6 +77,11 @@ const inNode = (_req, res) => {
   res.end(JSON.stringify(render()));
 };
 
+function sendReadyBuffer(_req, res) {
+  for (const name in HEADERS) res.setHeader(name, HEADERS[name]);
+  res.end(body);
+}
+
 const UPSTREAM = {
   passing: (_ctx, next) => next(),
   reading: (ctx, next) => next().then(() => ctx.body),
@@ -95,11 +105,8 @@ function keeper() {
 
 const LISTENERS = {
   express: () => inExpress(),
-  'express floor': () =>
-    inExpress((_req, res) => {
-      for (const name in HEADERS) res.setHeader(name, HEADERS[name]);
-      res.end(body);
-    }),
+  'express floor': () => inExpress(sendReadyBuffer),
+  'express batching floor': () => inExpress((req, res) => setImmediate(sendReadyBuffer, req, res)),
   'express tagstamp': () => inExpress(tagstamp().express()),
   keeper: () => inExpress(keeper()),
   apicache: () => inExpress(apicache.middleware('1 hour')),

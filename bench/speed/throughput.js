@@ -43,7 +43,8 @@ const GROUPS = [
     servers: {
       ...EXPRESS,
       apicache: { name: 'apicache' },
-      'apicache-plus on Redis': { name: 'apicache-plus', ...onRedis },
+      // It compresses unasked.
+      'apicache-plus on Redis': { name: 'apicache-plus', coding: 'br', ...onRedis },
     },
     rows: [
       ['Express, memory', 'the floor', 0.85],
@@ -64,6 +65,20 @@ const GROUPS = [
       ['Koa, memory', 'koa-cash'],
       ['Koa, behind middleware', 'koa-cash'],
       ['Koa, behind one that reads the body', 'koa-cash'],
+    ],
+  },
+  {
+    ...MANY_PAGES,
+    servers: {
+      'Express, memory': inExpress,
+      'itself without batching': { ...inExpress, without: 'batching' },
+      'itself without dictionary mode': { ...inExpress, without: 'dictionaries' },
+      'a floor that batches': { name: 'express batching floor' },
+    },
+    rows: [
+      ['Express, memory', 'itself without batching'],
+      ['Express, memory', 'itself without dictionary mode'],
+      ['Express, memory', 'a floor that batches'],
     ],
   },
   {
@@ -138,7 +153,7 @@ export async function* throughput({ node, redis, rounds, isWanted }) {
         isUncached ? runs >= requests : runs === 0,
         `${contender.settings.name} ran ${runs} times.`,
       );
-      assert.equal(contender.coding, group.coding);
+      assert.equal(contender.coding, contender.settings.coding ?? group.coding);
       return rate;
     });
     await Promise.all(contenders.map((contender) => contender.stop()));
