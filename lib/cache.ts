@@ -4,6 +4,7 @@ import { koaMiddleware, type KoaMiddleware } from './adapters/koa/middleware';
 import { wrapListener } from './adapters/node';
 import { checkListener, isSoft, notAResponse, refuseMounting, responseOf } from './arguments';
 import type { Target } from './arguments';
+import { VariantCounts } from './core/auto-vary/variant-counts';
 import { RequestHandler } from './core/handle-request';
 import { MiddlewareInstance, type CacheState } from './core/middleware-instance';
 import { ResponseState } from './core/response-state';
@@ -56,7 +57,9 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   const { store, defaults, strategies, ...settings } = checkOptions(options);
   const events = new Events();
   logDecisions(events);
-  const state: CacheState = { ...settings, store, events, strayCalls: 0 };
+  const variantCounts = new VariantCounts(events);
+  const state: CacheState = { ...settings, store, events, variantCounts, strayCalls: 0 };
+  settings.lag?.follow(events);
   const handler = new RequestHandler(state);
   let middlewares = 0;
 

@@ -9,6 +9,9 @@ export const LONGEST_TAG = 32_768;
 
 export const MOST_VARIANTS = 1000;
 
+/** Beyond this, the request headers that select a URL's entries no longer add up. */
+export const MOST_SELECTING_HEADERS = 100;
+
 /** A new variant may evict one this many milliseconds old, so no flood blocks a URL for long. */
 export const VARIANT_TENURE = 60_000;
 

@@ -1,5 +1,6 @@
 import { checkCount, checkFlag, checkNames, checkObject, invalid } from './config/check';
 import { LONGEST_TIMER, parseDuration, type Duration } from './config/duration';
+import { Lag } from './core/lag';
 import type { CacheState } from './core/middleware-instance';
 import type { Blueprint } from './factory/blueprint';
 import type { FactoryOptions } from './factory/object-factory';
@@ -23,10 +24,14 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
   waitTimeout?: Duration;
   /** False turns the `Cache-Status` header off. */
   statusHeader?: boolean;
+  /** Such as the build's commit. Entries are shared within a version, invalidations across all. */
+  version?: string;
+  /** How far behind the handlers' data may be, as on a read replica. */
+  lag?: Duration;
 }
 
 /** The options, checked and with their defaults. */
-interface Settings extends Omit<CacheState, 'events' | 'strayCalls'> {
+interface Settings extends Omit<CacheState, 'events' | 'variantCounts' | 'strayCalls'> {
   defaults: Partial<Rules>;
   strategies: CompiledStrategy[];
 }
@@ -34,7 +39,7 @@ interface Settings extends Omit<CacheState, 'events' | 'strayCalls'> {
 const OPTIONS = [
   ...POLICY_FIELDS,
   ...['store', 'strategies', 'resources', 'processors', 'classes'],
-  ...['maxBodyBytes', 'waitTimeout', 'statusHeader'],
+  ...['maxBodyBytes', 'waitTimeout', 'statusHeader', 'version', 'lag'],
 ];
 
 const STORE_METHODS = ['lookup', 'save', 'isCurrent', 'remove', 'invalidate', 'clear', 'close'];
@@ -43,6 +48,7 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
   const fields = checkObject("createCache's argument", options, "{ ttl: '5m' }");
   checkNames('createCache', fields, OPTIONS);
   const { maxBodyBytes = 8 * 2 ** 20, waitTimeout = '5s', statusHeader = true } = fields;
+  const lag = fields.lag === undefined ? 0 : parseDuration('lag', fields.lag);
 
   const store = fields.store === undefined ? memoryStore() : checkStore(fields.store);
   return {
@@ -53,7 +59,14 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
     maxBodyBytes: Math.min(checkCount('maxBodyBytes', maxBodyBytes, 0), store.maxBytes ?? Infinity),
     waitTimeout: Math.min(parseDuration('waitTimeout', waitTimeout), LONGEST_TIMER),
     statusHeader: checkFlag('statusHeader', statusHeader),
+    version: checkVersion(fields.version),
+    lag: lag > 0 ? new Lag(store, lag) : undefined,
   };
+}
+
+function checkVersion(value: unknown): string | undefined {
+  if (value === undefined || (typeof value === 'string' && value !== '')) return value;
+  throw invalid('version', value, "a string that is not empty, such as the build's commit");
 }
 
 function checkStore(value: unknown): Store {

@@ -17,14 +17,14 @@ export function wrapListener(
     const next = (): Awaitable<void> =>
       Reflect.apply(listener, this, [req, res]) as Awaitable<void>;
     const adapter = new NodeRequest(req, res, routeIdOf(instance, listener), next);
-    const { refresh } = ResponseState.of(res);
+    const { subrequest } = ResponseState.of(res);
     // The promise is returned, so that a rejection goes where the listener's own would have gone.
-    if (!refresh) return core.handle(instance, adapter);
-    // But a background refresh must not end the process.
+    if (!subrequest) return core.handle(instance, adapter);
+    // But a request of the cache's own must not end the process.
     return attempt(
       () => core.handle(instance, adapter),
       () => undefined,
-      (error) => refresh.failed(error),
+      (error) => subrequest.failed(error),
     );
   };
 }

@@ -3,7 +3,8 @@ import http from 'node:http';
 import https from 'node:https';
 import { finished } from 'node:stream/promises';
 import { messageOrCode } from '../errors';
-import { textOf, type Headers } from '../http/fields';
+import { linesOf, textOf, type Headers } from '../http/fields';
+import { nameOf } from '../http/headers/cookies';
 import { performance } from '../node/timers';
 import { explain, type Explanation } from './explain';
 import { CliError, EXIT, printable, type Result } from './result';
@@ -72,6 +73,8 @@ async function request(url: URL, headers: Headers, timeout: number): Promise<Res
     req.on('error', () => undefined);
     const cacheStatus = textOf(res.headers['cache-status']);
     const explanation = explain(cacheStatus, res.statusCode ?? 0);
+    const cookies = cookiesBehind(explanation.outcome, headers, res.headers);
+    if (cookies.length > 0) explanation.meaning += ` Cookies: ${cookies.join(', ')}.`;
     // A response is stored only once fully sent, so read it all. Others may never end.
     if (explanation.outcome === 'stored') await finished(res.resume());
     else res.destroy();
@@ -81,4 +84,11 @@ async function request(url: URL, headers: Headers, timeout: number): Promise<Res
     const cause = signal.aborted ? `no whole answer within ${timeout} ms` : messageOrCode(error);
     throw new CliError(`The request to ${url.host} failed: ${cause}`, EXIT.failed);
   }
+}
+
+/** The names of the cookies that may have kept a response out of the cache. */
+function cookiesBehind(outcome: string, request: Headers, response: Headers): string[] {
+  const sent = outcome === 'cookie' ? textOf(request.cookie).split(';') : [];
+  const set = outcome === 'set-cookie' ? linesOf(response['set-cookie']) : [];
+  return [...new Set([...sent, ...set].map(nameOf))].filter((name) => name !== '');
 }

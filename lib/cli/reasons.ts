@@ -2,6 +2,8 @@ import type { Reason } from '../http/reason';
 
 const PERSONAL =
   'Set partition to name who may share the page, or, only if it is the same for everyone, answer with Cache-Control: public.';
+const NEVER_IGNORE =
+  "Never ignore a session cookie or a CSRF cookie: visitors would get each other's messages and tokens.";
 const COARSER = 'Use a coarser tag, such as one for the whole list.';
 
 export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
@@ -22,7 +24,15 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
   'api-key': ['Its X-API-Key header makes the request personal.', PERSONAL],
   cookie: [
     'A cookie makes the request personal.',
-    'List cookies that do not matter in cookies.ignore, or set partition to name who may share the page.',
+    `List the cookies that identify a visitor in cookies.only, or those that do not matter in cookies.ignore, or set partition to name who may share the page. ${NEVER_IGNORE}`,
+  ],
+  'credential-header': [
+    'The handler read a header that is named like a credential, which makes the request personal.',
+    'The bypass event and the debug log name the header. Check it before the cache and set partition, or, if it is no credential, list it in autoVary.ignore.',
+  ],
+  'ignored-query': [
+    "The URL has a parameter that the policy's query ignores, and the handler may have used it.",
+    'Request the URL without it. That entry then answers this URL too.',
   ],
   bypass: ["The policy's bypass applies.", 'Change bypass, in the lightest strategy that matches.'],
   'ttl-zero': ["The policy's ttl is 0.", 'Set a longer ttl.'],
@@ -31,6 +41,11 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
     "Set ttl, and check that the strategy's route matches the full path.",
   ],
   skip: ['The application called cache.skip(), or a call of cache.tag() failed.'],
+  'store-if': ["The policy's storeIf returned false."],
+  'dry-run': [
+    'The policy has dryRun.',
+    'The metrics show what would have happened. Remove dryRun to turn the cache on.',
+  ],
   'other-route': [
     'The cache is on a route, and a handler outside that route answered.',
     'Mount it in app.use(), with a strategy.',
@@ -47,7 +62,7 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
   status: ['The policy does not cover this status.', 'Add it to statuses.'],
   'set-cookie': [
     'The response sets a cookie.',
-    'List the cookie in cookies.ignore if the page does not depend on it, or set saveUninitialized: false in express-session.',
+    `Keep the page from starting a session: set saveUninitialized: false in express-session, and call req.flash() only if the session has messages. List a cookie in cookies.ignore only if the page does not depend on it. ${NEVER_IGNORE}`,
   ],
   'no-store': [
     'Its Cache-Control says no-store.',
@@ -77,9 +92,10 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
   incomplete: ['The handler failed, or the body does not match its Content-Length.'],
   'too-many-tags': ['It has more tags than an entry can keep.', COARSER],
   'tag-too-long': ['One of its tags is too long.', COARSER],
+  lag: ['One of its tags was invalidated less than lag before, so its data may be behind.'],
   'too-many-variants': [
     'Its URL has too many variants.',
-    'Take headers such as User-Agent out of Vary.',
+    'Take headers such as User-Agent out of Vary, and list them in autoVary.ignore.',
   ],
   'store-error': [
     'The store failed or did not answer in time.',

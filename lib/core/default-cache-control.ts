@@ -2,6 +2,7 @@ import { directivesOf, madePrivate } from '../http/headers/cache-control';
 import { setsCookie } from '../http/headers/cookies';
 import { credentialOf } from '../http/request';
 import { hasNonce } from '../http/storable';
+import { HeaderReads } from '../node/intercept/header-reads';
 import { watchHead } from '../node/intercept/watch-head';
 import { headersOf } from '../patches/serverless-http';
 import type { Rules } from '../strategies/rules';
@@ -11,7 +12,7 @@ import type { RequestContext } from './request-context';
 export function addDefaultCacheControl(context: RequestContext, rules: Rules, value: string): void {
   function update(): void {
     if (context.hasOwnCacheControl) return;
-    const safe = safeValue(context, rules, value);
+    const safe = HeaderReads.unobserved(context.req, () => safeValue(context, rules, value));
     if (safe !== undefined) context.setDefaultCacheControl(safe);
   }
   watchHead(context.res, { isActive: () => context.isInnermost, ready: update, changed: update });
@@ -28,9 +29,10 @@ function safeValue(context: RequestContext, rules: Rules, value: string): string
   const headers = res.getHeaders();
   const isPersonal =
     state.isSkipped ||
+    state.isPersonal ||
     state.partition !== undefined ||
-    credentialOf(headersOf(req), rules.cookies) !== undefined ||
-    setsCookie(headers, rules.cookies) ||
+    credentialOf(headersOf(req), rules.cookies.inRequest) !== undefined ||
+    setsCookie(headers, rules.cookies.inResponse) ||
     hasNonce(headers);
   return isPersonal && !directives.has('private') ? madePrivate(value) : value;
 }

@@ -20,11 +20,14 @@ import { Rendering } from './miss/rendering';
 import { RequestContext } from './request-context';
 import { resolvePolicy, type ResolvedPolicy } from './resolve-policy';
 import { BackgroundRefreshes } from './stale/background-refresh';
+import { renderAndCompare } from './verify/compare';
+import { Verifier } from './verify/verifier';
 
 /** Handles the requests of all the middlewares of one cache. Whatever fails, the application answers. */
 export class RequestHandler {
   readonly #inFlight: InFlightRenderings;
   readonly #refreshes: BackgroundRefreshes;
+  readonly #verifier = new Verifier();
   readonly #unansweredWrites: UnansweredWrites;
 
   constructor(cache: CacheState) {
@@ -55,6 +58,7 @@ export class RequestHandler {
   /** Stops what runs in the background. */
   close(): void {
     this.#refreshes.abort();
+    this.#verifier.abort();
     this.#unansweredWrites.close();
   }
 
@@ -73,17 +77,30 @@ export class RequestHandler {
     // Upstream middleware, such as a timeout, has begun an answer of its own meanwhile.
     if (context.res.headersSent) return context.adapter.next();
     const { entry, policy, ttl } = lookup;
-    const { refresh } = context.state;
-    refresh?.lookedUp(policy.key);
-    if (entry && ttl > 0 && !policy.isForced) {
+    const { subrequest } = context.state;
+    const { dryRun } = policy.choice.rules;
+    subrequest?.lookedUp?.(policy.key);
+    const isFresh = entry && ttl > 0 && !policy.isForced;
+    if (isFresh && !dryRun && !subrequest?.isVerifying) {
+      this.#verifier.sample(context, lookup);
       return batchHit(context, () => sendHit(context, entry, lookup.at, 'fresh', hitStatus(ttl)));
     }
 
     policy.key.snapshotHeaders();
-    budget ??= new WaitBudget(context.cache.waitTimeout, lookup.checksum);
-    if (policy.isForced || refresh) return this.#render(context, lookup, budget);
+    if (isFresh) return renderAndCompare(context, lookup, entry);
 
-    if (entry && -ttl < entry.staleWhileRevalidate && this.#refreshes.ensure(context, lookup)) {
+    const { waitTimeout, lag } = context.cache;
+    const { checksum, at } = lookup;
+    budget ??= new WaitBudget(waitTimeout, checksum, lag?.before(checksum, at));
+    if (policy.isForced || subrequest) return this.#render(context, lookup, budget);
+
+    const mayServeStale = entry && -ttl < entry.staleWhileRevalidate;
+    if (dryRun) {
+      // This would have been a hit, but a stale entry is allowed to differ.
+      if (mayServeStale) context.reportComparison('inconclusive');
+      return this.#render(context, lookup, budget);
+    }
+    if (mayServeStale && this.#refreshes.ensure(context, lookup)) {
       return sendHit(context, entry, lookup.at, 'stale-while-revalidate', hitStatus(ttl));
     }
 
@@ -122,9 +139,14 @@ export class RequestHandler {
     } catch (error) {
       return failOpen(context, 'policy-error', error);
     }
-    const run = (inFlight?: InFlightRendering): Awaitable<void> =>
-      new Rendering(context, lookup, inFlight, this.#inFlight.hitForMiss(lookup)).run();
-    if (!context.wantsWholeBody || hasClientLeft(context.req)) return run();
+    const onIgnoredQuery = (): void => this.#refreshes.afterIgnoredQuery(context, lookup);
+    const run = (inFlight?: InFlightRendering): Awaitable<void> => {
+      const hitForMiss = this.#inFlight.hitForMiss(lookup);
+      return new Rendering(context, lookup, inFlight, hitForMiss, onIgnoredQuery).run();
+    };
+    const { cleanUrl, choice } = lookup.policy;
+    const isForOthers = context.wantsWholeBody && cleanUrl === undefined && !choice.rules.dryRun;
+    if (!isForOthers || hasClientLeft(context.req)) return run();
 
     const checksum = state.checksumFor(cache.store, lookup.checksum);
     const inFlight = this.#inFlight.begin(lookup, checksum, () => tagsBeforeHead(context, lookup));

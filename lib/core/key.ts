@@ -14,6 +14,8 @@ import type { RequestContext } from './request-context';
 
 export class RequestKey implements Key {
   readonly primary: string;
+  /** The request headers that are in `primary` because a policy's `vary` names them. */
+  readonly vary: readonly string[];
   #request: RequestHeaders;
 
   constructor(context: RequestContext, { rules, strategy }: Choice, partition: string | undefined) {
@@ -40,8 +42,22 @@ export class RequestKey implements Key {
       part(partition) +
       // An outer middleware's partition allows no sharing here, but still keeps visitors apart.
       part(state.partition);
-    for (const choice of state.choices) primary += headerParts(request, choice.rules.vary);
-    this.primary = primary;
+    const { choices } = state;
+    this.vary = choices.length === 1 ? rules.vary : choices.flatMap((it) => it.rules.vary);
+    primary += headerParts(request, this.vary);
+
+    for (const { rules: each, scopes } of choices) {
+      // Also for `undefined`, so that it shows which of two middlewares has given a value.
+      if (each.variant) primary += ` variant${part(each.variant(scopes[0]))}`;
+    }
+    // It shows which language upstream middleware has chosen, from whatever it has read.
+    if (rules.autoVary) primary += optionalPart('language', res.getHeader('content-language'));
+    this.primary = primary + optionalPart('version', context.cache.version);
+  }
+
+  /** The request's headers, as they were before the handler once `snapshotHeaders` has run. */
+  get request(): RequestHeaders {
+    return this.#request;
   }
 
   variant(names: readonly string[]): string {
@@ -59,6 +75,10 @@ export class RequestKey implements Key {
 function part(value: Headers[string]): string {
   if (value === undefined) return '-';
   return typeof value === 'string' ? `${value.length}:${value}` : `=${part(JSON.stringify(value))}`;
+}
+
+function optionalPart(label: string, value: Headers[string]): string {
+  return value === undefined ? '' : ` ${label}${part(value)}`;
 }
 
 /** If middleware has changed the header, both the old value and the new one count. */

@@ -1,8 +1,10 @@
 import type { ServerResponse } from 'node:http';
 import { fitsUpstream } from '../http/header-edits';
 import type { Forward } from '../http/headers/cache-status';
+import { upstreamVary } from '../http/headers/vary';
 import { performance } from '../node/timers';
 import { nameOf, type Entry, type Lookup } from '../stores/store';
+import { credentialHeaderIn } from './auto-vary/dependencies';
 import type { ResolvedPolicy } from './resolve-policy';
 
 /** What the store's answer means for one request. Times are milliseconds on the store's clock. */
@@ -15,6 +17,7 @@ export class LookupResult {
   readonly at: number;
   readonly checksum: Lookup['checksum'];
   readonly vary: Lookup['vary'];
+  readonly inheritedVary: Lookup['inheritedVary'];
   readonly hasRoom: Lookup['hasRoom'];
   readonly isSoftlyInvalidated: boolean;
   readonly #receivedAt = performance.now();
@@ -29,6 +32,7 @@ export class LookupResult {
     this.at = lookup.now;
     this.checksum = lookup.checksum;
     this.vary = lookup.vary;
+    this.inheritedVary = lookup.inheritedVary;
     this.hasRoom = lookup.hasRoom;
     this.isSoftlyInvalidated = lookup.softenedAt !== undefined;
     this.entry = lookup.entry && this.mayUse(lookup.entry) ? lookup.entry : undefined;
@@ -48,7 +52,16 @@ export class LookupResult {
   }
 
   mayUse(entry: Entry): boolean {
-    return (entry.isPublic || !this.policy.credential) && fitsUpstream(entry, this.res);
+    const { policy, res } = this;
+    const { autoVary, dryRun, override } = policy.choice.rules;
+    if (entry.isMismatched && !dryRun) return false;
+    if (!entry.isPublic || override) {
+      if (policy.credential || (entry.copiedHeaders && credentialHeaderIn(policy))) return false;
+    }
+    // Upstream middleware may set a `Vary` for this request that it did not set for the entry's.
+    const vary = autoVary ? res.getHeader('vary') : undefined;
+    if (vary && upstreamVary(vary).some((name) => !entry.vary.includes(name))) return false;
+    return fitsUpstream(entry, res);
   }
 
   /** The store's time, estimated without asking it again. */

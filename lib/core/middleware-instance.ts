@@ -2,6 +2,8 @@ import { soon } from '../node/timers';
 import type { Events } from '../observability/events';
 import type { Store } from '../stores/store';
 import type { Chooser } from '../strategies/chooser';
+import type { VariantCounts } from './auto-vary/variant-counts';
+import type { Lag } from './lag';
 
 /** What all the middlewares of one cache share. */
 export interface CacheState {
@@ -12,6 +14,9 @@ export interface CacheState {
   readonly statusHeader: boolean;
   /** In milliseconds. */
   readonly waitTimeout: number;
+  readonly version: string | undefined;
+  readonly lag: Lag | undefined;
+  readonly variantCounts: VariantCounts;
   /** How often `tag()` or `skip()` has been given something other than a response. */
   strayCalls: number;
 }

@@ -2,6 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { textOf, type Headers } from '../http/fields';
 import { asksForWholeBody } from '../http/range';
 import { pathOf } from '../http/request';
+import { HeaderReads } from '../node/intercept/header-reads';
+import type { ComparisonResult } from '../observability/comparison-counts';
 import type { CacheEvents, RequestEvent } from '../observability/events';
 import type { Outcome } from '../observability/request-counts';
 import { checkNode, serverOf } from '../patches/node';
@@ -41,6 +43,8 @@ export class RequestContext {
     this.res = res;
     this.state = ResponseState.of(res);
     this.depth = this.state.enterMiddleware();
+    // An outer cache middleware may be observing the request.
+    if (this.depth > 1) HeaderReads.of(req)?.pause();
     this.method = req.method ?? '';
     this.paths = rewrittenUrl === undefined ? [pathOf(url)] : [pathOf(rewrittenUrl), pathOf(url)];
   }
@@ -84,13 +88,18 @@ export class RequestContext {
     return { method: this.method, url: this.adapter.url, strategy: this.#strategy };
   }
 
-  /** Counts the request and emits its event. A background refresh has no client, and is not counted. */
+  /** Counts the request and emits its event. A subrequest has no client, and is not counted. */
   report<Name extends Outcome>(name: Name, fields: OwnFields<Name>): void {
-    if (this.state.refresh) return;
+    if (this.state.subrequest) return;
     const { events } = this.cache;
     const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };
     events.requests.add(this.#strategy, name, kind ?? reason);
     events.emit(name, () => ({ ...this.describe(), ...fields }) as CacheEvents[Name]);
+  }
+
+  reportComparison(result: ComparisonResult): void {
+    const mode = this.state.subrequest ? 'verify' : 'dry-run';
+    this.cache.events.comparisons.add(mode, this.#strategy ?? '', result);
   }
 
   /** Sets this cache's member of `Cache-Status`, after those nearer to the origin (RFC 9211 §2). */

@@ -1,8 +1,9 @@
 import type { Reason } from '../http/reason';
-import { credentialOf } from '../http/request';
+import { credentialOf, splitUrl } from '../http/request';
 import { attempt, rethrow, type Awaitable } from '../node/promises';
 import { headersOf } from '../patches/serverless-http';
 import type { Choice } from '../strategies/chooser';
+import type { QueryFilter } from '../strategies/query';
 import { UNKNOWN_ROUTE } from './adapter-request';
 import { addDefaultCacheControl } from './default-cache-control';
 import { RequestKey } from './key';
@@ -17,6 +18,8 @@ export interface ResolvedPolicy {
   credential: Reason | undefined;
   /** True if the policy's `refresh` asks for a new rendering. */
   isForced: boolean;
+  /** Present if the URL has query parameters that the key ignores: the URL without them. */
+  cleanUrl: string | undefined;
 }
 
 /** Returns a reason if the request is to bypass the cache. Throws or rejects if a callback does. */
@@ -35,11 +38,21 @@ export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy
 
   const inPartition = (partition: string | undefined): ResolvedPolicy => {
     state.enterPartition(partition);
-    const credential = partition ? undefined : credentialOf(headersOf(context.req), rules.cookies);
+    const request = headersOf(context.req);
+    const credential = partition ? undefined : credentialOf(request, rules.cookies.inRequest);
     const key = new RequestKey(context, choice, partition);
-    return { choice, key, partition, credential, isForced: Boolean(rules.refresh(scope)) };
+    const isForced = Boolean(rules.refresh(scope));
+    const cleanUrl = rules.query && withoutIgnored(adapter.url, rules.query);
+    return { choice, key, partition, credential, isForced, cleanUrl };
   };
   return attempt(() => rules.partition(scope), inPartition, rethrow);
+}
+
+function withoutIgnored(url: string, filter: QueryFilter): string | undefined {
+  const [path, query] = splitUrl(url);
+  const kept = query ? filter.withoutIgnored(query) : undefined;
+  if (kept === undefined) return undefined;
+  return kept === '' ? path : `${path}?${kept}`;
 }
 
 /** A strategy that matches only a guessed path may have been written for another page. */

@@ -1,5 +1,5 @@
 import type { Checksum } from '../stores/checksum';
-import type { Key, Store } from '../stores/store';
+import type { Key } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
 
 /** A property of the response. In a `WeakMap`, every request would survive a garbage collection. */
@@ -9,27 +9,31 @@ const NO_TAGS = new Set<string>();
 
 type WithState = { [STATE]?: ResponseState };
 
-/** Follows the request that a background refresh has sent. */
-interface RefreshObserver {
-  lookedUp(key: Key): void;
+/** Follows a request that the cache has sent in the background. */
+export interface SubrequestObserver {
+  /** True if a fresh entry is to be compared with a new rendering, for the policy's `verify`. */
+  readonly isVerifying?: boolean;
+  lookedUp?(key: Key): void;
   failed(error: unknown): void;
 }
 
 /** A response's tags, policies and `skip()`, shared by every cache middleware that it passes. */
 export class ResponseState {
-  /** The policy of each cache middleware, the outermost first. Their `tags` and `vary` add up. */
+  /** The policy of each cache middleware, the outermost first. Their `tags`, `vary` and `variant` add up. */
   readonly choices: Choice[] = [];
   /** Every path that those middlewares saw. There are several if the URL was rewritten. */
   paths: readonly string[] = [];
   /** The innermost partition. */
   partition: string | undefined;
   isSkipped = false;
+  /** True if the handler has read a header that is named like a credential. */
+  isPersonal = false;
   /** How many cache middlewares the request has entered. */
   depth = 0;
   #tags: Set<string> | undefined;
-  #checksums: [Store, Checksum][] | undefined;
-  /** Present if the request is a background refresh. */
-  refresh: RefreshObserver | undefined;
+  #checksums: [owner: object, Checksum][] | undefined;
+  /** Present if the cache has sent the request itself. */
+  subrequest: SubrequestObserver | undefined;
   #onInnerMiddleware: (() => void) | undefined;
   #onChange: (() => void) | undefined;
 
@@ -46,8 +50,12 @@ export class ResponseState {
     return this.#tags ?? NO_TAGS;
   }
 
-  markAsRefresh(observer: RefreshObserver): void {
-    this.refresh = observer;
+  markAsSubrequest(observer: SubrequestObserver): void {
+    this.subrequest = observer;
+  }
+
+  markAsPersonal(): void {
+    this.isPersonal = true;
   }
 
   /** Returns the depth of the cache middleware that the request is entering. */
@@ -74,14 +82,15 @@ export class ResponseState {
   /**
    * The checksum for the response. If an outer cache middleware has begun a rendering, the request
    * may have read data since then, so that earlier checksum counts in place of `current`.
+   * `owner` is the store, or its `Lag`.
    */
-  checksumFor(store: Store, current: Checksum): Checksum {
-    return this.#checksums?.find(([other]) => other === store)?.[1] ?? current;
+  checksumFor(owner: object, current: Checksum): Checksum {
+    return this.#checksums?.find(([other]) => other === owner)?.[1] ?? current;
   }
 
-  beginRendering(store: Store, current: Checksum): Checksum {
-    (this.#checksums ??= []).push([store, current]);
-    return this.checksumFor(store, current);
+  beginRendering(owner: object, current: Checksum): Checksum {
+    (this.#checksums ??= []).push([owner, current]);
+    return this.checksumFor(owner, current);
   }
 
   /** Throws if a policy's callback does. */

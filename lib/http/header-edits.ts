@@ -47,6 +47,12 @@ const UNSTORED = new Set([
 const PER_REQUEST =
   /\breq(?:uest)?(?:id)?\b|correlation|transaction|trace|span|cf-ray|rate-?limit|timing/;
 
+/** True for a header that is not stored, or that differs between two renderings of the same page. */
+export function isPerResponse(name: string): boolean {
+  const isTime = ['date', 'expires', 'x-response-time', 'x-runtime'].includes(name);
+  return isTime || UNSTORED.has(name) || PER_REQUEST.test(name);
+}
+
 export function changesIn({ upstream, headers, uses, spellings }: HeaderHistory): HeaderChanges {
   const hopByHop = namesIn(headers.connection);
   const edits: HeaderEdit[] = [];

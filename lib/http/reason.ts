@@ -11,11 +11,15 @@ export type Reason =
   | 'authorization'
   | 'api-key'
   | 'cookie'
+  | 'credential-header'
+  | 'ignored-query'
   // The policy
   | 'bypass'
   | 'ttl-zero'
   | 'no-ttl'
   | 'skip'
+  | 'store-if'
+  | 'dry-run'
   | 'other-route'
   | 'unknown-route'
   | 'policy-error'
@@ -38,6 +42,7 @@ export type Reason =
   // Its tags
   | 'too-many-tags'
   | 'tag-too-long'
+  | 'lag'
   // The store
   | 'too-many-variants'
   | 'store-error';

@@ -3,7 +3,7 @@ import { namesIn, textOf, type Headers } from './fields';
 import { initialAge, longestWindow, staleWindows, statedLifetime } from './freshness';
 import type { StaleWindows } from './freshness';
 import { directivesOf, type Directives } from './headers/cache-control';
-import { setsCookie, type IsIgnored } from './headers/cookies';
+import { setsCookie, type IgnoredCookies } from './headers/cookies';
 import { groupsIn } from './headers/tags';
 import type { Reason } from './reason';
 import { conditionsFor, type Conditions } from './validation';
@@ -14,7 +14,8 @@ interface StorageContext {
   credential: Reason | undefined;
   isPartitioned: boolean;
   policy: StaleWindows & {
-    cookies: IsIgnored;
+    cookies: IgnoredCookies;
+    override: boolean;
     ttl: number | undefined;
     statuses: readonly number[];
   };
@@ -32,7 +33,8 @@ export interface HandlerResponse {
 export interface StorageTerms extends StaleWindows {
   lifetime: number;
   age: number;
-  isPublic: boolean;
+  /** The directive that lets personal requests share the response, if one does. */
+  sharedBy: 'public' | 's-maxage' | undefined;
   conditions: Conditions | undefined;
 }
 
@@ -41,6 +43,8 @@ export interface StorageTerms extends StaleWindows {
  * (RFC 6585, which forbids storing them).
  */
 export const NEVER_STORED = [206, 304, 412, 416, 428, 429, 431, 511];
+
+const NO_DIRECTIVES: Directives = new Map();
 
 const EVENT_STREAM = /^\s*text\/event-stream/i;
 
@@ -55,12 +59,13 @@ export function storable(
   now: number,
 ): StorageTerms | Reason {
   const { status } = answer;
-  const own = directivesOf(answer.headers);
-  const isAlike = headers['cache-control'] === answer.headers['cache-control'];
+  const { override } = given.policy;
+  const own = override ? NO_DIRECTIVES : directivesOf(answer.headers);
+  const isAlike = override || headers['cache-control'] === answer.headers['cache-control'];
   const directives = isAlike ? own : directivesOf(headers);
   // A `public` from upstream middleware applies only to this request, so the handler must agree.
-  const isPublic = saysPublic(directives) && saysPublic(own);
-  if (given.credential && !isPublic) return given.credential;
+  const sharedBy = sharingDirective(directives) && sharingDirective(own);
+  if (given.credential && !sharedBy) return given.credential;
 
   // The handler's headers count even if upstream middleware removes them.
   const refusal =
@@ -70,21 +75,22 @@ export function storable(
   const mustUnderstand = directives.has('must-understand') || own.has('must-understand');
   if (mustUnderstand && !isUnderstood(status)) return 'status'; // §5.2.2.3
 
-  const stated = statedLifetime(headers, directives, now);
+  const stated = override ? undefined : statedLifetime(headers, directives, now);
   // A `max-age` set before an error status was meant for the successful page.
   const isMeant = stated !== undefined && answer.hasOwnLifetime;
   if (!isMeant && !given.policy.statuses.includes(status)) return 'status';
   const isNoCache = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
-  const lifetime = isNoCache ? 0 : (stated ?? given.policy.ttl);
-  if (lifetime === undefined) return 'no-ttl';
+  const ttl = isNoCache ? 0 : (stated ?? given.policy.ttl);
+  if (ttl === undefined) return 'no-ttl';
 
   const age = initialAge(headers, now);
+  const lifetime = override ? age + ttl : ttl;
   const windows = staleWindows(own.has('no-cache') ? own : directives, given.policy);
   const conditions = conditionsFor(status, answer.headers);
   const isUsable = conditions !== undefined || age < lifetime + longestWindow(windows);
   if (!isUsable) return isNoCache ? 'no-cache' : 'expired';
   const { staleWhileRevalidate, staleIfError } = windows;
-  return { lifetime, age, isPublic, conditions, staleWhileRevalidate, staleIfError };
+  return { lifetime, age, sharedBy, conditions, staleWhileRevalidate, staleIfError };
 }
 
 /** Node also names 418 and 509, which no specification defines. */
@@ -96,11 +102,11 @@ function isUnderstood(status: number): boolean {
  * §3.5 (`Authorization`), applied to every credential. `public` with `no-cache` or `max-age=0` does
  * not count: `res.sendFile` sets `public, max-age=0` by default, even for a user's own file.
  */
-function saysPublic(directives: Directives): boolean {
-  if (directives.size === 0) return false;
-  if (directives.has('s-maxage')) return true;
+function sharingDirective(directives: Directives): StorageTerms['sharedBy'] {
+  if (directives.size === 0) return undefined;
+  if (directives.has('s-maxage')) return directives.has('public') ? 'public' : 's-maxage';
   const allowsTime = !directives.has('no-cache') && Number(directives.get('max-age') ?? 1) > 0;
-  return directives.has('public') && allowsTime;
+  return directives.has('public') && allowsTime ? 'public' : undefined;
 }
 
 function whyUnshareable(
@@ -108,7 +114,7 @@ function whyUnshareable(
   directives: Directives,
   given: StorageContext,
 ): Reason | undefined {
-  if (setsCookie(headers, given.policy.cookies)) return 'set-cookie';
+  if (setsCookie(headers, given.policy.cookies.inResponse)) return 'set-cookie';
   // §5.2.2.5, §5.2.2.3: `must-understand` overrides `no-store` if the cache knows the status.
   if (directives.has('no-store') && !directives.has('must-understand')) return 'no-store';
   if (directives.has('private') && !given.isPartitioned) return 'private'; // §5.2.2.7

@@ -1,6 +1,7 @@
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import type { Codings } from '../http/codings';
+import { namesIn, type Headers } from '../http/fields';
 import { joined } from './body-copy';
 
 const brotli = promisify(zlib.brotliCompress);
@@ -32,5 +33,31 @@ export async function compress(body: Buffer): Promise<Codings> {
     return Object.fromEntries(smaller.map(([coding, form]) => [coding, joined([form])]));
   } finally {
     pendingBytes -= body.length;
+  }
+}
+
+type Decompress = (body: Buffer, options: { maxOutputLength: number }) => Buffer;
+
+const DECOMPRESSORS = new Map<string, Decompress | undefined>([
+  ['identity', (body) => body],
+  ['gzip', zlib.gunzipSync],
+  ['deflate', zlib.inflateSync],
+  ['br', zlib.brotliDecompressSync],
+  // From Node 22.15.
+  ['zstd', (zlib as { zstdDecompressSync?: Decompress }).zstdDecompressSync],
+]);
+
+const MOST_DECOMPRESSED_BYTES = 64 * 2 ** 20;
+
+/** Undoes a body's `Content-Encoding`. Returns `undefined` if that cannot be done. */
+export function decompress(body: Buffer, encoding: Headers[string]): Buffer | undefined {
+  const options = { maxOutputLength: MOST_DECOMPRESSED_BYTES };
+  try {
+    return namesIn(encoding).reduceRight<Buffer | undefined>(
+      (bytes, coding) => bytes && DECOMPRESSORS.get(coding)?.(bytes, options),
+      body,
+    );
+  } catch {
+    return undefined;
   }
 }

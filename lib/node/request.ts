@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { CONDITIONS, type Conditions } from '../http/validation';
+import { HeaderReads } from './intercept/header-reads';
 
 /** `rawHeaders` without the named headers. */
 export function linesWithout({ rawHeaders }: IncomingMessage, names: readonly string[]): string[] {
@@ -9,12 +10,14 @@ export function linesWithout({ rawHeaders }: IncomingMessage, names: readonly st
 
 /** Replaces a request's conditions in `headers`, `rawHeaders` and `headersDistinct`. */
 export function replaceConditions(req: IncomingMessage, values: Conditions): void {
-  for (const name of CONDITIONS) Reflect.deleteProperty(req.headers, name);
-  Object.assign(req.headers, values);
-  const lines = [...linesWithout(req, CONDITIONS), ...Object.entries(values).flat()];
-  req.rawHeaders.splice(0, Infinity, ...lines);
-  // Node builds this lazily from the original line count, which may now be wrong.
-  if ('headersDistinct' in req) req.headersDistinct = distinct(lines);
+  HeaderReads.unobserved(req, () => {
+    for (const name of CONDITIONS) Reflect.deleteProperty(req.headers, name);
+    Object.assign(req.headers, values);
+    const lines = [...linesWithout(req, CONDITIONS), ...Object.entries(values).flat()];
+    req.rawHeaders.splice(0, Infinity, ...lines);
+    // Node builds this lazily from the original line count, which may now be wrong.
+    if ('headersDistinct' in req) req.headersDistinct = distinct(lines);
+  });
 }
 
 /** Header lines by lower-case name. */

@@ -1,5 +1,5 @@
 // These work in both HTTP/1 and Node's HTTP/2 compatibility API.
-import type { ServerResponse } from 'node:http';
+import type { OutgoingMessage, ServerResponse } from 'node:http';
 import vary from 'vary';
 import { isFieldName, linesOf, textOf, type Headers } from '../http/fields';
 import type { HeaderEdit } from '../http/header-edits';
@@ -40,7 +40,7 @@ export function copyHeaders(res: ServerResponse): Record<string, Headers[string]
 }
 
 /** Restores headers from `copy`, and removes those that it lacks: all, or only the named ones. */
-export function resetHeaders(res: ServerResponse, copy: Headers, names?: readonly string[]): void {
+export function resetHeaders(res: OutgoingMessage, copy: Headers, names?: readonly string[]): void {
   for (const name of names ?? [...res.getHeaderNames(), ...Object.keys(copy)]) {
     const value = copy[name];
     if (value === undefined) {
@@ -51,11 +51,12 @@ export function resetHeaders(res: ServerResponse, copy: Headers, names?: readonl
   }
 }
 
-export function applyEdit(res: ServerResponse, [action, name, lines]: HeaderEdit): void {
+export function applyEdit(res: OutgoingMessage, [action, name, lines]: HeaderEdit): void {
   if (action === 'remove') return res.removeHeader(name);
   if (action === 'append' && name.toLowerCase() === 'vary' && res.hasHeader(name)) {
     const names = textOf(lines).split(',');
-    return vary(res, names.map((it) => it.trim()).filter(isFieldName));
+    const added = names.map((it) => it.trim()).filter(isFieldName);
+    return void res.setHeader('Vary', vary.append(textOf(res.getHeader(name)), added));
   }
   const all = action === 'append' ? [...linesOf(res.getHeader(name)), ...lines] : lines;
   // Copy the array: `appendHeader` would push one visitor's value into the entry's.

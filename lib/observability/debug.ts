@@ -5,8 +5,8 @@ import type { Events, RequestEvent } from './events';
 const debug = createDebug('tagstamp');
 
 /**
- * With `DEBUG=tagstamp`, logs each decision. Queries, headers, tags and partitions are left out, and
- * so are the application's own error messages, since any of them may hold a credential.
+ * With `DEBUG=tagstamp`, logs each decision. Queries, headers' values, bodies, tags and partitions are
+ * left out, and so are the application's own error messages, since any of them may hold a credential.
  */
 export function logDecisions(events: Events): void {
   if (!debug.enabled) return;
@@ -19,8 +19,14 @@ export function logDecisions(events: Events): void {
   events.on('miss', (event) =>
     log(event, event.reason ? `miss, not stored (${event.reason})` : 'miss'),
   );
-  events.on('bypass', (event) => log(event, `bypass (${event.reason})`));
-  events.on('store', (event) => log(event, `stored ${event.bytes} bytes for ${event.ttl} s`));
+  events.on('bypass', (event) =>
+    log(event, `bypass (${event.reason}${event.header ? ` ${event.header}` : ''})`),
+  );
+  events.on('store', (event) => {
+    const selected = event.vary ? `, varying on ${event.vary.join(' ')}` : '';
+    log(event, `stored ${event.bytes} bytes for ${event.ttl} s${selected}`);
+  });
+  events.on('mismatch', (event) => log(event, `mismatch (${event.difference})`));
   events.on('invalidate', ({ tags, all, soft }) => {
     debug('invalidated %s%s', all ? 'everything' : `${tags.length} tag(s)`, soft ? ', softly' : '');
   });

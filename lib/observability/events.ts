@@ -2,6 +2,7 @@ import { suggest } from '../config/check';
 import { failure, show, TagstampError } from '../errors';
 import type { Reason } from '../http/reason';
 import { isThenable } from '../node/promises';
+import { ComparisonCounts } from './comparison-counts';
 import { RequestCounts } from './request-counts';
 
 export interface RequestEvent {
@@ -14,14 +15,31 @@ export interface RequestEvent {
 /** How a hit was served. `collapsed` means that it waited for another request's rendering. */
 export type HitKind = 'fresh' | 'collapsed' | 'stale-while-revalidate' | 'stale-if-error';
 
+/** How the handler's response differs from an entry. */
+export interface Mismatch {
+  /** The first of these that differs. */
+  difference: 'status' | 'body' | 'headers';
+  /** The response headers that differ, in lower case. */
+  headerNames: string[];
+  /** Both are decompressed. They may hold personal data. */
+  storedBody: Buffer;
+  renderedBody: Buffer;
+}
+
 /** What each event's listeners are called with. */
 export interface CacheEvents {
   hit: RequestEvent & { kind: HitKind };
   /** `reason` says why the response is not being stored, if it is not. */
   miss: RequestEvent & { reason: Reason | undefined };
-  bypass: RequestEvent & { reason: Reason };
-  /** `ttl` is in seconds, and `bytes` is the length of the body. */
-  store: RequestEvent & { tags: string[]; ttl: number; bytes: number };
+  /** `header` is the one that gave the reason `credential-header`. */
+  bypass: RequestEvent & { reason: Reason; header?: string };
+  /**
+   * `ttl` is in seconds, and `bytes` is the length of the body. `vary` has the request headers that
+   * select the entry, if any do.
+   */
+  store: RequestEvent & { tags: string[]; ttl: number; bytes: number; vary?: string[] };
+  /** `verify` or `dryRun` has found an entry wrong. */
+  mismatch: RequestEvent & Mismatch;
   /** `all` is true for `clear()`, which has no tags. */
   invalidate: { tags: string[]; all: boolean; soft: boolean };
   error: Error & { code?: string };
@@ -40,12 +58,14 @@ export type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unk
 /** Counts and emits events. Unlike an `EventEmitter`'s, its `emit` never throws. */
 export class Events {
   readonly requests = new RequestCounts();
+  readonly comparisons = new ComparisonCounts();
   #errors = 0;
   readonly #listeners: Record<EventName, Listener<never>[]> = {
     hit: [],
     miss: [],
     bypass: [],
     store: [],
+    mismatch: [],
     invalidate: [],
     error: [],
   };

@@ -18,6 +18,7 @@ export function collectMetrics(events: Events, store: Store): () => string {
 
   return () =>
     counter('requests', 'Requests by outcome, strategy and reason.', events.requests) +
+    counter('comparisons', 'Entries compared with a new rendering.', events.comparisons) +
     counter('invalidations', 'Invalidations by this process that succeeded.', by('kind', kinds)) +
     counter('errors', 'Errors by code, those of the store included.', by('code', errors)) +
     gauge('store_bytes', 'What this process holds of entries.', store.bytes ?? 0) +

@@ -19,6 +19,11 @@ export function isValid(checksum: Checksum, epoch: number, latest: Stamp): boole
   return checksum.epoch === epoch && checksum.stamp >= latest;
 }
 
+/** True if no invalidation lies between `checksum` and a later `other`. */
+export function isAsRecentAs(checksum: Checksum, other: Checksum): boolean {
+  return isValid(checksum, other.epoch, other.stamp);
+}
+
 export function isCurrent(checksum: Checksum, epoch: number, { hard, soft }: Latest): boolean {
   return isValid(checksum, epoch, Math.max(hard, soft));
 }

@@ -31,6 +31,11 @@ export function endOfSecond(stamp: Stamp): number {
   return (Math.floor(stamp / SERIALS) + 1) * 1000;
 }
 
+/** No stamp up to this one is taken at `time`, in milliseconds since 1970, or later. */
+export function lastStampBefore(time: number): Stamp {
+  return Math.floor(time / 1000) * SERIALS - 1;
+}
+
 function parse(stamp: string): Stamp {
   const [, seconds, serial] = /^(\d{1,12})(?:\.(\d{3}))?$/.exec(stamp) ?? [];
   if (seconds === undefined) {

@@ -6,8 +6,9 @@ import type { Conditions } from '../http/validation';
 import { MOST_VARIANTS } from '../limits';
 import type { Awaitable } from '../node/promises';
 import type { Histogram } from '../observability/histogram';
-import type { Checksum } from './checksum';
+import { isValid, type Checksum } from './checksum';
 import type { Leases } from './lease';
+import type { Stamp } from './stamp';
 
 /** The default for the options `maxBytes` and `localBytes`. */
 export const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
@@ -32,6 +33,10 @@ export interface Entry extends StaleWindows, HeaderChanges {
   vary: string[];
   /** Whether the response may be served to requests with credentials. */
   isPublic: boolean;
+  /** Present if its rendering copied all request headers, and so may have checked a token. */
+  copiedHeaders?: true;
+  /** Present if a dry run has found it wrong. It is kept only so that the dry run goes on counting. */
+  isMismatched?: true;
   tags: string[];
   checksum: Checksum;
   /** When its age was 0. */
@@ -42,9 +47,11 @@ export interface Entry extends StaleWindows, HeaderChanges {
   keptUntil: number;
 }
 
-/** Stored under the primary key if responses vary: the header names from `Vary`. */
+/** Stored under the primary key if responses vary: the request headers that select an entry. */
 export interface Variants {
   vary: string[];
+  /** That of the latest entry. The first release does not write it. */
+  checksum?: Checksum;
 }
 
 export interface Key {
@@ -63,12 +70,21 @@ export interface Lookup {
   softenedAt: number | undefined;
   /** The key's `Vary` names, if any. */
   vary: readonly string[];
+  /** The same, unless the cache has been cleared since. The key's next entry has them too. */
+  inheritedVary: readonly string[];
   /** False if `MOST_VARIANTS` leaves no room for this request's variant. */
   hasRoom: boolean;
   /** The checksum for a rendering that begins now. */
   checksum: Checksum;
   /** The store's time, in milliseconds since 1970. */
   now: number;
+}
+
+export interface LogClock {
+  /** The tag log's position as this process last saw it. */
+  position: Checksum;
+  /** The stamp at which that log was made. */
+  start: Stamp;
 }
 
 /**
@@ -80,6 +96,8 @@ export interface Store {
   readonly maxBytes?: number;
   /** @internal The size of the entries in this process. */
   readonly bytes?: number;
+  /** @internal */
+  readonly clock: LogClock;
   /** @internal Present where calls cross a network. */
   readonly latency?: Histogram;
   /** @internal Present where processes share the store. */
@@ -108,6 +126,17 @@ export function nameOf(key: Key, vary: readonly string[]): string {
 
 export function isEntry(stored: Entry | Variants | undefined): stored is Entry {
   return stored !== undefined && 'body' in stored;
+}
+
+const NO_NAMES: readonly string[] = [];
+
+/** `clear()` raises the `floor`, and so lets a key forget the headers that earlier code has read. */
+export function inheritedVary(
+  stored: Entry | Variants | undefined,
+  epoch: number,
+  floor: Stamp,
+): readonly string[] {
+  return stored?.checksum && isValid(stored.checksum, epoch, floor) ? stored.vary : NO_NAMES;
 }
 
 /** For when another `save` has taken the key's last variant slot since the lookup. */

@@ -27,25 +27,15 @@ export interface Origin {
   params: Callback<Params>;
 }
 
-/** Wraps an application callback, so that its errors name the option. */
+/** For an option that is a function of the request and its parameters. */
 export function compileCallback(
   origin: Origin,
   option: string,
   value: unknown,
   expected: string,
 ): Callback<unknown> {
-  if (typeof value !== 'function') throw invalid(option, value, expected);
-  const fail = (error: unknown): never => {
-    throw failure('TAGSTAMP_CALLBACK_FAILED', `${option} threw`, error);
-  };
-  return (scope) => {
-    try {
-      const result: unknown = value.call(origin.owner, scope.request.native, origin.params(scope));
-      return isThenable(result) ? Promise.resolve(result).catch(fail) : result;
-    } catch (error) {
-      return fail(error);
-    }
-  };
+  const call = guarded(origin, option, value, expected);
+  return (scope) => call(scope.request.native, origin.params(scope));
 }
 
 /** Like `compileCallback`, but throws for a promise, which would count as truthy. */
@@ -54,13 +44,35 @@ export function compileSyncCallback(
 ): Callback<unknown> {
   const [, option] = args;
   const callback = compileCallback(...args);
-  return (scope) => {
-    const result = callback(scope);
-    if (!isThenable(result)) return result;
-    // Avoid an unhandled rejection. The error below reports the mistake.
-    result.then(undefined, () => undefined);
-    throw badResult(option, result, 'its answer at once: it cannot be async');
+  return (scope) => requireSync(option, callback(scope));
+}
+
+/** Wraps an application's function, so that its errors name the option. */
+export function guarded(
+  { owner }: Origin,
+  option: string,
+  value: unknown,
+  expected: string,
+): (...args: unknown[]) => unknown {
+  if (typeof value !== 'function') throw invalid(option, value, expected);
+  const fail = (error: unknown): never => {
+    throw failure('TAGSTAMP_CALLBACK_FAILED', `${option} threw`, error);
   };
+  return (...args) => {
+    try {
+      const result: unknown = value.apply(owner, args);
+      return isThenable(result) ? Promise.resolve(result).catch(fail) : result;
+    } catch (error) {
+      return fail(error);
+    }
+  };
+}
+
+export function requireSync(option: string, result: unknown): unknown {
+  if (!isThenable(result)) return result;
+  // Avoid an unhandled rejection. The error below reports the mistake.
+  result.then(undefined, () => undefined);
+  throw badResult(option, result, 'its answer at once: it cannot be async');
 }
 
 export function badResult(option: string, result: unknown, expected: string): TagstampError {

@@ -1,3 +1,4 @@
+import type { OutgoingHttpHeaders } from 'node:http';
 import type { Duration } from '../config/duration';
 
 /**
@@ -14,22 +15,43 @@ type Tags<Req> = readonly string[] | ((req: Req, params: RouteParams) => readonl
 
 type PartitionName = string | number | bigint | null | undefined;
 
+/** What `storeIf` is given. */
+interface WholeResponse {
+  status: number;
+  /** By lower-case name. */
+  headers: OutgoingHttpHeaders;
+  /** Decompressed, if it has a `Content-Encoding`. */
+  body: Buffer;
+}
+
 /** How to cache. A field set nearer to the route wins, but `tags` and `invalidates` add up. */
 export interface Policy<Req = AnyRequest> {
   /** How long a response stays fresh unless its headers set a lifetime. 0 stores nothing. */
   ttl?: Duration;
   /** Tags, in which `{id}` stands for a route parameter, or a function that returns tags. */
   tags?: Tags<Req>;
-  /** Tags to invalidate when an unsafe method succeeds, before the client sees the response. */
-  invalidates?: Tags<Req>;
+  /**
+   * Tags to invalidate when an unsafe method succeeds, before the client sees the response.
+   * `false` says that such requests change nothing, so that not even their path is invalidated.
+   */
+  invalidates?: Tags<Req> | false;
   /** The statuses to which `ttl` applies. Default 200, 203 and 204. */
   statuses?: readonly number[];
   /** Neither read nor write the cache. */
   bypass?: boolean | ((req: Req, params: RouteParams) => unknown);
   /** Names who may share the response, such as a user id. Without a name, the usual rules apply. */
   partition?: (req: Req, params: RouteParams) => PartitionName | PromiseLike<PartitionName>;
-  /** Cookies that do not make a request personal. `*` stands for any text. */
-  cookies?: { ignore: readonly string[] };
+  /** Joins the key, as a device class or a language does. It has no effect on who may share. */
+  variant?: (req: Req, params: RouteParams) => string | number | null | undefined;
+  /**
+   * `ignore` lists cookies that make neither a request nor a response personal. `only` lists the
+   * only ones that make a request personal. `*` stands for any text.
+   */
+  cookies?:
+    | { ignore: readonly string[]; only?: readonly string[] }
+    | { only: readonly string[]; ignore?: readonly string[] };
+  /** The request headers that the handler reads select its entry. Default true. */
+  autoVary?: boolean | { ignore: readonly string[] };
   /** Request headers that go into the key, beside those in the response's `Vary`. */
   vary?: readonly string[];
   /** The query parameters that go into the key, in any order. Default: the query as sent. */
@@ -44,6 +66,14 @@ export interface Policy<Req = AnyRequest> {
   cacheControl?: string;
   /** Keep brotli and gzip forms of compressible bodies, each made once. */
   compress?: boolean;
+  /** Return false to keep a response out of the cache, such as a 200 that reports errors. */
+  storeIf?: (response: WholeResponse) => boolean;
+  /** `ttl` decides, whatever the response's `Cache-Control` and `Expires` say. */
+  override?: boolean;
+  /** The share of hits, from 0 to 1, to render again in the background and compare. Default 0. */
+  verify?: number;
+  /** The handler answers every request. The cache only reports what it would have done. */
+  dryRun?: boolean;
 }
 
 /** A policy, and the requests that it applies to. It needs a `route`, a `match` or both. */

@@ -2,8 +2,12 @@ import { unescape } from 'node:querystring';
 import { checkNames, checkObject, checkStrings, invalid } from '../config/check';
 import { globs } from './glob';
 
-/** Reduces a query string to what belongs in the key. */
-export type QueryFilter = (query: string) => string;
+export interface QueryFilter {
+  /** Reduces a query string to what belongs in the key. */
+  (query: string): string;
+  /** The query string without the ignored parameters, in its own order, if it has any. */
+  withoutIgnored(query: string): string | undefined;
+}
 
 /** Express parses only this many pairs, so in a longer query ignored pairs can hide real ones. */
 const MOST_PAIRS = 1000;
@@ -26,7 +30,13 @@ export function compileQuery(option: string, value: unknown): QueryFilter {
 }
 
 function keeping(isKept: (name: string) => boolean): QueryFilter {
-  return (query) => {
+  function withoutIgnored(query: string): string | undefined {
+    const pairs = query.split('&');
+    const kept = pairs.filter((pair) => pair === '' || isKept(nameOf(pair)));
+    return kept.length < pairs.length && pairs.length <= MOST_PAIRS ? kept.join('&') : undefined;
+  }
+
+  function forKey(query: string): string {
     const pairs = query.split('&');
     if (pairs.length > MOST_PAIRS) return query;
     // The sort is stable: the values of one parameter keep their order, which may matter.
@@ -37,7 +47,8 @@ function keeping(isKept: (name: string) => boolean): QueryFilter {
       .sort((a, b) => Number(a.root > b.root) - Number(a.root < b.root))
       .map(({ pair }) => pair)
       .join('&');
-  };
+  }
+  return Object.assign(forKey, { withoutIgnored });
 }
 
 function nameOf(pair: string): string {

@@ -1,5 +1,5 @@
 import { clearTimeout, performance, setTimeout } from '../../node/timers';
-import type { Checksum } from '../../stores/checksum';
+import { isAsRecentAs, type Checksum } from '../../stores/checksum';
 import { nameOf, type Entry, type Store } from '../../stores/store';
 import type { LookupResult } from '../lookup-result';
 import type { InFlightRendering } from './in-flight';
@@ -15,6 +15,8 @@ export class WaitBudget {
     waitTimeout: number,
     /** From the request's first lookup. */
     readonly arrival: Checksum,
+    /** The same, less the cache's `lag`. */
+    readonly laggedArrival = arrival,
   ) {
     this.deadline = performance.now() + waitTimeout;
   }
@@ -30,11 +32,11 @@ export async function waitForEntry(
   rendering: InFlightRendering,
   store: Store,
   lookup: LookupResult,
-  { arrival, deadline }: WaitBudget,
+  { arrival, laggedArrival, deadline }: WaitBudget,
 ): Promise<Entry | undefined> {
   const { checksum } = rendering;
   // Only an invalidation between the rendering's start and this request's arrival can rule it out.
-  const isRecent = checksum.epoch === arrival.epoch && checksum.stamp >= arrival.stamp;
+  const isRecent = isAsRecentAs(checksum, arrival);
   if (!isRecent && !(await store.isCurrent(checksum, rendering.tags()))) {
     rendering.unlist();
     return undefined;
@@ -43,7 +45,8 @@ export async function waitForEntry(
   const entry = await resultBefore(deadline, rendering);
   if (entry === 'timeout') rendering.markTooSlow();
   if (entry === 'timeout' || !entry || !suits(entry, rendering, lookup)) return undefined;
-  return isRecent || (await store.isCurrent(checksum, entry.tags)) ? entry : undefined;
+  if (isRecent && isAsRecentAs(entry.checksum, laggedArrival)) return entry;
+  return (await store.isCurrent(entry.checksum, entry.tags)) ? entry : undefined;
 }
 
 function suits(entry: Entry, { key }: InFlightRendering, lookup: LookupResult): boolean {

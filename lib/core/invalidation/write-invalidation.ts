@@ -20,7 +20,10 @@ const BY_STORE = Symbol('tagstamp invalidations');
 
 /** Invalidates for one write in one store, and holds the response back until that is done. */
 export class WriteInvalidation {
-  readonly #sources: TagSource[] = [() => this.#locationTags(), () => this.#groupTags()];
+  /** The paths and the `invalidates` of the cache middlewares that the request has passed. */
+  #sources: TagSource[] = [];
+  readonly #locations: TagSource = () => this.#locationTags();
+  readonly #groups: TagSource = () => this.#groupTags();
   readonly #failedSources = new Set<TagSource>();
   /** The tags that have been invalidated since the handler could last change anything. */
   readonly #done = new Set<string>();
@@ -63,8 +66,11 @@ export class WriteInvalidation {
     this.#sources.push(() => pathTags(context.paths));
     try {
       const { rules, scopes } = context.choosePolicy();
+      const { invalidates } = rules;
+      // The policy nearest to the handler knows best, so `false` also cancels the outer ones.
+      if (!invalidates) return void (this.#sources = []);
       for (const scope of scopes) {
-        this.#sources.push(...rules.invalidates.map((tagsOf) => () => tagsOf(scope)));
+        this.#sources.push(...invalidates.map((tagsOf) => () => tagsOf(scope)));
       }
     } catch (error) {
       if (!(error instanceof URIError)) context.cache.events.error(error);
@@ -125,7 +131,8 @@ export class WriteInvalidation {
 
   /** If one source throws, the others still count. */
   #tags(failed: (error: unknown, source: TagSource) => void): string[] {
-    const tags = this.#sources.flatMap((source) => {
+    const locations = this.#sources.length > 0 ? [this.#locations] : [];
+    const tags = [...locations, this.#groups, ...this.#sources].flatMap((source) => {
       try {
         return source();
       } catch (error) {

@@ -2,43 +2,108 @@ import type { Headers } from '../../http/fields';
 import { tagsIn } from '../../http/headers/tags';
 import type { Reason } from '../../http/reason';
 import { storable, type StorageTerms } from '../../http/storable';
+import { decompress } from '../../node/compress';
 import { tagLimitReason } from '../../tags';
+import { afterRevalidation, dependenciesOf, NO_DEPENDENCIES } from '../auto-vary/dependencies';
+import type { Dependencies } from '../auto-vary/dependencies';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import { isMadeFrom } from './head-recorder';
 import type { ResponseRecorder } from './response-recorder';
 
-/** The terms on which a response may be stored, or the reason why it may not. */
-export type Cacheability = StorageTerms | Reason;
+/** Judges whether a response is storable: by the rules of HTTP in `storable`, and by the cache's own. */
+export class Cacheability {
+  readonly #strayCalls: number;
+  /** The policy's `storeIf` is asked only once. */
+  #storeIf: { reason: Reason | undefined } | undefined;
 
-/**
- * Judges whether a response is storable: by the rules of HTTP in `storable`, and then by the cache's
- * own. `outgoing` are the headers as they would leave now, with upstream middleware's changes.
- */
-export function cacheabilityOf(
-  context: RequestContext,
-  lookup: LookupResult,
-  { head, failure }: ResponseRecorder,
-  outgoing: Headers,
-  isSkipped: boolean,
-): Cacheability {
-  if (!head) return 'incomplete';
-  const { choice, credential, partition } = lookup.policy;
-  const given = { policy: choice.rules, credential, isPartitioned: !!partition };
-  const terms = storable(head, outgoing, given, Date.now());
-  // A credential comes before any other reason, since it makes the request count as a bypass.
-  if (terms === credential) return terms;
-  if (failure === 'unsupported') return failure;
-  if (isSkipped) return 'skip';
-  if (head.status === 206 || head.status === 416) return 'range';
-  if (typeof terms === 'string') return terms;
-  // Upstream middleware has replaced the handler's response.
-  if (!isMadeFrom(head, context.res.statusCode | 0)) return 'status';
-  if (!lookup.hasRoom) return 'too-many-variants';
-  return failure ?? checkTagLimits(context, head.headers) ?? terms;
+  constructor(
+    readonly context: RequestContext,
+    readonly lookup: LookupResult,
+    readonly recorder: ResponseRecorder,
+  ) {
+    this.#strayCalls = context.cache.strayCalls;
+  }
+
+  /**
+   * The terms on which the response may be stored, as far as is known now, or the reason why it may
+   * not. `outgoing` are the headers as they would leave, with upstream middleware's changes.
+   */
+  ofHead(outgoing: Headers): StorageTerms | Reason {
+    const { head, failure } = this.recorder;
+    if (!head) return 'incomplete';
+    const { choice, credential, partition } = this.lookup.policy;
+    const given = { policy: choice.rules, credential, isPartitioned: !!partition };
+    const terms = storable(head, outgoing, given, Date.now());
+    // A credential comes before any other reason, since it makes the request count as a bypass.
+    if (terms === credential) return terms;
+    if (failure === 'unsupported') return failure;
+    if (this.#isSkipped) return 'skip';
+    if (head.status === 206 || head.status === 416) return 'range';
+    if (typeof terms === 'string') return terms;
+    // Upstream middleware has replaced the handler's response.
+    if (!isMadeFrom(head, this.context.res.statusCode | 0)) return 'status';
+    if (!this.lookup.hasRoom) return 'too-many-variants';
+    return failure ?? this.#lateReason(terms, head.headers) ?? terms;
+  }
+
+  /** Why a complete response may not be stored, though its head allowed it. */
+  ofWhole(terms: StorageTerms, sent: Headers): Reason | undefined {
+    if (this.#isSkipped) return 'skip';
+    return this.recorder.isWhole ? this.#lateReason(terms, sent) : 'incomplete';
+  }
+
+  /** How the response depends on the request's headers, as far as the handler has read them. */
+  dependencies(): Dependencies {
+    const { headersRead, head, revalidated } = this.recorder;
+    if (!headersRead || !head) return NO_DEPENDENCIES;
+    const own = dependenciesOf(headersRead, this.lookup.policy, head.headers);
+    return revalidated ? afterRevalidation(own, revalidated) : own;
+  }
+
+  /** A `tag()` or `skip()` that was given no response may have been meant for this one. */
+  get #isSkipped(): boolean {
+    const { state, cache } = this.context;
+    return state.isSkipped || cache.strayCalls !== this.#strayCalls;
+  }
+
+  /** What can still change while the body is written. */
+  #lateReason(terms: StorageTerms, headers: Headers): Reason | undefined {
+    const { credential, cleanUrl } = this.lookup.policy;
+    const dependencies = this.dependencies();
+    const personal = credential ?? (dependencies.credentialHeader && 'credential-header');
+    if (personal && !isPublic(terms, dependencies)) return personal;
+
+    const [{ tags }, named] = [this.context.state, tagsIn(headers)];
+    return (
+      tagLimitReason(named.length > 0 ? new Set([...tags, ...named]) : tags) ??
+      this.#storeIfReason() ??
+      // The handler has seen what the key ignores, and may have put it in a link.
+      (cleanUrl === undefined ? undefined : 'ignored-query')
+    );
+  }
+
+  #storeIfReason(): Reason | undefined {
+    const { storeIf } = this.lookup.policy.choice.rules;
+    const { head, wholeBody } = this.recorder;
+    if (!storeIf || !head || !wholeBody || this.#storeIf) return this.#storeIf?.reason;
+    const { status, headers } = head;
+    const body = decompress(wholeBody, headers['content-encoding']);
+    try {
+      const isWanted = body && storeIf({ status, headers: { ...headers }, body });
+      this.#storeIf = { reason: isWanted ? undefined : 'store-if' };
+    } catch (error) {
+      this.#storeIf = { reason: 'policy-error' };
+      this.context.cache.events.error(error);
+    }
+    return this.#storeIf.reason;
+  }
 }
 
-export function checkTagLimits({ state }: RequestContext, headers: Headers): Reason | undefined {
-  const named = tagsIn(headers);
-  return tagLimitReason(named.length > 0 ? new Set([...state.tags, ...named]) : state.tags);
+/**
+ * Whether personal requests may share a response. `s-maxage` alone is not enough if the handler has
+ * read a credential: Next.js sends it by itself, also for a page that it has just guarded.
+ */
+export function isPublic({ sharedBy }: StorageTerms, dependencies: Dependencies): boolean {
+  return sharedBy === 'public' || (sharedBy === 's-maxage' && !dependencies.hasReadCredentials);
 }

@@ -4,13 +4,15 @@ import { namesIn, type Headers } from '../../http/fields';
 import { longestWindow } from '../../http/freshness';
 import { changesIn } from '../../http/header-edits';
 import { tagsIn } from '../../http/headers/tags';
-import { varyOf } from '../../http/headers/vary';
 import type { StorageTerms } from '../../http/storable';
 import type { Checksum } from '../../stores/checksum';
 import type { Entry } from '../../stores/store';
 import { canonicalTags, pathTags } from '../../tags';
+import type { Dependencies } from '../auto-vary/dependencies';
+import { selectingHeaders } from '../auto-vary/selecting-headers';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
+import { isPublic } from './cacheability';
 import type { Head } from './head-recorder';
 import type { Content } from './response-recorder';
 
@@ -24,6 +26,7 @@ interface Recorded {
   sent: Headers;
   content: Content;
   terms: StorageTerms;
+  dependencies: Dependencies;
   /** The tag log's position before the handler ran. */
   checksum: Checksum;
   /** The store's time when the head was written. */
@@ -34,10 +37,10 @@ interface Recorded {
 export function createEntry(
   context: RequestContext,
   lookup: LookupResult,
-  { head, sent, content, terms, checksum, at }: Recorded,
+  { head, sent, content, terms, dependencies, checksum, at }: Recorded,
 ): Entry {
   const { lifetime, age } = terms;
-  const vary = varyOf(head.upstream, head.headers, sent);
+  const vary = selectingHeaders(lookup, head, sent, dependencies);
   // RFC 9110 §8.8.3.3: one strong ETag cannot stand for all the codings that upstream makes.
   const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
   const compresses = lookup.policy.choice.rules.compress && isCompressible(head.headers);
@@ -56,7 +59,8 @@ export function createEntry(
     etag: sent.etag === undefined ? etag(content.body, { weak }) : content.etag,
     conditions: terms.conditions,
     vary,
-    isPublic: terms.isPublic,
+    isPublic: isPublic(terms, dependencies),
+    copiedHeaders: dependencies.hasCopied || undefined,
     tags: canonicalTags(tags.concat(head.routeTags, tagsIn(head.headers), tagsIn(sent))),
     checksum,
     bornAt: at - age,

@@ -4,6 +4,7 @@ import { isCompressible } from '../../http/codings';
 import type { Headers } from '../../http/fields';
 import { isError } from '../../http/freshness';
 import {
+  DRY_RUN_STATUS,
   forwardStatus,
   revalidatedStatus,
   staleIfErrorStatus,
@@ -21,7 +22,7 @@ import { SlowClientGuard } from '../coalescing/slow-client';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import { ResponseReplacer } from '../stale/response-replacer';
-import { cacheabilityOf, checkTagLimits, type Cacheability } from './cacheability';
+import { Cacheability } from './cacheability';
 import { createEntry } from './create-entry';
 import { ResponseRecorder } from './response-recorder';
 import { removeEntry, storeResponse } from './store-response';
@@ -35,8 +36,8 @@ const HELD_HEAD_INTERVAL = 2;
 /** One run of the handler. Its response is recorded, judged as it leaves, and stored if it may be. */
 export class Rendering implements HeadWatcher {
   readonly #checksum: Checksum;
-  readonly #strayCalls: number;
   readonly #recorder: ResponseRecorder;
+  readonly #cacheability: Cacheability;
   readonly #replacer: ResponseReplacer;
   #slowClient: SlowClientGuard | undefined;
   /** The store's time when the head was written. */
@@ -52,10 +53,15 @@ export class Rendering implements HeadWatcher {
     readonly lookup: LookupResult,
     readonly inFlight: InFlightRendering | undefined,
     hitForMiss: Reason | undefined,
+    /** Called if nothing but the ignored query parameters keeps the response out of the cache. */
+    readonly onIgnoredQuery: () => void,
   ) {
-    this.#checksum = context.state.beginRendering(context.cache.store, lookup.checksum);
-    this.#strayCalls = context.cache.strayCalls;
+    const { state, cache } = context;
+    const checksum = state.beginRendering(cache.store, lookup.checksum);
+    const { lag } = cache;
+    this.#checksum = lag ? state.beginRendering(lag, lag.before(checksum, lookup.at)) : checksum;
     this.#recorder = new ResponseRecorder(context, () => this.#storeIfComplete());
+    this.#cacheability = new Cacheability(context, lookup, this.#recorder);
     this.#replacer = new ResponseReplacer(context, lookup, this.#recorder, hitForMiss);
   }
 
@@ -75,6 +81,7 @@ export class Rendering implements HeadWatcher {
 
     if (context.mayBeFrozen) holdFinish(res, () => this.#storeCallsEnded());
     onClose(req, res, () => this.#closed());
+    if (this.lookup.policy.choice.rules.autoVary) this.#recorder.observeRequest();
     return attempt(
       () => context.adapter.next(),
       () => this.#handlerReturned(),
@@ -90,8 +97,11 @@ export class Rendering implements HeadWatcher {
 
   ready(): void {
     const { head } = this.#recorder;
+    const { compress, cacheControl } = this.lookup.policy.choice.rules;
+    const { state } = this.context;
+    if (cacheControl && this.#cacheability.dependencies().credentialHeader) state.markAsPersonal();
     // This response is sent as it was written, but a hit may be compressed.
-    if (this.lookup.policy.choice.rules.compress && head && isCompressible(head.headers)) {
+    if (compress && head && isCompressible(head.headers)) {
       if (this.#isStorable()) vary(this.context.res, 'Accept-Encoding');
     }
     this.changed();
@@ -145,7 +155,7 @@ export class Rendering implements HeadWatcher {
     this.#storeIfComplete();
     // The handler may still return and have its response stored, but nobody is to wait for that.
     if (this.#awaitsHijack) this.inFlight?.abandon();
-    else this.#settle(this.#recorder.failure ?? 'incomplete');
+    else this.#refuse(this.#recorder.failure ?? 'incomplete');
   }
 
   async #storeCallsEnded(): Promise<void> {
@@ -157,19 +167,12 @@ export class Rendering implements HeadWatcher {
 
   // Judging and storing.
 
-  #cacheability(outgoing = this.context.applicationHeaders()): Cacheability {
-    if (this.#replacer.hiddenErrorStatus) return 'status';
-    return cacheabilityOf(this.context, this.lookup, this.#recorder, outgoing, this.#isSkipped);
+  #judge(outgoing = this.context.applicationHeaders()): StorageTerms | Reason {
+    return this.#replacer.hiddenErrorStatus ? 'status' : this.#cacheability.ofHead(outgoing);
   }
 
   #isStorable(): boolean {
-    return typeof this.#cacheability() !== 'string';
-  }
-
-  /** A `tag()` or `skip()` that was given no response may have been meant for this one. */
-  get #isSkipped(): boolean {
-    const { state, cache } = this.context;
-    return state.isSkipped || cache.strayCalls !== this.#strayCalls;
+    return typeof this.#judge() !== 'string';
   }
 
   /** In Koa, bytes on `res` may be upstream's, unless the handler sets `ctx.respond = false`. */
@@ -180,10 +183,11 @@ export class Rendering implements HeadWatcher {
   }
 
   #cacheStatus(): string {
+    if (this.lookup.policy.choice.rules.dryRun) return DRY_RUN_STATUS;
     const { hiddenErrorStatus, isRevalidated } = this.#replacer;
     if (hiddenErrorStatus) return staleIfErrorStatus(hiddenErrorStatus, this.lookup.ttlNow());
-    const cacheability = this.#cacheability();
-    const reason = typeof cacheability === 'string' ? cacheability : undefined;
+    const terms = this.#judge();
+    const reason = typeof terms === 'string' ? terms : undefined;
     if (isRevalidated) return revalidatedStatus(reason);
     return forwardStatus(this.#isBypass(reason) ? 'bypass' : this.lookup.forward, reason);
   }
@@ -191,8 +195,8 @@ export class Rendering implements HeadWatcher {
   /** Upstream middleware may hold the head back and go on changing it. No event tells when it leaves. */
   #judgeFinalHead(): void {
     const sent = this.context.applicationHeaders();
-    const terms = this.#cacheability(sent);
-    if (typeof terms === 'string') this.#settle(terms);
+    const terms = this.#judge(sent);
+    if (typeof terms === 'string') this.#refuse(terms);
     else if (this.context.res.headersSent) this.#accepted = { terms, sent };
     else if (this.#recorder.content && this.isActive()) {
       setTimeout(() => this.#storeIfComplete(), HELD_HEAD_INTERVAL).unref();
@@ -207,33 +211,44 @@ export class Rendering implements HeadWatcher {
     if (!this.#accepted) return;
     const { context, lookup } = this;
     const { head, content, failure } = this.#recorder;
-    if (failure) return this.#settle(failure);
+    if (failure) return this.#refuse(failure);
     if (!head || !content) return;
     // A Koa handler that writes to `res` may not return until its client has read everything.
     if (this.#awaitsHijack) return this.#slowClient?.startPolling();
-    if (this.#isSkipped) return this.#settle('skip');
-    if (!this.#recorder.isWhole) return this.#settle('incomplete');
-
-    // Again, since tags may have been added after the head left.
     const { terms, sent } = this.#accepted;
-    const reason = checkTagLimits(context, sent);
-    this.#settle(reason);
-    if (reason) return;
+    const reason = this.#cacheability.ofWhole(terms, sent);
+    if (reason) return this.#refuse(reason);
+    if (!this.#settle()) return;
 
-    const recorded = { head, sent, content, terms, checksum: this.#checksum, at };
+    const dependencies = this.#cacheability.dependencies();
+    for (const header of dependencies.vary) {
+      context.cache.variantCounts.add(lookup.policy.key, header, context.paths.at(-1));
+    }
+    const recorded = { head, sent, content, terms, dependencies, checksum: this.#checksum, at };
     const entry = createEntry(context, lookup, recorded);
     this.#storeCall = storeResponse(context, lookup, entry, at, this.inFlight);
   }
 
-  /** Reports the request, once, as soon as it is known whether its response is stored. */
-  #settle(reason: Reason | undefined): void {
-    if (this.#isSettled || !this.isActive()) return;
+  /** Ends the recording. Returns false if that has been done, or is an inner middleware's to do. */
+  #settle(): boolean {
+    if (this.#isSettled || !this.isActive()) return false;
     this.#isSettled = true;
     this.#recorder.release();
-    if (reason) this.#notStored(reason);
-    if (this.#replacer.hiddenErrorStatus) this.context.report('hit', { kind: 'stale-if-error' });
-    else if (this.#isBypass(reason)) this.context.report('bypass', { reason });
-    else this.context.report('miss', { reason });
+    return true;
+  }
+
+  /** Reports the request, as soon as it is known that its response is not stored. */
+  #refuse(reason: Reason): void {
+    if (!this.#settle()) return;
+    const { context } = this;
+    if (reason === 'ignored-query' && !this.lookup.policy.isForced) this.onIgnoredQuery();
+    else this.#notStored(reason);
+
+    if (this.#replacer.hiddenErrorStatus) context.report('hit', { kind: 'stale-if-error' });
+    else if (reason === 'credential-header') {
+      const header = this.#cacheability.dependencies().credentialHeader;
+      context.report('bypass', { reason, header });
+    } else context.report(this.#isBypass(reason) ? 'bypass' : 'miss', { reason });
   }
 
   #notStored(reason: Reason): void {
@@ -252,7 +267,7 @@ export class Rendering implements HeadWatcher {
   }
 
   /** A personal request counts as a bypass unless its response turns out to be `public`. */
-  #isBypass(reason: Reason | undefined): reason is Reason {
-    return reason !== undefined && reason === this.lookup.policy.credential;
+  #isBypass(reason: Reason | undefined): boolean {
+    return reason === (this.lookup.policy.credential ?? 'credential-header');
   }
 }

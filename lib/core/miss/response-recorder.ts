@@ -2,11 +2,13 @@ import { textOf, type Headers } from '../../http/fields';
 import type { Reason } from '../../http/reason';
 import { BodyCopy } from '../../node/body-copy';
 import { hasClientLeft } from '../../node/connection';
+import { HeaderReads } from '../../node/intercept/header-reads';
 import { watchBody, type BodyWatcher } from '../../node/intercept/watch-body';
 import { watchHead } from '../../node/intercept/watch-head';
 import type { Chunk } from '../../node/response';
 import type { Entry } from '../../stores/store';
 import type { UnsentResponse } from '../adapter-request';
+import type { HeadersRead } from '../auto-vary/dependencies';
 import type { RequestContext } from '../request-context';
 import { HeadRecorder, isMadeFrom, type Head } from './head-recorder';
 
@@ -20,12 +22,19 @@ export class ResponseRecorder {
   head: Head | undefined;
   /** Present once the body is complete. */
   content: Content | undefined;
+  /** Present from the handler's last write, which may be before the head is written. */
+  wholeBody: Buffer | undefined;
+  /** The entry that the handler's 304 has confirmed, if it has. */
+  revalidated: Entry | undefined;
   /** Why the recording cannot be stored, whatever its headers say. */
   failure: Reason | undefined;
   #form: string | undefined;
   /** False once the response is taken from `ctx.body` or from a revalidated entry. */
   #recordsWrites = true;
   #isReleased = false;
+  #reads: HeaderReads | undefined;
+  /** True if the handler has chosen its coding without reading `Accept-Encoding`. */
+  #ignoresAcceptEncoding = false;
 
   constructor(
     readonly context: RequestContext,
@@ -48,11 +57,35 @@ export class ResponseRecorder {
     return !isDeclared || this.#declaredLength === this.content?.body.length;
   }
 
+  /** Present once `observeRequest` has been called. */
+  get headersRead(): HeadersRead | undefined {
+    const reads = this.#reads;
+    if (!reads) return undefined;
+    const all = reads.names();
+    const names = this.#ignoresAcceptEncoding ? [...all].filter(isNotAcceptEncoding) : all;
+    return { names, hasCopied: reads.hasListed };
+  }
+
+  /** Notes which request headers are read, from now to the end of the body. */
+  observeRequest(): void {
+    this.#reads = HeaderReads.start(this.context.req);
+  }
+
   /** Records what is written to `res` from now on. */
   recordWrites(): void {
     const { res } = this.context;
     const isActive = (): boolean => this.#recordsWrites && this.context.isInnermost;
-    watchHead(res, { isActive, ready: () => this.#takeHead() });
+    watchHead(res, {
+      isActive,
+      ready: () => {
+        this.#takeHead();
+        // Upstream middleware's hooks run next.
+        this.#reads?.pause();
+      },
+      sent: () => {
+        if (!this.wholeBody && !this.#isReleased) this.#reads?.resume();
+      },
+    });
     watchBody(res, this.#bodyWatcher(isActive));
   }
 
@@ -63,6 +96,8 @@ export class ResponseRecorder {
     // Before `watchBody`, within which a string or a buffer ends.
     this.#form = unsent.form();
     if (this.failure) return;
+    // A stream may read request headers later, but so may upstream middleware, to compress it.
+    this.#ignoresAcceptEncoding = [...(this.#reads?.names() ?? [])].every(isNotAcceptEncoding);
     const watcher = this.#bodyWatcher(() => true);
     unsent.watchBody(watcher, this.#body.limit);
   }
@@ -75,7 +110,10 @@ export class ResponseRecorder {
     this.#recordsWrites = false;
     this.head = undefined;
     this.#takeHead();
+    this.#reads?.pause();
     this.content = { body, form, codings, etag };
+    this.wholeBody = body;
+    this.revalidated = entry;
   }
 
   fail(reason: Reason): void {
@@ -88,6 +126,7 @@ export class ResponseRecorder {
   release(): void {
     this.#isReleased = true;
     this.#body.release();
+    if (this.context.isInnermost) this.#reads?.pause();
   }
 
   #takeHead(): void {
@@ -117,7 +156,12 @@ export class ResponseRecorder {
     // A handler whose client has left may stop early, and still end the response.
     if (hasClientLeft(this.context.req) || this.#wasTakenOver()) return this.fail('incomplete');
     if (!this.head) this.#headRecorder.bodyBegins();
-    if (chunk !== undefined && !this.#body.add(chunk, encoding, isLast)) this.fail('too-large');
+    const fits = chunk === undefined || this.#body.add(chunk, encoding, isLast);
+    if (!fits) return this.fail('too-large');
+    if (!isLast) return;
+    this.wholeBody = this.#body.join();
+    // Downstream hooks of `writeHead` have yet to run, unless the head has been taken.
+    if (this.head) this.#reads?.pause();
   }
 
   /** An error handler may end a half-sent response. Without `Content-Length`, that looks complete. */
@@ -129,7 +173,8 @@ export class ResponseRecorder {
   }
 
   #end(): void {
-    this.content = { body: this.#body.join(), form: this.#form };
+    this.wholeBody ??= this.#body.join();
+    this.content = { body: this.wholeBody, form: this.#form };
     this.release();
     this.onProgress();
   }
@@ -138,4 +183,8 @@ export class ResponseRecorder {
   get #declaredLength(): number {
     return Number(textOf(this.head?.headers['content-length']) || NaN);
   }
+}
+
+function isNotAcceptEncoding(name: string): boolean {
+  return name !== 'accept-encoding';
 }

@@ -1,8 +1,11 @@
 // No client waits for these functions. Their promises never reject: errors go to the `error` event.
 import { TagstampError } from '../../errors';
 import { longestWindow } from '../../http/freshness';
+import type { Reason } from '../../http/reason';
 import { compress } from '../../node/compress';
 import { soon } from '../../node/timers';
+import type { CacheEvents } from '../../observability/events';
+import { isAsRecentAs } from '../../stores/checksum';
 import type { Entry } from '../../stores/store';
 import { canonicalTags, pathTags } from '../../tags';
 import type { InFlightRendering } from '../coalescing/in-flight';
@@ -17,23 +20,23 @@ export async function storeResponse(
   at: number,
   inFlight: InFlightRendering | undefined,
 ): Promise<void> {
-  const { store, events } = context.cache;
+  const { store, events, lag } = context.cache;
   const { key, isForced } = lookup.policy;
   let retraction: Promise<void> | undefined;
   let isSaved = false;
   context.state.onChange(() => void (retraction = retract(context)));
   inFlight?.end(entry, at);
+  const reason = lag && (await lagReason(context, lookup, entry));
+  context.report('miss', { reason });
 
   try {
     if (entry.codings && !entry.codings.gzip) entry.codings = await compress(entry.body);
     // A microtask later, in case `skip()` is called right after `res.end()`.
     soon(() => inFlight?.share(retraction ? undefined : entry));
-    if (!inFlight?.isOvertaken && !addsNothing(entry, lookup.entry, at)) {
+    if (!reason && !inFlight?.isOvertaken && !addsNothing(entry, lookup.entry, at)) {
       await store.save(key, entry, entry.keptUntil - at);
       if (isForced) await store.recall?.(key);
-      const ttl = Math.max(0, entry.expiresAt - at) / 1000;
-      const bytes = entry.body.length;
-      events.emit('store', () => ({ ...context.describe(), tags: [...entry.tags], ttl, bytes }));
+      events.emit('store', () => storeEvent(context, lookup, entry, at));
     }
     isSaved = true;
   } catch (error) {
@@ -41,6 +44,37 @@ export async function storeResponse(
   }
   inFlight?.finish(isSaved);
   if (retraction) await retraction;
+}
+
+/** Under the option `lag`, an entry is invalid from the start if a tag was invalidated just before. */
+async function lagReason(
+  { cache }: RequestContext,
+  lookup: LookupResult,
+  { checksum, tags }: Entry,
+): Promise<Reason | undefined> {
+  if (isAsRecentAs(checksum, lookup.checksum)) return undefined;
+  try {
+    return (await cache.store.isCurrent(checksum, tags)) ? undefined : 'lag';
+  } catch (error) {
+    cache.events.error(error);
+    return 'store-error';
+  }
+}
+
+function storeEvent(
+  context: RequestContext,
+  { policy }: LookupResult,
+  entry: Entry,
+  at: number,
+): CacheEvents['store'] {
+  const vary = [...new Set([...policy.key.vary, ...entry.vary])].sort();
+  return {
+    ...context.describe(),
+    tags: [...entry.tags],
+    ttl: Math.max(0, entry.expiresAt - at) / 1000,
+    bytes: entry.body.length,
+    ...(vary.length > 0 && { vary }),
+  };
 }
 
 /** Removes the entry that the lookup found, if it found one. */

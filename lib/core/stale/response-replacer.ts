@@ -36,6 +36,7 @@ export class ResponseReplacer {
   ) {
     const { req } = context;
     const { entry, policy } = lookup;
+    if (policy.choice.rules.dryRun) return;
     this.#stale = policy.isForced ? undefined : entry;
     if (!context.wantsWholeBody) return;
 

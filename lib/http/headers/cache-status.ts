@@ -3,6 +3,8 @@ import type { Reason } from '../reason';
 /** RFC 9211 §2.2: why a request went on to the handler. */
 export type Forward = 'bypass' | 'method' | 'request' | 'stale' | 'uri-miss' | 'vary-miss';
 
+export const DRY_RUN_STATUS = forwardStatus('bypass', 'dry-run');
+
 /** `ttl` is the freshness that is left, in milliseconds. */
 export function hitStatus(ttl: number): string {
   return `tagstamp; hit; ttl=${secondsOf(ttl)}`;

@@ -3,6 +3,11 @@ import { linesOf, textOf, type Headers } from '../fields';
 /** True for a cookie that does not make a request or a response personal. */
 export type IsIgnored = (name: string) => boolean;
 
+export interface IgnoredCookies {
+  inRequest: IsIgnored;
+  inResponse: IsIgnored;
+}
+
 export function sendsCookie(request: Headers, isIgnored: IsIgnored): boolean {
   const text = textOf(request.cookie);
   // This runs for most hits, and `split` would take several times as long.
@@ -21,7 +26,7 @@ export function setsCookie(response: Headers, isIgnored: IsIgnored): boolean {
 }
 
 /** A cookie without `=` is a value with no name. */
-function nameOf(cookie: string): string {
+export function nameOf(cookie: string): string {
   const name = cookie.slice(0, Math.max(0, cookie.indexOf('=')));
   return name.includes(';') ? '' : name.trim();
 }

@@ -15,6 +15,11 @@ export function selector(request: Headers, name: string): Headers[string] {
   return parts.map((part) => part.trim()).join('');
 }
 
+/** The names in a `Vary` from upstream middleware. Its compression comes after the cache. */
+export function upstreamVary(value: Headers[string]): string[] {
+  return namesIn(value).filter((name) => name !== 'accept-encoding');
+}
+
 /**
  * The request headers that the stored response depends on. Upstream's `Vary` counts too, since the
  * handler may use what upstream negotiated. The exception is `Accept-Encoding` for compression that

@@ -4,8 +4,9 @@ import { checkCount, checkNames, checkObject } from '../../config/check';
 import { TagstampError } from '../../errors';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { sizeOf } from '../size';
-import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, isEntry, nameOf, tooManyVariants } from '../store';
-import type { Entry, Key, Lookup, Store, Variants } from '../store';
+import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, inheritedVary } from '../store';
+import { isEntry, nameOf, tooManyVariants } from '../store';
+import type { Entry, Key, LogClock, Lookup, Store, Variants } from '../store';
 import { TagLog } from './tag-log';
 import { VariantIndex } from './variant-index';
 
@@ -62,6 +63,10 @@ class MemoryStore implements Store {
     return this.#lru.calculatedSize;
   }
 
+  get clock(): LogClock {
+    return { position: this.#log.position, start: this.#log.start };
+  }
+
   lookup(key: Key): Lookup {
     const first = this.#lru.get(key.primary);
     const vary = first && !isEntry(first) ? first.vary : [];
@@ -73,11 +78,13 @@ class MemoryStore implements Store {
     const now = Date.now();
     const { entry, softenedAt } = isEntry(stored) ? this.#check(stored, now) : NOTHING;
     if (stored && !entry) this.#lru.delete(name);
-    return { entry, softenedAt, vary, hasRoom, checksum: this.#log.position, now };
+    const { position: checksum, floor } = this.#log;
+    const inherited = inheritedVary(first, checksum.epoch, floor);
+    return { entry, softenedAt, vary, inheritedVary: inherited, hasRoom, checksum, now };
   }
 
   save(key: Key, entry: Entry): void {
-    const { vary } = entry;
+    const { vary, checksum } = entry;
     const name = nameOf(key, vary);
     const evicted = vary.length > 0 ? this.#variants.evictionFor(key.primary, name) : '';
     if (evicted === undefined) throw tooManyVariants();
@@ -88,7 +95,7 @@ class MemoryStore implements Store {
     }
     if (vary.length === 0) return;
     this.#variants.add(key.primary, name);
-    this.#lru.set(key.primary, { vary });
+    this.#lru.set(key.primary, { vary, checksum });
   }
 
   isCurrent(checksum: Checksum, tags: readonly string[]): boolean {

@@ -7,7 +7,8 @@ import { advance, type Stamp } from '../stamp';
 export class TagLog {
   readonly #stamps: LRUCache<string, Latest>;
   #position: Checksum = { epoch: randomEpoch(), stamp: advance(0, Date.now() / 1000) };
-  #floor = this.#position.stamp;
+  readonly start = this.#position.stamp;
+  #floor = this.start;
 
   constructor(maxTags: number) {
     this.#stamps = new LRUCache({
@@ -23,6 +24,10 @@ export class TagLog {
   /** The epoch and latest stamp. The same object until the next invalidation. */
   get position(): Checksum {
     return this.#position;
+  }
+
+  get floor(): Stamp {
+    return this.#floor;
   }
 
   latest(tags: readonly string[]): Latest {

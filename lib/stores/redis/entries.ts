@@ -1,8 +1,9 @@
 import { MOST_VARIANTS, VARIANT_TENURE } from '../../limits';
+import { hashOf } from '../hash';
 import { nameOf, tooManyVariants, type Entry, type Key, type Variants } from '../store';
 import { script } from './connection/commands';
 import { decode, encode } from './format';
-import { hashOf, type Keyspace } from './keyspace';
+import type { Keyspace } from './keyspace';
 
 /**
  * Sets KEYS[1] to ARGV[1] for ARGV[2] milliseconds, or its remaining TTL if longer. Always sent
@@ -51,7 +52,7 @@ export class Entries {
   }
 
   async set(key: Key, entry: Entry, ttl: number): Promise<void> {
-    const { vary } = entry;
+    const { vary, checksum } = entry;
     const name = nameOf(key, vary);
     const own = this.#keyOf(name);
     for (const changed of [name, key.primary]) this.#fetches.delete(changed);
@@ -63,7 +64,7 @@ export class Entries {
     const primary = this.#keyOf(key.primary);
     const admitting = this.#admit(key, name, ttl);
     const listing = this.keyspace.at(primary, (it) =>
-      it.send('eval', [SET_AND_EXTEND, 1, primary, encode({ vary }), ttl]),
+      it.send('eval', [SET_AND_EXTEND, 1, primary, encode({ vary, checksum }), ttl]),
     );
     const [evicted] = await Promise.all([admitting, listing, setting]);
     if (evicted !== '') await this.#unlink(evicted ? this.keyspace.key('entry', evicted) : own);

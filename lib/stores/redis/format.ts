@@ -35,7 +35,7 @@ export function decode(bytes: Buffer): Entry | Variants | undefined {
 
   const fields = parse(bytes.toString('utf8', PREAMBLE, bodyStart));
   if (!fields || !isStrings(fields.vary)) return undefined;
-  if (fields.status === undefined) return { vary: fields.vary };
+  if (fields.status === undefined) return { vary: fields.vary, checksum: fields.checksum };
   return isValidEntry(fields) ? withBodies(fields, joined([bytes.subarray(bodyStart)])) : undefined;
 }
 

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { CircuitBreaker } from './connection/circuit-breaker';
 import type { Connection, Work } from './connection/connection';
 import { isReply, Refusal } from './connection/errors';
@@ -44,10 +43,4 @@ export class Keyspace {
       throw error;
     }
   }
-}
-
-/** Names are hashed: they contain the URL, and may contain a credential through `Vary`. */
-export function hashOf(name: string): string {
-  // UTF-8 would encode all lone surrogates alike.
-  return createHash('sha256').update(name, 'utf16le').digest('base64url');
 }

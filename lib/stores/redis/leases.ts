@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { clearInterval, performance, setInterval, sleep } from '../../node/timers';
 import type { Checksum } from '../checksum';
+import { hashOf } from '../hash';
 import type { Claim, Holder, Lease, Leases } from '../lease';
 import { script, type Script } from './connection/commands';
-import { hashOf, type Keyspace } from './keyspace';
+import type { Keyspace } from './keyspace';
 
 /** How long a lease outlives a dead holder, and how long its outcome stays readable. */
 const LEASE_TTL = 2000;

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import type { Checksum } from '../checksum';
+import { hashOf } from '../hash';
 import { logName } from '../log-name';
 import { sizeOf, sizeOfStrings } from '../size';
 import type { Entry, Key, Variants } from '../store';
-import { hashOf } from './keyspace';
 
 /** An entry cached in this process. The tag log is read before each use. */
 export interface LocalCopy {

@@ -1,10 +1,12 @@
 import type { Histogram } from '../../observability/histogram';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
+import { hashOf } from '../hash';
 import { logName } from '../log-name';
-import { isEntry, nameOf, type Entry, type Key, type Lookup, type Store } from '../store';
+import { inheritedVary, isEntry, nameOf } from '../store';
+import type { Entry, Key, LogClock, Lookup, Store } from '../store';
 import { Connection } from './connection/connection';
 import { Entries } from './entries';
-import { hashOf, Keyspace } from './keyspace';
+import { Keyspace } from './keyspace';
 import { RedisLeases } from './leases';
 import { LocalCopies, type LocalCopy } from './local-copies';
 import { checkRedisOptions, type RedisSettings, type RedisStoreOptions } from './options';
@@ -58,6 +60,10 @@ class RedisStore implements Store {
     return this.#copies?.bytes ?? 0;
   }
 
+  get clock(): LogClock {
+    return this.#log.clock;
+  }
+
   lookup(key: Key): Promise<Lookup> {
     const copy = this.#copies?.get(key);
     if (!copy) return this.#fetch(key);
@@ -107,7 +113,16 @@ class RedisStore implements Store {
       return undefined;
     }
     const checksum = (copy.checked = mirror.position);
-    return { entry, softenedAt: undefined, vary: entry.vary, hasRoom: true, checksum, now };
+    const { vary } = entry;
+    return {
+      entry,
+      softenedAt: undefined,
+      vary,
+      inheritedVary: vary,
+      hasRoom: true,
+      checksum,
+      now,
+    };
   }
 
   async #fetch(key: Key): Promise<Lookup> {
@@ -119,7 +134,7 @@ class RedisStore implements Store {
     const stored = vary.length > 0 ? await this.#entries.get(key.variant(vary)) : first;
     const found = isEntry(stored) ? stored : undefined;
 
-    const [{ checksum, now, latest }, hasRoom] = await Promise.all([
+    const [{ checksum, now, latest, floor }, hasRoom] = await Promise.all([
       this.#readings.of(found?.tags ?? NO_TAGS),
       found !== undefined || vary.length === 0 || this.#entries.hasRoom(key, vary),
     ]);
@@ -131,7 +146,8 @@ class RedisStore implements Store {
       // Use the position from before the fetch, so that a concurrent `recall` drops this copy.
       this.#copy(key, entry, before.epoch === checksum.epoch ? before : checksum);
     }
-    return { entry, softenedAt: softened, vary, hasRoom, checksum, now };
+    const inherited = inheritedVary(first, checksum.epoch, floor);
+    return { entry, softenedAt: softened, vary, inheritedVary: inherited, hasRoom, checksum, now };
   }
 
   #copy(key: Key, entry: Entry, checked: Checksum): void {

@@ -21,6 +21,8 @@ export type Arguments = readonly (string | number)[];
 export class LogCalls {
   /** The log position in the latest reply. */
   seen: Checksum = { epoch: 0, stamp: 0 };
+  /** When that log was made. */
+  start: Stamp = 0;
 
   constructor(readonly key: string) {}
 
@@ -30,6 +32,7 @@ export class LogCalls {
     // A client with `stringNumbers` answers in strings.
     const [epoch = 0, stamp = 0, floor = 0, start = 0, now = 0] = reply.slice(1, 6).map(Number);
     const checksum = (this.seen = { epoch, stamp });
+    this.start = start;
     return { server: String(reply[0]), checksum, floor, start, now, rest: reply.slice(6) };
   }
 }

@@ -1,4 +1,5 @@
 import type { Checksum } from '../../checksum';
+import type { LogClock } from '../../store';
 import { CircuitBreaker } from '../connection/circuit-breaker';
 import type { Commands, Script } from '../connection/commands';
 import type { Connection } from '../connection/connection';
@@ -38,6 +39,10 @@ export class RedisLog {
 
   get seen(): Checksum {
     return this.#calls.seen;
+  }
+
+  get clock(): LogClock {
+    return { position: this.seen, start: this.#calls.start };
   }
 
   /** Throws while the circuit breaker is open. */

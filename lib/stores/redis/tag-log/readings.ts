@@ -1,5 +1,6 @@
 import type { Checksum, Latest } from '../../checksum';
 import { logName } from '../../log-name';
+import type { Stamp } from '../../stamp';
 import { membersIn } from './calls';
 import type { RedisLog } from './log';
 import { Mirror } from './mirror';
@@ -9,6 +10,7 @@ import { CHECK, CHANGES } from './scripts';
 interface Reading {
   checksum: Checksum;
   now: number;
+  floor: Stamp;
   latest: Latest;
 }
 
@@ -26,9 +28,9 @@ export class Readings {
   /** Calls share a read if `tags` is the same array object. */
   of(tags: readonly string[]): Promise<Reading> {
     return this.#shared(tags, async () => {
-      const { checksum, now, rest } = await this.log.read(CHECK, tags.map(logName));
+      const { checksum, now, floor, rest } = await this.log.read(CHECK, tags.map(logName));
       const [hard = 0, soft = 0] = rest.map(Number);
-      return { checksum, now, latest: { hard, soft } };
+      return { checksum, now, floor, latest: { hard, soft } };
     });
   }
 

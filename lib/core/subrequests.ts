@@ -1,0 +1,72 @@
+import type { ServerResponse } from 'node:http';
+import { CONDITIONS } from '../http/validation';
+import { Subrequest } from '../node/subrequest';
+import { clearTimeout, setTimeout } from '../node/timers';
+import type { RequestContext } from './request-context';
+import { ResponseState, type SubrequestObserver } from './response-state';
+
+/** A subrequest is aborted after so many milliseconds, or after `waitTimeout` if that is longer. */
+const TIMEOUT = 60_000;
+
+/** Room for the head, and for what upstream middleware adds to the body. */
+const SPARE_BYTES = 2 ** 20;
+
+interface Purpose extends Omit<SubrequestObserver, 'failed'> {
+  url: string;
+  /** `response` is absent if the server has not read the request. */
+  failed(error: unknown, response: ServerResponse | undefined): void;
+  /** Not called after `abort`. */
+  closed?(response: ServerResponse | undefined): void;
+}
+
+/** Copies of clients' requests that pass through the whole application, by the name of their entry. */
+export class Subrequests {
+  readonly #running = new Map<string, Subrequest>();
+
+  get size(): number {
+    return this.#running.size;
+  }
+
+  has(name: string): boolean {
+    return this.#running.has(name);
+  }
+
+  /** Returns false if the request cannot be copied, as in a serverless function. */
+  send(name: string, { req, cache }: RequestContext, purpose: Purpose): boolean {
+    const subrequest = Subrequest.of(req, {
+      url: purpose.url,
+      without: [...CONDITIONS, 'range', 'if-range'],
+      maxBytes: 2 * cache.maxBodyBytes + SPARE_BYTES,
+    });
+    if (!subrequest) return false;
+
+    const timeout = Math.max(TIMEOUT, cache.waitTimeout);
+    const timer = setTimeout(() => subrequest.abort(), timeout).unref();
+    let response: ServerResponse | undefined;
+    const failed = (error: unknown): void => {
+      subrequest.abort();
+      purpose.failed(error, response);
+    };
+
+    this.#running.set(name, subrequest);
+    subrequest.send({
+      received(res) {
+        response = res;
+        ResponseState.of(res).markAsSubrequest({ ...purpose, failed });
+      },
+      failed,
+      closed: () => {
+        clearTimeout(timer);
+        if (this.#running.get(name) !== subrequest) return;
+        this.#running.delete(name);
+        purpose.closed?.(response);
+      },
+    });
+    return true;
+  }
+
+  abort(): void {
+    for (const subrequest of this.#running.values()) subrequest.abort();
+    this.#running.clear();
+  }
+}

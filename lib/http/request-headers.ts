@@ -1,0 +1,43 @@
+// What the name of a request header tells about it. docs/request-headers.md has these lists.
+
+/** These make a request personal, whether or not the handler reads them. */
+export const CREDENTIALS: readonly string[] = ['authorization', 'x-api-key', 'cookie'];
+
+/** These differ between requests for one page, or the cache deals with them itself. */
+const NEVER_SELECTING = new Set([
+  ...CREDENTIALS,
+  // In every key.
+  ...['host', 'x-forwarded-host', 'x-forwarded-proto'],
+  // Conditions and ranges.
+  ...['if-none-match', 'if-modified-since', 'if-match', 'if-unmodified-since', 'if-range', 'range'],
+  ...['cache-control', 'pragma'],
+  // The connection.
+  ...['connection', 'keep-alive', 'proxy-connection', 'te', 'trailer', 'transfer-encoding'],
+  ...['upgrade', 'http2-settings', 'content-length', 'expect', 'via'],
+  // The client's address.
+  ...['forwarded', 'forwarded-for', 'x-forwarded', 'x-forwarded-for', 'x-original-forwarded-for'],
+  ...['x-real-ip', 'cf-connecting-ip', 'cf-connecting-ipv6', 'cf-pseudo-ipv4'],
+  ...['x-envoy-external-address', 'cloudfront-viewer-address', 'x-appengine-user-ip'],
+  // Tracing.
+  ...['traceparent', 'tracestate', 'baggage', 'b3', 'sentry-trace', 'newrelic', 'request-context'],
+  ...['x-cloud-trace-context', 'cf-ray', 'x-amz-cf-id', 'x-vercel-id'],
+  ...['x-request-start', 'x-queue-start'],
+]);
+
+/** More of the same: HTTP/2's pseudo-headers, tracing, request ids and addresses. */
+const NEVER_SELECTING_PATTERN =
+  /^(?::|x-b3-|x-datadog-)|\b(?:(?:req|request|correlation|trace|span)-?id|client-ip)$/;
+
+/** Not `author` or `authority`. */
+const CREDENTIAL_WORD =
+  /token|secret|session|passw|credential|signature|jwt|apikey|auth(?!or(?!i[sz]))|(?:^|[-_])key(?:$|[-_])/;
+
+/** False for a header that does not select an entry, though the handler has read it. */
+export function maySelect(name: string): boolean {
+  return !NEVER_SELECTING.has(name) && !NEVER_SELECTING_PATTERN.test(name);
+}
+
+/** True for a name such as `X-Access-Token`, other than the `CREDENTIALS`. */
+export function isNamedLikeCredential(name: string): boolean {
+  return CREDENTIAL_WORD.test(name) && !CREDENTIALS.includes(name);
+}

@@ -1,0 +1,152 @@
+import type { IncomingMessage } from 'node:http';
+import { allowCloning, IS_OURS } from '../../patches/structured-clone';
+import { ReadTally } from './read-tally';
+
+const READS = Symbol('tagstamp header reads');
+
+type Observed = IncomingMessage & { [READS]: HeaderReads };
+
+type View = 'headers' | 'headersDistinct';
+
+/**
+ * Notes which of a request's headers are read. While it is running, `req.headers` and
+ * `req.headersDistinct` are proxies. While it is paused, they are the plain objects again.
+ */
+export class HeaderReads implements ProxyHandler<object> {
+  /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
+  hasListed = false;
+  #isPaused = false;
+  readonly #tally = new ReadTally();
+  readonly #plain: Partial<Record<View, object>>;
+  readonly #proxies: Partial<Record<View, object>> = {};
+  #rawHeaders: string[];
+
+  /** Starts observing. In a second cache middleware, it goes on from where the first has paused. */
+  static start(req: IncomingMessage): HeaderReads {
+    const reads = HeaderReads.of(req) ?? new HeaderReads(req);
+    reads.resume();
+    return reads;
+  }
+
+  static of(req: IncomingMessage): HeaderReads | undefined {
+    return (req as Partial<Observed>)[READS];
+  }
+
+  /** Runs the cache's own code, whose reads do not count. */
+  static unobserved<Result>(req: IncomingMessage, work: () => Result): Result {
+    const reads = HeaderReads.of(req);
+    if (!reads || reads.#isPaused) return work();
+    reads.pause();
+    try {
+      return work();
+    } finally {
+      reads.resume();
+    }
+  }
+
+  private constructor(readonly req: IncomingMessage) {
+    allowCloning();
+    this.#plain = { headers: req.headers };
+    this.#rawHeaders = req.rawHeaders;
+    (req as Observed)[READS] = this;
+    Object.defineProperty(req, 'headers', HeaderReads.#HEADERS);
+    Object.defineProperty(req, 'rawHeaders', HeaderReads.#RAW_HEADERS);
+    // HTTP/2 has none.
+    if ('headersDistinct' in req)
+      Object.defineProperty(req, 'headersDistinct', HeaderReads.#DISTINCT);
+  }
+
+  /** The names that were asked for, present or not. What a copy of all headers reads is left out. */
+  names(): Iterable<string> {
+    return this.#tally.names();
+  }
+
+  pause(): void {
+    this.#isPaused = true;
+  }
+
+  resume(): void {
+    this.#isPaused = false;
+  }
+
+  // The proxies' traps.
+
+  get(headers: object, name: string | symbol): unknown {
+    if (this.#counts(name)) this.#tally.addValue(name);
+    return Reflect.get(headers, name);
+  }
+
+  has(headers: object, name: string | symbol): boolean {
+    if (this.#counts(name)) this.#tally.addPresence(name);
+    return name in headers || name === IS_OURS;
+  }
+
+  getOwnPropertyDescriptor(headers: object, name: string | symbol): PropertyDescriptor | undefined {
+    if (this.#counts(name)) this.#tally.addPresence(name);
+    return Reflect.getOwnPropertyDescriptor(headers, name);
+  }
+
+  ownKeys(headers: object): (string | symbol)[] {
+    if (!this.#isPaused) {
+      this.hasListed = true;
+      this.#tally.addListing(Object.keys(headers));
+    }
+    return Reflect.ownKeys(headers);
+  }
+
+  /** Without this trap, a write would ask for the header's descriptor, and count as a read. */
+  set(headers: object, name: string | symbol, value: unknown): boolean {
+    return Reflect.set(headers, name, value);
+  }
+
+  #counts(name: string | symbol): name is string {
+    return !this.#isPaused && typeof name === 'string';
+  }
+
+  #view(view: View): object {
+    const plain = (this.#plain[view] ??= this.#inherited(view));
+    return this.#isPaused ? plain : (this.#proxies[view] ??= new Proxy(plain, this));
+  }
+
+  /** Node makes `headersDistinct` from `rawHeaders` when it is first asked for. */
+  #inherited(view: View): object {
+    const { req } = this;
+    const prototype = Object.getPrototypeOf(req) as object;
+    return HeaderReads.unobserved(req, () => (Reflect.get(prototype, view, req) ?? {}) as object);
+  }
+
+  #replace(view: View, headers: object): void {
+    if (headers === this.#proxies[view]) return;
+    this.#plain[view] = headers;
+    this.#proxies[view] = undefined;
+  }
+
+  // All requests share these accessors, so that V8 can give them one hidden class.
+
+  static readonly #HEADERS = this.#accessorFor('headers');
+  static readonly #DISTINCT = this.#accessorFor('headersDistinct');
+
+  static readonly #RAW_HEADERS: PropertyDescriptor & ThisType<Observed> = {
+    configurable: true,
+    get() {
+      const reads = this[READS];
+      reads.hasListed ||= !reads.#isPaused;
+      return reads.#rawHeaders;
+    },
+    set(lines: string[]) {
+      this[READS].#rawHeaders = lines;
+    },
+  };
+
+  static #accessorFor(view: View): PropertyDescriptor & ThisType<Observed> {
+    return {
+      configurable: true,
+      get() {
+        return this[READS].#view(view);
+      },
+      set(headers: object) {
+        this[READS].#replace(view, headers);
+      },
+    };
+  }
+}

@@ -1,0 +1,49 @@
+// V8 cannot clone a `Proxy`, and `req.headers` is one while a rendering is observed. Without this
+// patch, `structuredClone(req.headers)` and posting the headers to a worker would throw.
+import { types } from 'node:util';
+import { MessagePort } from 'node:worker_threads';
+
+type Clone = (value: unknown, ...rest: unknown[]) => unknown;
+
+/** Our proxies claim to have this key. */
+export const IS_OURS = Symbol('tagstamp proxy');
+
+let isPatched = false;
+
+/** A call that works is left alone. One that fails on our proxy is repeated with a plain copy. */
+export function allowCloning(): void {
+  if (isPatched) return;
+  isPatched = true;
+  retryWithoutProxies(globalThis, 'structuredClone');
+  retryWithoutProxies(MessagePort.prototype, 'postMessage');
+}
+
+function retryWithoutProxies(owner: object, name: string): void {
+  const clone = Reflect.get(owner, name) as Clone | undefined;
+  if (!clone) return;
+  // `Reflect.set` does not throw if the object is frozen.
+  Reflect.set(owner, name, function (this: unknown, ...args: Parameters<Clone>) {
+    try {
+      return clone.apply(this, args);
+    } catch (error) {
+      if ((error as Partial<Error> | undefined)?.name !== 'DataCloneError') throw error;
+      const [value, ...rest] = args;
+      return clone.call(this, withoutProxies(value, new Map()), ...rest);
+    }
+  });
+}
+
+/** Copies arrays and ordinary objects, down to our proxies. `copies` keeps cycles finite. */
+function withoutProxies(value: unknown, copies: Map<object, object>): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (types.isProxy(value)) return IS_OURS in value ? { ...value } : value;
+  const isOrdinary = Object.prototype.toString.call(value) === '[object Object]';
+  if (!Array.isArray(value) && (!isOrdinary || value instanceof MessagePort)) return value;
+
+  const known = copies.get(value);
+  if (known) return known;
+  const copy = Array.isArray(value) ? [] : {};
+  copies.set(value, copy);
+  const fields = Object.entries(value).map(([key, it]) => [key, withoutProxies(it, copies)]);
+  return Object.assign(copy, Object.fromEntries(fields));
+}
