@@ -43,6 +43,31 @@ onEachAdapter(({ site, makeStore }) => {
     expect(await reachedBy(await shop({}, counting(headers, status)), method)).toEqual(expected);
   });
 
+  describe('with `invalidates: false`', () => {
+    const search = { route: '/items/1', invalidates: false };
+
+    test('a POST reaches neither its path, nor its Location, nor what the defaults name', async () => {
+      const options = { invalidates: ['path:/list'], strategies: { search } };
+      const running = await shop(options, counting({ Location: '/items/2' }, 201));
+      const events = record(running.cache, 'invalidate');
+      expect(await reachedBy(running, 'POST')).toEqual([]);
+      expect(events).toEqual([]);
+    });
+
+    test('what the handler itself asks for is still invalidated', async () => {
+      const write = counting({ 'Cache-Group-Invalidation': '"group:/list"' });
+      const running = await shop({ strategies: { search } }, write);
+      expect(await reachedBy(running, 'POST')).toEqual(['/list']);
+    });
+
+    test("as the default, it gives way to a strategy's tags", async () => {
+      const strategies = { item: { route: '/items/1', invalidates: ['path:/list'] } };
+      const running = await shop({ invalidates: false, strategies }, counting());
+      expect(await reachedBy(running, 'POST')).toEqual([...OWN, '/list']);
+      expect(await reachedBy(running, 'POST', '/items/2')).toEqual([]);
+    });
+  });
+
   test('`invalidates` adds up, applies under `bypass`, and is asked after the handler', async () => {
     const running = await shop(
       {

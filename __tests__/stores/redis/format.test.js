@@ -25,6 +25,7 @@ describe('the stored format', () => {
   };
   const optional = {
     ...{ statusMessage: text, etag: text, form: text },
+    ...{ copiedHeaders: fc.constant(true), isMismatched: fc.constant(true) },
     codings: fc.record({ br: bytes, gzip: bytes }, { requiredKeys: [] }),
     conditions: fc.record({ 'if-none-match': text }),
     assumes: fc.array(fc.constantFrom(['link'], ['vary', 'Origin'])),

@@ -1,0 +1,119 @@
+// What it means for sharing that a rendering has read a credential, or a header named like one.
+const { isNamedLikeCredential } = require('../../../lib/http/request-headers');
+const { onEachAdapter } = require('../../support/adapters');
+const { outcome, outcomes } = require('../../support/http');
+const { next } = require('../../support/sync');
+
+const TOKEN = { 'X-Access-Token': 'good' };
+const MEMBER = { Cookie: 'member=1' };
+
+test.each([
+  ...['x-access-token', 'x-auth', 'x-auth-user', 'proxy-authorization', 'x-client-secret'],
+  ...['x-session-id', 'api-key', 'apikey', 'ocp-apim-subscription-key', 'cf-access-jwt-assertion'],
+])('%s is named like a credential', (name) => expect(isNamedLikeCredential(name)).toBe(true));
+
+test.each(['x-author', ':authority', 'x-keyboard', 'x-monkey', 'accept', 'x-requested-with'])(
+  '%s is not',
+  (name) => expect(isNamedLikeCredential(name)).toBe(false),
+);
+
+onEachAdapter(({ site }) => {
+  describe('a header that is named like a credential', () => {
+    function guardedBy(read, headers) {
+      const tokens = new Set(['good']);
+      const handler = (req) => ({ status: tokens.has(read(req)) ? 200 : 401, headers, body: '' });
+      return Object.assign(handler, { revoke: () => tokens.clear() });
+    }
+    const byName = (req) => req.headers['x-access-token'];
+    const fromCopy = (req) => ({ ...req.headers })['x-access-token'];
+
+    test.each([
+      ['by name', byName],
+      ['from a copy of all headers', fromCopy],
+    ])('makes the request personal, if it is read %s', async (_way, read) => {
+      const handler = guardedBy(read);
+      const { client, cache } = await site({ ttl: 60 }, handler);
+      const bypassed = next(cache, 'bypass');
+      const valid = await client.raw('/', TOKEN);
+      const none = await client.raw('/');
+      handler.revoke();
+      const revoked = await client.raw('/', TOKEN);
+
+      expect([valid.status, none.status, revoked.status]).toEqual([200, 401, 401]);
+      expect(valid.headers['cache-status']).toBe('tagstamp; fwd=bypass; detail=credential-header');
+      expect(await bypassed).toMatchObject({ header: 'x-access-token' });
+    });
+
+    test.each([
+      ['by name', byName],
+      ['from a copy of all headers', fromCopy],
+    ])("keeps a request from the guests' entry, if it is read %s", async (_way, read) => {
+      const { client } = await site({ ttl: 60 }, (req) => ({ body: read(req) ?? 'guest' }));
+      expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
+      expect((await client.raw('/', TOKEN)).text).toBe('good');
+      expect(await outcomes(client, '/', {}, 1)).toEqual(['hit']);
+    });
+
+    test('changes nothing if it is not read', async () => {
+      const { client } = await site({ ttl: 60 }, () => ({ body: 'same' }));
+      expect(await outcomes(client, '/', TOKEN)).toEqual(['stored', 'hit']);
+    });
+
+    test.each([
+      ['vary', { vary: ['X-Access-Token'] }],
+      ['partition', { partition: () => 'all' }],
+    ])('selects the entry under %s', async (_option, policy) => {
+      const { client } = await site({ ttl: 60, ...policy }, guardedBy(byName));
+      expect(await outcomes(client, '/', TOKEN)).toEqual(['stored', 'hit']);
+      expect((await client.raw('/')).status).toBe(401);
+    });
+
+    test("does not get the policy's public Cache-Control", async () => {
+      const options = { ttl: 60, cacheControl: 'public, max-age=60' };
+      const { client } = await site(options, guardedBy(byName));
+      expect((await client.raw('/', TOKEN)).headers['cache-control'] ?? '').not.toMatch(/public/);
+    });
+  });
+
+  describe('s-maxage without public', () => {
+    const headers = { 'Cache-Control': 's-maxage=60' };
+    const members = (read, own) => (req) =>
+      read(req) ? { headers: own, body: 'members' } : { status: 307, headers: { Location: '/' } };
+    const cookie = (req) => req.headers.cookie;
+
+    test.each([
+      ['by name', cookie],
+      ['from a copy', (req) => ({ ...req.headers }).cookie],
+      ['from rawHeaders', (req) => req.rawHeaders.includes('member=1')],
+    ])('does not share a page for which the cookie was read %s', async (_way, read) => {
+      const { client } = await site({}, members(read, headers));
+      expect(outcome(await client.raw('/', MEMBER))).toBe('cookie');
+      expect((await client.raw('/')).status).toBe(307);
+    });
+
+    test("does not give a member the guests' page, if that looked for the cookie", async () => {
+      const { client } = await site({}, (req) => ({ headers, body: cookie(req) ?? 'guest' }));
+      expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
+      expect((await client.raw('/', MEMBER)).text).toBe('member=1');
+    });
+
+    test('shares a page for which no credential was read', async () => {
+      const { client } = await site({}, () => ({ headers, body: 'same' }));
+      expect(outcome(await client.raw('/', MEMBER))).toBe('stored');
+      expect(outcome(await client.raw('/'))).toBe('hit');
+    });
+
+    test('stores a page for each credential that its Vary names', async () => {
+      const { client } = await site({}, members(cookie, { ...headers, Vary: 'Cookie' }));
+      expect(await outcomes(client, '/', MEMBER)).toEqual(['stored', 'hit']);
+      expect((await client.raw('/')).status).toBe(307);
+    });
+
+    test('public shares a page though the cookie was read', async () => {
+      const own = { 'Cache-Control': 'public, s-maxage=60' };
+      const { client } = await site({}, members(cookie, own));
+      expect(outcome(await client.raw('/', MEMBER))).toBe('stored');
+      expect(outcome(await client.raw('/'))).toBe('hit');
+    });
+  });
+});
