@@ -4,6 +4,6 @@ const config = require('../../jest.config');
 module.exports = {
   ...config,
   rootDir: '../..',
-  testMatch: ['<rootDir>/__tests__/long/*.test.js'],
+  testMatch: ['<rootDir>/__tests__/long/**/*.test.js'],
   testPathIgnorePatterns: [],
 };
