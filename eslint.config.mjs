@@ -50,7 +50,7 @@ const PRIVATE_MEMBER = {
 };
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', '.redis', '.released']),
+  globalIgnores(['dist', 'coverage', '.redis', '.released', '**/.next']),
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'smart'] } },
   {
@@ -98,6 +98,10 @@ export default defineConfig(
   {
     files: ['examples/shop/public/*.js'],
     languageOptions: { globals: globals.browser, sourceType: 'module' },
+  },
+  {
+    files: ['examples/recipes/next/**/*.{js,jsx}'],
+    languageOptions: { sourceType: 'module', parserOptions: { ecmaFeatures: { jsx: true } } },
   },
   { files: ['__tests__/support/**'], rules: { 'jest/no-export': 'off' } },
 );

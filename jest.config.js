@@ -4,7 +4,7 @@ module.exports = {
   testMatch: ['<rootDir>/__tests__/**/*.test.js'],
   // `npm run test:long` runs these.
   testPathIgnorePatterns: ['<rootDir>/__tests__/long/'],
-  modulePathIgnorePatterns: ['<rootDir>/.released/'],
+  modulePathIgnorePatterns: ['<rootDir>/.released/', '<rootDir>/examples/recipes/next/'],
   globalSetup: '<rootDir>/__tests__/support/redis/find-redis.js',
   testEnvironment: '<rootDir>/__tests__/support/jest/environment.js',
   setupFilesAfterEnv: ['<rootDir>/__tests__/support/jest/cleanup.js'],
