@@ -31,7 +31,8 @@ export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy
   const isRouteKnown = adapter.routeId !== UNKNOWN_ROUTE && !restsOnGuess(context, choice);
   state.addChoice(choice, context.paths);
 
-  if (rules.cacheControl) addDefaultCacheControl(context, rules, rules.cacheControl);
+  if (rules.cacheControl && !rules.dryRun)
+    addDefaultCacheControl(context, rules, rules.cacheControl);
   if (rules.bypass(scope)) return 'bypass';
   if (rules.ttl === 0) return 'ttl-zero';
   if (!isRouteKnown) return 'unknown-route';

@@ -97,11 +97,11 @@ export class Rendering implements HeadWatcher {
 
   ready(): void {
     const { head } = this.#recorder;
-    const { compress, cacheControl } = this.lookup.policy.choice.rules;
+    const { compress, cacheControl, dryRun } = this.lookup.policy.choice.rules;
     const { state } = this.context;
     if (cacheControl && this.#cacheability.dependencies().credentialHeader) state.markAsPersonal();
     // This response is sent as it was written, but a hit may be compressed.
-    if (compress && head && isCompressible(head.headers)) {
+    if (compress && !dryRun && head && isCompressible(head.headers)) {
       if (this.#isStorable()) vary(this.context.res, 'Accept-Encoding');
     }
     this.changed();
