@@ -46,7 +46,9 @@ export function explain(header: string, status: number): Explanation {
   const [cause, remedy] = Object.hasOwn(REASONS, detail)
     ? REASONS[detail as keyof typeof REASONS]
     : [`The reason is ${detail}.`];
-  return uncached(detail, `The handler answered, and nothing was stored. ${cause}`, remedy);
+  // A dry run does store.
+  const fact = detail === 'dry-run' ? '' : ', and nothing was stored';
+  return uncached(detail, `The handler answered${fact}. ${cause}`, remedy);
 }
 
 function cached(outcome: string, meaning: string): Explanation {
