@@ -20,7 +20,6 @@ import { Rendering } from './miss/rendering';
 import { RequestContext } from './request-context';
 import { resolvePolicy, type ResolvedPolicy } from './resolve-policy';
 import { BackgroundRefreshes } from './stale/background-refresh';
-import { renderAndCompare } from './verify/compare';
 import { Verifier } from './verify/verifier';
 
 /** Handles the requests of all the middlewares of one cache. Whatever fails, the application answers. */
@@ -58,7 +57,7 @@ export class RequestHandler {
   /** Stops what runs in the background. */
   close(): void {
     this.#refreshes.abort();
-    this.#verifier.abort();
+    this.#verifier.close();
     this.#unansweredWrites.close();
   }
 
@@ -82,12 +81,15 @@ export class RequestHandler {
     subrequest?.lookedUp?.(policy.key);
     const isFresh = entry && ttl > 0 && !policy.isForced;
     if (isFresh && !dryRun && !subrequest?.isVerifying) {
+      const status = hitStatus(ttl);
+      const sending = batchHit(context, () => sendHit(context, entry, lookup.at, 'fresh', status));
+      // After `batchHit`, so that the check begins when this turn's hits have been sent.
       this.#verifier.sample(context, lookup);
-      return batchHit(context, () => sendHit(context, entry, lookup.at, 'fresh', hitStatus(ttl)));
+      return sending;
     }
 
     policy.key.snapshotHeaders();
-    if (isFresh) return renderAndCompare(context, lookup, entry);
+    if (isFresh) return this.#verifier.compare(context, lookup, entry);
 
     const { waitTimeout, lag } = context.cache;
     const { checksum, at } = lookup;

@@ -1,18 +1,24 @@
 import { failure } from '../../errors';
+import type { Awaitable } from '../../node/promises';
+import type { Entry } from '../../stores/store';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import { Subrequests } from '../subrequests';
+import { Comparison } from './comparison';
 
 /** How many checks run at once in one process. A hit that finds no room is not checked. */
 const MOST_CHECKS = 4;
 
-/** The policy's `verify`: sends a copy of some requests that have hit, for `compare.ts` to answer. */
+/** One cache's comparisons of entries with new renderings, for `verify` and `dryRun`. */
 export class Verifier {
   readonly #subrequests = new Subrequests();
+  #isClosed = false;
 
+  /** For a share of the hits, sends a copy of the request, which comes back to `compare`. */
   sample(context: RequestContext, lookup: LookupResult): void {
     const { verify } = lookup.policy.choice.rules;
-    if (verify === 0 || Math.random() >= verify || context.state.subrequest) return;
+    if (verify === 0 || Math.random() >= verify || context.state.subrequest || this.#isClosed)
+      return;
     if (this.#subrequests.size >= MOST_CHECKS || this.#subrequests.has(lookup.name)) return;
 
     const { events } = context.cache;
@@ -24,7 +30,13 @@ export class Verifier {
     });
   }
 
-  abort(): void {
+  /** Lets the handler answer a request that has a fresh entry. */
+  compare(context: RequestContext, lookup: LookupResult, entry: Entry): Awaitable<void> {
+    return new Comparison(context, lookup, entry, () => this.#isClosed).run();
+  }
+
+  close(): void {
+    this.#isClosed = true;
     this.#subrequests.abort();
   }
 }
