@@ -46,6 +46,13 @@ describe.each([
     }
   });
 
+  test('and from one that proxy.js has let through because of a header', async () => {
+    const client = await startSite();
+
+    expect(await outcomes(client, '/members', { 'X-Role': 'staff' })).toEqual(['stored', 'hit']);
+    expect((await client.raw('/members')).status).toBe(307);
+  });
+
   test('a public page hits, and HTML and RSC requests each get their own form of it', async () => {
     const client = await startSite();
     async function seen(headers) {

@@ -28,6 +28,7 @@ const BROWSER = {
 const MANY_PAGES = { traffic: '10,000 pages', load: { urls: 'uniform', headers: BROWSER } };
 
 const inExpress = { name: 'express tagstamp' };
+const UNOBSERVED = { ...inExpress, policy: { autoVary: false } };
 const onRedis = { redis: true };
 const EXPRESS = {
   'Express, memory': inExpress,
@@ -73,12 +74,14 @@ const GROUPS = [
       'Express, memory': inExpress,
       'itself without batching': { ...inExpress, without: 'batching' },
       'itself without dictionary mode': { ...inExpress, without: 'dictionaries' },
+      'itself with autoVary: false': UNOBSERVED,
       'a floor that batches': { name: 'express batching floor' },
     },
     rows: [
       ['Express, memory', 'itself without batching'],
       ['Express, memory', 'itself without dictionary mode'],
       ['Express, memory', 'a floor that batches'],
+      ['Express, memory', 'itself with autoVary: false'],
     ],
   },
   {
@@ -122,12 +125,14 @@ const GROUPS = [
       'Express, bypassed': { ...inExpress, policy: { bypass: true } },
       'no cache': { name: 'express' },
       'Express, memory': inExpress,
+      'itself with autoVary: false': UNOBSERVED,
       'a bare LRU of responses': { name: 'keeper' },
     },
     rows: [
       ['Express, bypassed', 'no cache'],
       ['Express, memory', 'no cache', 0.65],
       ['Express, memory', 'a bare LRU of responses'],
+      ['Express, memory', 'itself with autoVary: false', 0.9],
     ],
   },
 ];

@@ -24,7 +24,7 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
   'api-key': ['Its X-API-Key header makes the request personal.', PERSONAL],
   cookie: [
     'A cookie makes the request personal.',
-    `List the cookies that identify a visitor in cookies.only, or those that do not matter in cookies.ignore, or set partition to name who may share the page. ${NEVER_IGNORE}`,
+    `List every cookie that a page depends on (session, language, consent) in cookies.only, or those that do not matter in cookies.ignore, or set partition to name who may share the page. ${NEVER_IGNORE}`,
   ],
   'credential-header': [
     'The handler read a header that is named like a credential, which makes the request personal.',

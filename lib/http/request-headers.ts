@@ -26,7 +26,7 @@ const NEVER_SELECTING = new Set([
 
 /** More of the same: HTTP/2's pseudo-headers, tracing, request ids and addresses. */
 const NEVER_SELECTING_PATTERN =
-  /^(?::|x-b3-|x-datadog-)|\b(?:(?:req|request|correlation|trace|span)-?id|client-ip)$/;
+  /^(?::|x-b3-|x-datadog-)|\b(?:(?:req|request|correlation|invocation|trace|span)-?id|client-ip)$/;
 
 /** Not `author` or `authority`. */
 const CREDENTIAL_WORD =

@@ -10,6 +10,9 @@ const seen = (res) => `${outcome(res)} ${res.text}`;
 const themed = (req) => ({ body: req.headers['x-theme'] ?? 'none' });
 const [DARK, LIGHT] = [{ 'X-Theme': 'dark' }, { 'X-Theme': 'light' }];
 
+const inFetchHeaders = (req) =>
+  new Headers(Object.entries(req.headers).filter(([name]) => !name.startsWith(':')));
+
 async function answers(client, ...headerSets) {
   const found = [];
   for (const headers of headerSets) found.push(seen(await client.raw('/', headers)));
@@ -47,9 +50,12 @@ onEachAdapter(({ site, makeStore, adapter }) => {
       hasOwn: (req) => Object.hasOwn(req.headers, 'x-theme'),
       destructuring: ({ headers: { 'x-theme': theme } }) => !!theme,
       afterTurn: (req) => tick().then(() => !!req.headers['x-theme']),
-      afterCopy: (req) => !!{ ...req.headers } && !!req.headers['x-theme'],
+      afterCopy: (req) => ({ ...req.headers }).accept !== '' && !!req.headers['x-theme'],
       afterJson: (req) => !!JSON.stringify(req.headers) && !!req.headers['x-theme'],
-      afterReplacing: (req) => !!(req.headers = { ...req.headers }) && !!req.headers['x-theme'],
+      afterReplacing: (req) =>
+        !!Object.assign(req, { headers: { ...req.headers } }).headers['x-theme'],
+      fetchGet: (req) => !!inFetchHeaders(req).get('X-Theme'),
+      fetchHas: (req) => tick(inFetchHeaders(req)).then((copy) => copy.has('x-theme')),
       distinct: (req) => !!(req.headersDistinct ?? req.headers)['x-theme'],
     };
     // HTTP/2's `headers` has no setter.
@@ -220,6 +226,14 @@ onEachAdapter(({ site, makeStore, adapter }) => {
         const second = await client.raw(`/${way}`, { ...DARK, 'X-Other': '2' });
         expect([way, seen(first), seen(second)]).toEqual([way, 'stored dark', 'hit dark']);
       }
+    });
+
+    test("a read of Fetch headers that are not the request's", async () => {
+      const { client } = await site({ ttl: 60 }, (req) => {
+        inFetchHeaders(req).set('x-theme', 'none');
+        return { body: new Headers({ 'X-Theme': 'blue' }).get('x-theme') };
+      });
+      expect(await answers(client, DARK, LIGHT)).toEqual(['stored blue', 'hit blue']);
     });
 
     test('what earlier middleware reads, before the handler or as the head leaves', async () => {

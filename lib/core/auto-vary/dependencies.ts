@@ -29,6 +29,8 @@ export const NO_DEPENDENCIES: Dependencies = {
   hasReadCredentials: false,
 };
 
+const DUCK_TYPING = ['then', 'get', 'has', 'entries', 'length'];
+
 export function dependenciesOf(
   { names, hasCopied }: HeadersRead,
   policy: ResolvedPolicy,
@@ -82,7 +84,9 @@ export function isExempt(name: string, { key, choice }: ResolvedPolicy): boolean
   return !autoVary || autoVary.isIgnored(name) || key.vary.includes(name);
 }
 
-/** Code also asks an object for members such as `toJSON`, `constructor` and `then`. */
+/** Code also asks an object for members such as `toJSON` and `constructor`, or to learn its kind. */
 function isHeaderName(name: string): boolean {
-  return isFieldName(name) && name === name.toLowerCase() && name !== 'then' && !(name in {});
+  return (
+    isFieldName(name) && name === name.toLowerCase() && !DUCK_TYPING.includes(name) && !(name in {})
+  );
 }

@@ -1,4 +1,6 @@
 import type { IncomingMessage } from 'node:http';
+import { unwatchFetchHeaders, watchFetchHeaders } from '../../patches/fetch-headers';
+import type { FetchHeadersWatcher } from '../../patches/fetch-headers';
 import { allowCloning, IS_OURS } from '../../patches/structured-clone';
 import { ReadTally } from './read-tally';
 
@@ -13,13 +15,13 @@ type View = 'headers' | 'headersDistinct';
  * `req.headersDistinct` are proxies. While it is paused, they are the plain objects again.
  */
 export class HeaderReads implements ProxyHandler<object> {
-  /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
-  hasListed = false;
   #isPaused = false;
   readonly #tally = new ReadTally();
   readonly #plain: Partial<Record<View, object>>;
   readonly #proxies: Partial<Record<View, object>> = {};
   #rawHeaders: string[];
+  /** Present once the headers have been listed, since there may then be a copy. */
+  #copyWatcher: FetchHeadersWatcher | undefined;
 
   /** Starts observing. In a second cache middleware, it goes on from where the first has paused. */
   static start(req: IncomingMessage): HeaderReads {
@@ -56,6 +58,11 @@ export class HeaderReads implements ProxyHandler<object> {
       Object.defineProperty(req, 'headersDistinct', HeaderReads.#DISTINCT);
   }
 
+  /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
+  get hasListed(): boolean {
+    return this.#copyWatcher !== undefined;
+  }
+
   /** The names that were asked for, present or not. What a copy of all headers reads is left out. */
   names(): Iterable<string> {
     return this.#tally.names();
@@ -63,10 +70,12 @@ export class HeaderReads implements ProxyHandler<object> {
 
   pause(): void {
     this.#isPaused = true;
+    if (this.#copyWatcher) unwatchFetchHeaders(this.#copyWatcher);
   }
 
   resume(): void {
     this.#isPaused = false;
+    if (this.#copyWatcher) watchFetchHeaders(this.#copyWatcher);
   }
 
   // The proxies' traps.
@@ -87,10 +96,8 @@ export class HeaderReads implements ProxyHandler<object> {
   }
 
   ownKeys(headers: object): (string | symbol)[] {
-    if (!this.#isPaused) {
-      this.hasListed = true;
-      this.#tally.addListing(Object.keys(headers));
-    }
+    this.#listed();
+    if (!this.#isPaused) this.#tally.addListing(Object.keys(headers));
     return Reflect.ownKeys(headers);
   }
 
@@ -101,6 +108,20 @@ export class HeaderReads implements ProxyHandler<object> {
 
   #counts(name: string | symbol): name is string {
     return !this.#isPaused && typeof name === 'string';
+  }
+
+  /**
+   * Nothing says which request a `Headers` object was copied from. So a read counts if the object has
+   * this request's host and value. A read that was another request's only adds a needless name.
+   */
+  #listed(): void {
+    if (this.#isPaused || this.#copyWatcher) return;
+    const own = (name: string): unknown => Reflect.get(this.#plain.headers ?? {}, name) ?? null;
+    const watcher: FetchHeadersWatcher = (name, get) => {
+      if (get('host') === own('host') && get(name) === own(name)) this.#tally.addName(name);
+    };
+    this.#copyWatcher = watcher;
+    watchFetchHeaders(watcher);
   }
 
   #view(view: View): object {
@@ -130,7 +151,7 @@ export class HeaderReads implements ProxyHandler<object> {
     configurable: true,
     get() {
       const reads = this[READS];
-      reads.hasListed ||= !reads.#isPaused;
+      reads.#listed();
       return reads.#rawHeaders;
     },
     set(lines: string[]) {

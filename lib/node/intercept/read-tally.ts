@@ -13,6 +13,11 @@ export class ReadTally {
   readonly #named = new Set<string>();
   #listing: Listing | undefined;
 
+  /** For a read that is certainly by name. */
+  addName(name: string): void {
+    this.#named.add(name);
+  }
+
   addValue(name: string): void {
     this.#add(name, this.#listing?.values);
   }
