@@ -16,6 +16,8 @@ import { pageOf } from './page.js';
 
 const SCRIPT = fileURLToPath(new URL('load.lua', import.meta.url));
 const ON_SERVER_CORE = ['taskset', '-c', '0'];
+/** While a server waits for its turn, V8 would shrink its heap, which then takes seconds to regrow. */
+const AS_UNDER_STEADY_LOAD = '--no-memory-reducer';
 const PATH = '/products/1';
 const DECODERS = { br: brotliDecompressSync, gzip: gunzipSync };
 
@@ -26,7 +28,7 @@ export class Contender {
 
   /** `settings` go to `server.js`. With `varnish`, that server is behind Varnish. */
   static async start(node, settings) {
-    const command = [...ON_SERVER_CORE, node, ...(settings.flags ?? [])];
+    const command = [...ON_SERVER_CORE, node, AS_UNDER_STEADY_LOAD, ...(settings.flags ?? [])];
     const origin = await startServer(new URL('server.js', import.meta.url), settings, { command });
     const front = settings.varnish ? await startVarnish(origin) : origin;
     // Each cache gets to store its page in peace: not all of them cope with a client that leaves.
