@@ -110,6 +110,8 @@ export interface Store {
   isCurrent(checksum: Checksum, tags: readonly string[]): Awaitable<boolean>;
   /** @internal Removes the entry that `lookup` would find under these `Vary` names. */
   remove(key: Key, vary: readonly string[]): Awaitable<void>;
+  /** @internal Removes all variants of a key, whichever `Vary` names they were saved under. */
+  removeVariants(key: Key): Awaitable<void>;
   /** @internal Makes all processes drop their local copies of a key replaced while fresh. */
   recall?(key: Key): Awaitable<void>;
   /** @internal Gives the tags a stamp that is later than every checksum handed out so far. */

@@ -96,7 +96,13 @@ export class InFlightRendering {
 
   /** True if a policy's `refresh` has begun a later rendering, which this one must not overwrite. */
   get isOvertaken(): boolean {
-    return this.recent.wasForcedAfter(this.name, this.beganAt);
+    const { recent, name, key, beganAt } = this;
+    return recent.wasForcedAfter(name, beganAt) || recent.wasForcedAfter(key.primary, beganAt);
+  }
+
+  /** Keeps the earlier renderings of all the key's variants from being saved. */
+  overtakeVariants(): void {
+    this.recent.addForced(this.key.primary, this.beganAt);
   }
 
   /** Calls back with the entry, or with nothing if there is none to share. */

@@ -46,7 +46,7 @@ export class RecentRenderings {
   }
 
   addForced(name: string, beganAt: number): void {
-    this.#forced.set(name, beganAt);
+    if (!this.wasForcedAfter(name, beganAt)) this.#forced.set(name, beganAt);
   }
 
   wasForcedAfter(name: string, time: number): boolean {

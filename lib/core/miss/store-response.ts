@@ -1,5 +1,6 @@
 // No client waits for these functions. Their promises never reject: errors go to the `error` event.
 import { TagstampError } from '../../errors';
+import { namesIn } from '../../http/fields';
 import { longestWindow } from '../../http/freshness';
 import type { Reason } from '../../http/reason';
 import { compress } from '../../node/compress';
@@ -34,6 +35,10 @@ export async function storeResponse(
     // A microtask later, in case `skip()` is called right after `res.end()`.
     soon(() => inFlight?.share(retraction ? undefined : entry));
     if (!reason && !inFlight?.isOvertaken && !addsNothing(entry, lookup.entry, at)) {
+      if (isForced && hasUnstatedVariants(context, [...lookup.vary, ...entry.vary])) {
+        inFlight?.overtakeVariants();
+        await store.removeVariants(key);
+      }
       await store.save(key, entry, entry.keptUntil - at);
       if (isForced) await store.recall?.(key);
       events.emit('store', () => storeEvent(context, lookup, entry, at));
@@ -44,6 +49,15 @@ export async function storeResponse(
   }
   inFlight?.finish(isSaved);
   if (retraction) await retraction;
+}
+
+/**
+ * Whoever asks for a `refresh` can ask again for each variant that `Vary` tells of. Nobody outside
+ * knows of the others, so they all go.
+ */
+function hasUnstatedVariants(context: RequestContext, selecting: readonly string[]): boolean {
+  const stated = namesIn(context.applicationHeaders().vary);
+  return selecting.some((name) => !stated.includes(name));
 }
 
 /** Under the option `lag`, an entry is invalid from the start if a tag was invalidated just before. */
@@ -77,13 +91,14 @@ function storeEvent(
   };
 }
 
-/** Removes the entry that the lookup found, if it found one. */
+/** Removes the entry that the lookup found, if it found one, and what a `refresh` would replace. */
 export async function removeEntry(context: RequestContext, lookup: LookupResult): Promise<void> {
-  if (!lookup.entry) return;
   const { store, events } = context.cache;
-  const { key, isForced } = lookup.policy;
+  const { key, isForced, credential } = lookup.policy;
+  const removesAll = isForced && !credential && hasUnstatedVariants(context, lookup.vary);
+  if (!lookup.entry && !removesAll) return;
   try {
-    await store.remove(key, lookup.vary);
+    await (removesAll ? store.removeVariants(key) : store.remove(key, lookup.vary));
     if (isForced) await store.recall?.(key);
   } catch (error) {
     events.error(error);

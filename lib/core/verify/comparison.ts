@@ -101,8 +101,10 @@ export class Comparison {
     const { store } = context.cache;
     const { key, choice } = lookup.policy;
     const ttl = entry.keptUntil - lookup.now();
-    if (choice.rules.dryRun && ttl > 0)
-      await store.save(key, { ...entry, isMismatched: true }, ttl);
+    const isKept = choice.rules.dryRun && ttl > 0;
+    if (isKept) await store.save(key, { ...entry, isMismatched: true }, ttl);
+    // What has made one variant wrong has probably made the others wrong too.
+    else if (lookup.vary.length > 0) await store.removeVariants(key);
     else await removeEntry(context, lookup);
     await store.recall?.(key);
   }

@@ -106,6 +106,10 @@ class MemoryStore implements Store {
     this.#lru.delete(nameOf(key, vary));
   }
 
+  removeVariants({ primary }: Key): void {
+    for (const name of this.#variants.of(primary)) this.#lru.delete(name);
+  }
+
   invalidate(tags: readonly string[], isSoft = false): void {
     this.#log.invalidate(tags, isSoft);
   }

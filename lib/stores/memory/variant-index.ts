@@ -13,6 +13,10 @@ export class VariantIndex {
     return Date.now() - since < VARIANT_TENURE ? undefined : oldest;
   }
 
+  of(primary: string): string[] {
+    return [...(this.#variants.get(primary)?.keys() ?? [])];
+  }
+
   add(primary: string, name: string): void {
     const variants = this.#variants.get(primary) ?? new Map<string, number>();
     this.#variants.set(primary, variants.set(name, Date.now()));

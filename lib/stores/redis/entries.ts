@@ -34,6 +34,8 @@ if ARGV[2] ~= '0' then
 end
 return loser`);
 
+const LIST_VARIANTS = script(`return redis.call('ZRANGE', KEYS[1], 0, -1)`);
+
 /** The entries in Redis. `RedisStore` validates them. */
 export class Entries {
   readonly #fetches = new Map<string, Promise<Entry | Variants | undefined>>();
@@ -78,6 +80,16 @@ export class Entries {
   remove(name: string): Promise<void> {
     this.#fetches.delete(name);
     return this.#unlink(this.#keyOf(name));
+  }
+
+  async removeVariants({ primary }: Key): Promise<void> {
+    const key = this.keyspace.key('variants', hashOf(primary));
+    const hashes = (await this.keyspace.at(key, (it) =>
+      it.run(LIST_VARIANTS, key, []),
+    )) as string[];
+    await Promise.all(hashes.map((hash) => this.#unlink(this.keyspace.key('entry', hash))));
+    for (const name of this.#fetches.keys())
+      if (name.startsWith(primary)) this.#fetches.delete(name);
   }
 
   async #fetch(name: string): Promise<Entry | Variants | undefined> {

@@ -87,6 +87,11 @@ class RedisStore implements Store {
     return this.#entries.remove(nameOf(key, vary));
   }
 
+  /** Local copies of the variants last until `recall`. */
+  removeVariants(key: Key): Promise<void> {
+    return this.#entries.removeVariants(key);
+  }
+
   recall(key: Key): Promise<void> {
     return this.#log.write([`copy:${hashOf(key.primary)}`]);
   }
