@@ -4,7 +4,7 @@ import type { Forward } from '../http/headers/cache-status';
 import { upstreamVary } from '../http/headers/vary';
 import { performance } from '../node/timers';
 import { nameOf, type Entry, type Lookup } from '../stores/store';
-import { credentialHeaderIn } from './auto-vary/dependencies';
+import { anyCredentialHeader } from './auto-vary/dependencies';
 import type { ResolvedPolicy } from './resolve-policy';
 
 /** What the store's answer means for one request. Times are milliseconds on the store's clock. */
@@ -56,7 +56,7 @@ export class LookupResult {
     const { autoVary, dryRun, override } = policy.choice.rules;
     if (entry.isMismatched && !dryRun) return false;
     if (!entry.isPublic || override) {
-      if (policy.credential || (entry.copiedHeaders && credentialHeaderIn(policy))) return false;
+      if (policy.credential || (entry.copiedHeaders && anyCredentialHeader(policy))) return false;
     }
     // Upstream middleware may set a `Vary` for this request that it did not set for the entry's.
     const vary = autoVary ? res.getHeader('vary') : undefined;

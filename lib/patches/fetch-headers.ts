@@ -1,10 +1,15 @@
 // A Fetch adapter, such as that of Next.js, copies a request's headers into a `Headers` object, and the
 // application then reads the copy. This patch tells which names are asked for.
 
-/** Hears of every `Headers` object in the process. `get` reads that object without being reported. */
-export type FetchHeadersWatcher = (name: string, get: (name: string) => string | null) => void;
+/** A call of `get` or `has` on any `Headers` object in the process. */
+export interface FetchHeadersRead {
+  name: string;
+  value: string | null;
+  /** All that the object holds. */
+  entries(): readonly [string, string][];
+}
 
-type Getter = (this: Headers, ...args: unknown[]) => unknown;
+export type FetchHeadersWatcher = (read: FetchHeadersRead) => void;
 
 const watchers = new Set<FetchHeadersWatcher>();
 
@@ -23,13 +28,23 @@ export function unwatchFetchHeaders(watcher: FetchHeadersWatcher): void {
 
 function reportReads(prototype: Headers): void {
   const get = Reflect.get(prototype, 'get');
+
+  function apply(original: typeof get, headers: Headers, args: [string]): unknown {
+    const result = original.apply(headers, args);
+    if (watchers.size === 0) return result;
+    let entries: [string, string][] | undefined;
+    const read: FetchHeadersRead = {
+      name: String(args[0] as unknown).toLowerCase(),
+      value: get.apply(headers, args),
+      entries: () => (entries ??= [...headers]),
+    };
+    for (const watcher of watchers) watcher(read);
+    return result;
+  }
+
   for (const method of ['get', 'has']) {
-    const original = Reflect.get(prototype, method) as Getter;
+    const original = Reflect.get(prototype, method) as typeof get;
     // `Reflect.set` does not throw if the object is frozen.
-    Reflect.set(prototype, method, function (this: Headers, ...args: unknown[]) {
-      const result = original.apply(this, args);
-      for (const watcher of watchers) watcher(String(args[0]).toLowerCase(), get.bind(this));
-      return result;
-    });
+    Reflect.set(prototype, method, new Proxy(original, { apply }));
   }
 }

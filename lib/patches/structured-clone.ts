@@ -22,15 +22,17 @@ function retryWithoutProxies(owner: object, name: string): void {
   const clone = Reflect.get(owner, name) as Clone | undefined;
   if (!clone) return;
   // `Reflect.set` does not throw if the object is frozen.
-  Reflect.set(owner, name, function (this: unknown, ...args: Parameters<Clone>) {
-    try {
-      return clone.apply(this, args);
-    } catch (error) {
-      if ((error as Partial<Error> | undefined)?.name !== 'DataCloneError') throw error;
-      const [value, ...rest] = args;
-      return clone.call(this, withoutProxies(value, new Map()), ...rest);
-    }
-  });
+  Reflect.set(owner, name, new Proxy(clone, { apply: cloneOrRetry }));
+}
+
+function cloneOrRetry(clone: Clone, self: unknown, args: Parameters<Clone>): unknown {
+  try {
+    return clone.apply(self, args);
+  } catch (error) {
+    if ((error as Partial<Error> | undefined)?.name !== 'DataCloneError') throw error;
+    const [value, ...rest] = args;
+    return clone.call(self, withoutProxies(value, new Map()), ...rest);
+  }
 }
 
 /** Copies arrays and ordinary objects, down to our proxies. `copies` keeps cycles finite. */

@@ -2,6 +2,7 @@
 import { checkNames, checkObject, checkStrings, invalid } from '../config/check';
 import { isFieldName, type Headers } from '../http/fields';
 import type { IgnoredCookies } from '../http/headers/cookies';
+import { isNamedLikeCredential } from '../http/request-headers';
 import { NEVER_STORED } from '../http/storable';
 import { isThenable, type Awaitable } from '../node/promises';
 import { checkTags } from '../tags';
@@ -129,12 +130,15 @@ export function compileAutoVary(option: string, value: unknown): AutoVary {
   checkNames(option, fields, ['ignore']);
   const names = checkStrings(`${option}.ignore`, fields.ignore, "['user-agent']");
   const wrong = names.findIndex((name) => !isFieldName(name));
-  if (wrong === -1) return { isIgnored: globs(names.map((name) => name.toLowerCase())) };
-  throw invalid(
-    `${option}.ignore[${wrong}]`,
-    names[wrong],
-    "one header's name, such as 'user-agent'",
-  );
+  const expected = "one header's name, such as 'user-agent'";
+  if (wrong !== -1) throw invalid(`${option}.ignore[${wrong}]`, names[wrong], expected);
+
+  const patterns = names.map((name) => name.toLowerCase());
+  const matches = globs(patterns);
+  // `x-*` must not let everyone have the page that `X-Access-Token` has opened.
+  return {
+    isIgnored: (name) => matches(name) && (!isNamedLikeCredential(name) || patterns.includes(name)),
+  };
 }
 
 export function compileStoreIf(option: string, value: unknown, source: Source): StoreIf {

@@ -28,6 +28,15 @@ onEachAdapter(({ site }) => {
     const fromCopy = (req) => ({ ...req.headers })['x-access-token'];
 
     test.each([
+      ['x-*', 401],
+      ['x-access-token', 200],
+    ])('with %s in autoVary.ignore, a stranger gets %i', async (name, status) => {
+      const { client } = await site({ ttl: 60, autoVary: { ignore: [name] } }, guardedBy(byName));
+      await client.raw('/', TOKEN);
+      expect((await client.raw('/')).status).toBe(status);
+    });
+
+    test.each([
       ['by name', byName],
       ['from a copy of all headers', fromCopy],
     ])('makes the request personal, if it is read %s', async (_way, read) => {

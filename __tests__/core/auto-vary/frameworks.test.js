@@ -67,7 +67,7 @@ describe.each(KOAS)('%s', (_name, Koa) => {
   ])('ctx.%s, also if earlier middleware has used it', async (_helper, asks, headers) => {
     const app = new Koa().use((ctx, next) => (asks(ctx), next())).use(newCache().koa());
     const client = await serve(app.use((ctx) => (ctx.body = String(asks(ctx)))).callback());
-    expect(await textsOfHits(client, headers, {})).toEqual(['true', 'false']);
+    expect(await textsOfHits(client, {}, headers)).toEqual(['false', 'true']);
   });
 
   test.each([

@@ -28,6 +28,22 @@ onEachAdapter(({ site, makeStore, adapter }) => {
     ]);
   });
 
+  test.each([
+    ['another host', (req) => ({ ...req.headers, host: 'backend' })],
+    ['no host', (req) => ({ ...req.headers, host: undefined, connection: undefined })],
+  ])('a Fetch copy with %s is observed', async (_kind, copy) => {
+    const isValid = ([name, value]) => value !== undefined && !name.startsWith(':');
+    const { client } = await site({ ttl: 60 }, (req) => {
+      const headers = new Headers(Object.entries(copy(req)).filter(isValid));
+      return { body: headers.get('X-Theme') ?? 'none' };
+    });
+    expect(await answers(client, {}, DARK, DARK)).toEqual([
+      'stored none',
+      'stored dark',
+      'hit dark',
+    ]);
+  });
+
   test('the store event names the headers, and the client gets no Vary', async () => {
     const { client, cache } = await site({ ttl: 60, vary: ['X-Shop'] }, themed);
     const stored = next(cache, 'store');

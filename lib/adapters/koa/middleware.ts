@@ -4,6 +4,7 @@ import type { RequestHandler } from '../../core/handle-request';
 import type { MiddlewareInstance } from '../../core/middleware-instance';
 import { ResponseState } from '../../core/response-state';
 import type { FailedCheck } from '../../patches/check';
+import { renewAcceptsHeaders } from '../../patches/koa/accepts';
 import { isFirstIn } from '../../patches/koa/application';
 import type { KoaContext, Layer } from '../../patches/koa/context';
 import { isFollowedByHandler, layerOf, layerToken } from '../../patches/koa/router';
@@ -97,6 +98,7 @@ class KoaRequest implements AdapterRequest {
   }
 
   async next(): Promise<void> {
+    renewAcceptsHeaders(this.native);
     await this.#next();
   }
 }

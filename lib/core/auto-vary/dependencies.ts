@@ -29,6 +29,7 @@ export const NO_DEPENDENCIES: Dependencies = {
   hasReadCredentials: false,
 };
 
+/** Libraries ask for these to learn whether an object is a promise, a `Map` or a list. */
 const DUCK_TYPING = ['then', 'get', 'has', 'entries', 'length'];
 
 export function dependenciesOf(
@@ -37,18 +38,18 @@ export function dependenciesOf(
   response: Headers,
 ): Dependencies {
   const vary: string[] = [];
-  const credentials = hasCopied ? [...CREDENTIALS] : [];
+  const credentialsRead = hasCopied ? [...CREDENTIALS] : [];
   for (const name of names) {
-    if (CREDENTIALS.includes(name)) credentials.push(name);
+    if (CREDENTIALS.includes(name)) credentialsRead.push(name);
     else if (maySelect(name) && isHeaderName(name) && !isExempt(name, policy)) vary.push(name);
   }
-  if (vary.length === 0 && credentials.length === 0) return NO_DEPENDENCIES;
+  if (vary.length === 0 && credentialsRead.length === 0) return NO_DEPENDENCIES;
 
-  const suspects = vary.filter(isNamedLikeCredential);
-  const credentialHeader = credentialHeaderIn(policy, hasCopied ? undefined : suspects);
-  credentials.push(...suspects, ...(credentialHeader ? [credentialHeader] : []));
+  const credentialHeader = hasCopied ? anyCredentialHeader(policy) : credentialAmong(vary, policy);
+  credentialsRead.push(...vary.filter(isNamedLikeCredential));
+  if (credentialHeader) credentialsRead.push(credentialHeader);
   const stated = [...namesIn(response.vary), ...policy.key.vary];
-  const hasReadCredentials = credentials.some((name) => !stated.includes(name));
+  const hasReadCredentials = credentialsRead.some((name) => !stated.includes(name));
   return { vary, hasCopied, credentialHeader, hasReadCredentials };
 }
 
@@ -62,18 +63,19 @@ export function afterRevalidation(own: Dependencies, entry: Entry): Dependencies
   };
 }
 
-/** A header that the request has and that is named like a credential: one of `names`, or any. */
-export function credentialHeaderIn(
-  policy: ResolvedPolicy,
-  names?: readonly string[],
-): string | undefined {
+/** A header that is named like a credential, among all that the request has or arrived with. */
+export function anyCredentialHeader(policy: ResolvedPolicy): string | undefined {
+  const { headers, rawHeaders } = policy.key.request;
+  const arrived = rawHeaders.filter((_text, index) => index % 2 === 0);
+  const names = [...Object.keys(headers), ...arrived.map((name) => name.toLowerCase())];
+  return credentialAmong(names, policy);
+}
+
+/** The first of `names` that is named like a credential and that makes the request personal. */
+function credentialAmong(names: readonly string[], policy: ResolvedPolicy): string | undefined {
   if (policy.partition !== undefined) return undefined;
   const { request } = policy.key;
-  const candidates = names ?? [
-    ...Object.keys(request.headers),
-    ...request.rawHeaders.filter((_text, index) => index % 2 === 0).map((it) => it.toLowerCase()),
-  ];
-  return candidates.find(
+  return names.find(
     (name) => isNamedLikeCredential(name) && !isExempt(name, policy) && someValue(request, name),
   );
 }

@@ -63,7 +63,7 @@ export class ResponseRecorder {
     if (!reads) return undefined;
     const all = reads.names();
     const names = this.#ignoresAcceptEncoding ? [...all].filter(isNotAcceptEncoding) : all;
-    return { names, hasCopied: reads.hasListed };
+    return { names, hasCopied: reads.hasCopied };
   }
 
   /** Notes which request headers are read, from now to the end of the body. */

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
+import { textOf, type Headers } from '../../http/fields';
 import { unwatchFetchHeaders, watchFetchHeaders } from '../../patches/fetch-headers';
-import type { FetchHeadersWatcher } from '../../patches/fetch-headers';
+import type { FetchHeadersRead, FetchHeadersWatcher } from '../../patches/fetch-headers';
 import { allowCloning, IS_OURS } from '../../patches/structured-clone';
 import { ReadTally } from './read-tally';
 
@@ -15,6 +16,8 @@ type View = 'headers' | 'headersDistinct';
  * `req.headersDistinct` are proxies. While it is paused, they are the plain objects again.
  */
 export class HeaderReads implements ProxyHandler<object> {
+  /** Private, because `%o` prints a proxy's handler. */
+  readonly #req: IncomingMessage;
   #isPaused = false;
   readonly #tally = new ReadTally();
   readonly #plain: Partial<Record<View, object>>;
@@ -46,8 +49,9 @@ export class HeaderReads implements ProxyHandler<object> {
     }
   }
 
-  private constructor(readonly req: IncomingMessage) {
+  private constructor(req: IncomingMessage) {
     allowCloning();
+    this.#req = req;
     this.#plain = { headers: req.headers };
     this.#rawHeaders = req.rawHeaders;
     (req as Observed)[READS] = this;
@@ -59,7 +63,7 @@ export class HeaderReads implements ProxyHandler<object> {
   }
 
   /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
-  get hasListed(): boolean {
+  get hasCopied(): boolean {
     return this.#copyWatcher !== undefined;
   }
 
@@ -96,7 +100,7 @@ export class HeaderReads implements ProxyHandler<object> {
   }
 
   ownKeys(headers: object): (string | symbol)[] {
-    this.#listed();
+    this.#copied();
     if (!this.#isPaused) this.#tally.addListing(Object.keys(headers));
     return Reflect.ownKeys(headers);
   }
@@ -110,15 +114,10 @@ export class HeaderReads implements ProxyHandler<object> {
     return !this.#isPaused && typeof name === 'string';
   }
 
-  /**
-   * Nothing says which request a `Headers` object was copied from. So a read counts if the object has
-   * this request's host and value. A read that was another request's only adds a needless name.
-   */
-  #listed(): void {
+  #copied(): void {
     if (this.#isPaused || this.#copyWatcher) return;
-    const own = (name: string): unknown => Reflect.get(this.#plain.headers ?? {}, name) ?? null;
-    const watcher: FetchHeadersWatcher = (name, get) => {
-      if (get('host') === own('host') && get(name) === own(name)) this.#tally.addName(name);
+    const watcher: FetchHeadersWatcher = (read) => {
+      if (mayBeFromCopyOf(this.#plain.headers as Headers, read)) this.#tally.addName(read.name);
     };
     this.#copyWatcher = watcher;
     watchFetchHeaders(watcher);
@@ -131,7 +130,7 @@ export class HeaderReads implements ProxyHandler<object> {
 
   /** Node makes `headersDistinct` from `rawHeaders` when it is first asked for. */
   #inherited(view: View): object {
-    const { req } = this;
+    const req = this.#req;
     const prototype = Object.getPrototypeOf(req) as object;
     return HeaderReads.unobserved(req, () => (Reflect.get(prototype, view, req) ?? {}) as object);
   }
@@ -151,7 +150,7 @@ export class HeaderReads implements ProxyHandler<object> {
     configurable: true,
     get() {
       const reads = this[READS];
-      reads.#listed();
+      reads.#copied();
       return reads.#rawHeaders;
     },
     set(lines: string[]) {
@@ -170,4 +169,23 @@ export class HeaderReads implements ProxyHandler<object> {
       },
     };
   }
+}
+
+/**
+ * Nothing says which request a Fetch `Headers` object was copied from, and a copy may be changed. So a
+ * read counts if it gives this request's value, and the object is empty, has a `Host`, or has a header
+ * in common with the request.
+ * A read that was in fact another request's only adds a needless name.
+ */
+function mayBeFromCopyOf(own: Headers, read: FetchHeadersRead): boolean {
+  // Of some repeated headers Node keeps the first line, where Fetch joins them all.
+  const agrees = (name: string, value: string | null): boolean =>
+    own[name] === undefined
+      ? value === null
+      : value !== null && value.startsWith(textOf(own[name]));
+  if (!agrees(read.name, read.value)) return false;
+  const entries = read.entries();
+  return (
+    entries.length === 0 || entries.some(([name, value]) => name === 'host' || agrees(name, value))
+  );
 }

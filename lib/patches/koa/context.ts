@@ -15,6 +15,7 @@ export interface KoaContext {
   router?: Router;
 
   // The rest is private, and only this folder reads it.
+  request: { _accept?: { headers?: object } };
   response: { _explicitStatus?: boolean };
   /** The layers whose path has matched, in the order in which they are entered. */
   matched?: Layer[];
