@@ -32,9 +32,10 @@ function reportReads(prototype: Headers): void {
   function apply(original: typeof get, headers: Headers, args: [string]): unknown {
     const result = original.apply(headers, args);
     if (watchers.size === 0) return result;
+    const [name]: unknown[] = args;
     let entries: [string, string][] | undefined;
     const read: FetchHeadersRead = {
-      name: String(args[0] as unknown).toLowerCase(),
+      name: String(name).toLowerCase(),
       value: get.apply(headers, args),
       entries: () => (entries ??= [...headers]),
     };
