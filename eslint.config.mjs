@@ -8,7 +8,8 @@ import typescript from 'typescript-eslint';
 const OUT_OF_REACH = {
   cli: ['adapters', 'core', 'strategies', 'factory'],
   observability: ['adapters', 'core', 'strategies', 'factory'],
-  core: ['adapters', 'stores/memory', 'stores/redis'],
+  core: ['adapters', 'stores/memory', 'stores/redis', 'sources/postgres'],
+  sources: ['adapters', 'strategies', 'stores', 'factory'],
   strategies: ['adapters', 'core', 'stores'],
   stores: ['adapters', 'core', 'strategies', 'factory'],
   factory: ['adapters', 'core', 'strategies', 'stores', 'http'],
@@ -50,7 +51,7 @@ const PRIVATE_MEMBER = {
 };
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', '.redis', '.released', '**/.next']),
+  globalIgnores(['dist', 'coverage', '.postgres', '.redis', '.released', '**/.next']),
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'smart'] } },
   {

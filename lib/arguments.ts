@@ -29,6 +29,11 @@ export function notAResponse(caller: string, target: unknown): TagstampError {
   return wrong(message);
 }
 
+export function notAmbient(): TagstampError {
+  const message = 'cache.dependsOn() needs the option ambient: createCache({ ambient: true }).';
+  return new TagstampError('TAGSTAMP_INVALID_OPTION', message);
+}
+
 /** Catches `app.use(cache.express)`, where the factory method itself is called with `next`. */
 export function refuseMounting(method: string, next: unknown): void {
   if (typeof next !== 'function') return;

@@ -2,8 +2,10 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { expressMiddleware, type Middleware } from './adapters/express/middleware';
 import { koaMiddleware, type KoaMiddleware } from './adapters/koa/middleware';
 import { wrapListener } from './adapters/node';
-import { checkListener, isSoft, notAResponse, refuseMounting, responseOf } from './arguments';
-import type { Target } from './arguments';
+import { checkListener, isSoft, notAmbient, notAResponse, refuseMounting } from './arguments';
+import { responseOf, type Target } from './arguments';
+import { AmbientRendering } from './core/ambient/ambient-rendering';
+import { hostFor } from './core/ambient/source-host';
 import { VariantCounts } from './core/auto-vary/variant-counts';
 import { RequestHandler } from './core/handle-request';
 import { MiddlewareInstance, type CacheState } from './core/middleware-instance';
@@ -33,6 +35,11 @@ export interface Cache<Req = AnyRequest> {
   ) => (req: In | IncomingMessage, res: Out | ServerResponse) => void;
   /** Adds tags to a response, at any time before it ends. */
   tag: (res: Target, tags: string | readonly string[]) => void;
+  /**
+   * `tag` for code that has no `res`: it tags the response that is being rendered in this async context,
+   * and does nothing where there is none. It needs the option `ambient`.
+   */
+  dependsOn: (tags: string | readonly string[]) => void;
   /** Keeps a response from being stored. */
   skip: (res: Target) => void;
   /**
@@ -49,7 +56,7 @@ export interface Cache<Req = AnyRequest> {
   stats: () => Stats;
   /** The same and more, in Prometheus's text format. */
   metrics: () => string;
-  /** Ends refreshes, and closes what the library opened. A client that was passed in stays open. */
+  /** Ends refreshes, and closes the sources and what the library opened. A client that was passed in stays open. */
   close: () => Promise<void>;
 }
 
@@ -60,6 +67,7 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
   const variantCounts = new VariantCounts(events);
   const state: CacheState = { ...settings, store, events, variantCounts, strayCalls: 0 };
   settings.lag?.follow(events);
+  for (const [index, source] of state.sources.entries()) source.start(hostFor(state, index));
   const handler = new RequestHandler(state);
   let middlewares = 0;
 
@@ -100,16 +108,11 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
     },
     wrap: (listener, policy) =>
       wrapListener(handler, instanceFor('cache.wrap()', policy), checkListener(listener)),
-    tag(res, tags, extra?: unknown) {
-      const response = responseStateOf('cache.tag()', res);
-      try {
-        refuseLooseTags('cache.tag()', extra);
-        response.addTags(checkTags('cache.tag()', tags));
-      } catch (error) {
-        // If the handler catches this, its response must not be stored without the tag.
-        response.skip();
-        throw error;
-      }
+    tag: (res, tags, extra?: unknown) =>
+      addTags('cache.tag()', responseStateOf('cache.tag()', res), tags, extra),
+    dependsOn(tags, extra?: unknown) {
+      if (!state.ambient) throw notAmbient();
+      addTags('cache.dependsOn()', AmbientRendering.current(), tags, extra);
     },
     skip: (res) => responseStateOf('cache.skip()', res).skip(),
     async invalidate(given, options) {
@@ -131,8 +134,27 @@ export function createCache<Req = AnyRequest>(options: CacheOptions<Req> = {}): 
     metrics: collectMetrics(events, store),
     async close() {
       handler.close();
+      await Promise.all(state.sources.map((source) => source.close()));
       await store.close();
     },
   };
   return cache;
+}
+
+/** The tags are checked also where there is no response, so that a mistake shows in any test. */
+function addTags(
+  caller: string,
+  response: ResponseState | AmbientRendering | undefined,
+  tags: unknown,
+  extra: unknown,
+): void {
+  try {
+    refuseLooseTags(caller, extra);
+    const checked = checkTags(caller, tags);
+    response?.addTags(checked);
+  } catch (error) {
+    // If the handler catches this, its response must not be stored without the tag.
+    response?.skip();
+    throw error;
+  }
 }

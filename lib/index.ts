@@ -3,6 +3,7 @@ export type { CacheEvents } from './observability/events';
 export type { Blueprint } from './factory/blueprint';
 export { ObjectFactory, type Processor } from './factory/object-factory';
 export type { CacheOptions } from './options';
+export type { Source } from './sources/source';
 export { memoryStore, type MemoryStoreOptions } from './stores/memory/memory-store';
 export { nextStamp } from './stores/stamp';
 export type { Store } from './stores/store';

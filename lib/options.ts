@@ -4,6 +4,7 @@ import { Lag } from './core/lag';
 import type { CacheState } from './core/middleware-instance';
 import type { Blueprint } from './factory/blueprint';
 import type { FactoryOptions } from './factory/object-factory';
+import type { Source } from './sources/source';
 import { memoryStore } from './stores/memory/memory-store';
 import type { Store } from './stores/store';
 import type { AnyRequest, Policy, Strategy } from './strategies/policy';
@@ -28,6 +29,10 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
   version?: string;
   /** How far behind the handlers' data may be, as on a read replica. */
   lag?: Duration;
+  /** True makes `cache.dependsOn` work. `sources` implies it. */
+  ambient?: boolean;
+  /** Data sources that tag and invalidate by themselves, such as `postgres()` from `tagstamp/postgres`. */
+  sources?: readonly Source[];
 }
 
 /** The options, checked and with their defaults. */
@@ -39,7 +44,7 @@ interface Settings extends Omit<CacheState, 'events' | 'variantCounts' | 'strayC
 const OPTIONS = [
   ...POLICY_FIELDS,
   ...['store', 'strategies', 'resources', 'processors', 'classes'],
-  ...['maxBodyBytes', 'waitTimeout', 'statusHeader', 'version', 'lag'],
+  ...['maxBodyBytes', 'waitTimeout', 'statusHeader', 'version', 'lag', 'ambient', 'sources'],
 ];
 
 const STORE_METHODS = ['lookup', 'save', 'isCurrent', 'remove', 'invalidate', 'clear', 'close'];
@@ -49,6 +54,7 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
   checkNames('createCache', fields, OPTIONS);
   const { maxBodyBytes = 8 * 2 ** 20, waitTimeout = '5s', statusHeader = true } = fields;
   const lag = fields.lag === undefined ? 0 : parseDuration('lag', fields.lag);
+  const sources = checkSources(fields.sources ?? []);
 
   const store = fields.store === undefined ? memoryStore() : checkStore(fields.store);
   return {
@@ -61,7 +67,25 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
     statusHeader: checkFlag('statusHeader', statusHeader),
     version: checkVersion(fields.version),
     lag: lag > 0 ? new Lag(store, lag) : undefined,
+    ambient: checkAmbient(fields.ambient, sources),
+    sources,
   };
+}
+
+function checkSources(value: unknown): Source[] {
+  if (!Array.isArray(value)) throw invalid('sources', value, 'a list, such as [db]');
+  return Array.from(value, (item: Partial<Source> | null | undefined, index) => {
+    if (typeof item?.start === 'function' && typeof item.kind === 'string') return item as Source;
+    throw invalid(`sources[${index}]`, item, "what postgres() from 'tagstamp/postgres' returns");
+  });
+}
+
+function checkAmbient(value: unknown, sources: readonly Source[]): boolean {
+  if (value === undefined) return sources.length > 0;
+  if (value === false && sources.length > 0) {
+    throw invalid('ambient', value, 'true or left out, since sources needs it');
+  }
+  return checkFlag('ambient', value);
 }
 
 function checkVersion(value: unknown): string | undefined {

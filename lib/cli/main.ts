@@ -1,11 +1,19 @@
 #!/usr/bin/env node
 import { messageOf } from '../errors';
 import { check } from './check';
+import { postgresSql, postgresStatus } from './postgres-commands';
 import { CliError, EXIT, type Result } from './result';
 import { clear, invalidate, status } from './store-commands';
 import { HELP, parseCommandLine } from './usage';
 
-const COMMANDS = { invalidate, clear, status, check };
+const COMMANDS = {
+  invalidate,
+  clear,
+  status,
+  check,
+  'postgres sql': postgresSql,
+  'postgres status': postgresStatus,
+};
 
 async function run(args: string[]): Promise<Result> {
   const line = parseCommandLine(args);

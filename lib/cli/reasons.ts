@@ -93,6 +93,10 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
   'too-many-tags': ['It has more tags than an entry can keep.', COARSER],
   'tag-too-long': ['One of its tags is too long.', COARSER],
   lag: ['One of its tags was invalidated less than lag before, so its data may be behind.'],
+  'untracked-sql': [
+    'The handler ran SQL whose result may change without an invalidation.',
+    'The explanation of the miss event, or DEBUG=tagstamp, names the table or the function.',
+  ],
   'too-many-variants': [
     'Its URL has too many variants.',
     'Take headers such as User-Agent out of Vary, and list them in autoVary.ignore.',

@@ -9,6 +9,8 @@ export const HELP = `Usage:
   tagstamp clear                 Invalidate everything.
   tagstamp status                Show the clock, the log's size and the latest invalidations.
   tagstamp check <url>           Request a URL twice, and explain its Cache-Status.
+  tagstamp postgres sql          Print the SQL that installs the triggers, for a migration.
+  tagstamp postgres status       List the tables that have no triggers.
 
 Options:
   --redis <url>       A redis:// or rediss:// URL. Default: REDIS_URL. It may be that of a cluster's
@@ -19,15 +21,19 @@ Options:
   --soft              invalidate: make the responses stale, so that their stale windows apply.
   --encoding <name>   invalidate: that of standard input, where it is neither UTF-8 nor UTF-16.
   -H, --header <line> check: send a request header, such as 'Cookie: a=1'.
-  --timeout <time>    How long to wait for each answer. Default: 2s, and 30s for check.
+  --database <url>    postgres status: a postgres:// URL. Default: DATABASE_URL.
+  --ignore <table>    postgres: a table that gets no triggers. It may be given several times.
+  --uninstall         postgres sql: print the SQL that removes everything.
+  --timeout <time>    How long to wait for each answer. Default: 2s for Redis, and otherwise 30s.
   --json              Print one JSON object.
   -h, --help, --version
 
 Exit codes:
   0  Done. For check: the second request was answered from the cache.
-  1  Redis or the URL failed. For check also: the second request was not answered from the cache.
+  1  A server failed. For check also: the second request was not answered from the cache.
+     For postgres status also: a table has no triggers.
   2  The command line or the input is wrong. Nothing was changed.
-  3  The prefix holds no cache. Nothing was changed.`;
+  3  The prefix holds no cache, or the database no installation. Nothing was changed.`;
 
 const OPTIONS = {
   redis: { type: 'string', multiple: true },
@@ -36,6 +42,9 @@ const OPTIONS = {
   soft: { type: 'boolean' },
   encoding: { type: 'string' },
   header: { type: 'string', multiple: true, short: 'H' },
+  database: { type: 'string' },
+  ignore: { type: 'string', multiple: true },
+  uninstall: { type: 'boolean' },
   timeout: { type: 'string' },
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
@@ -51,6 +60,8 @@ const SHAPES = {
   clear: { options: ON_REDIS, least: 0, most: 0, takes: 'no arguments' },
   status: { options: ON_REDIS, least: 0, most: 0, takes: 'no arguments' },
   check: { options: ['header'], least: 1, most: 1, takes: 'one URL' },
+  'postgres sql': { options: ['ignore', 'uninstall'], least: 0, most: 0, takes: 'no arguments' },
+  'postgres status': { options: ['database', 'ignore'], least: 0, most: 0, takes: 'no arguments' },
 };
 
 type Command = keyof typeof SHAPES;
@@ -64,7 +75,9 @@ export type CommandLine = Omit<ReturnType<typeof parse>['values'], 'timeout'> & 
 
 export function parseCommandLine(args: string[]): CommandLine | 'help' | 'version' {
   const { values, positionals } = asUsageError(() => parse(args));
-  const [name, ...operands] = positionals;
+  const words = positionals[0] === 'postgres' ? 2 : 1;
+  const name = positionals.length > 0 ? positionals.slice(0, words).join(' ') : undefined;
+  const operands = positionals.slice(words);
   if (values.help || name === 'help') return 'help';
   if (values.version) return 'version';
   if (name === undefined || !Object.hasOwn(SHAPES, name)) {
@@ -82,7 +95,7 @@ export function parseCommandLine(args: string[]): CommandLine | 'help' | 'versio
     throw new CliError(`${command} takes ${takes}.`);
   if (values.prefix === '') throw new CliError('--prefix is empty.');
 
-  const { timeout: given = command === 'check' ? '30s' : '2s' } = values;
+  const { timeout: given = options.includes('redis') ? '2s' : '30s' } = values;
   const duration = asUsageError(() => parseDuration('--timeout', given));
   const timeout = Math.min(duration, LONGEST_TIMER);
   if (timeout === 0) throw new CliError('--timeout must be more than 0.');

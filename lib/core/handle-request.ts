@@ -67,7 +67,7 @@ export class RequestHandler {
     return attempt(
       () => context.cache.store.lookup(policy.key),
       (lookup) =>
-        this.#answer(context, new LookupResult(context.res, policy, lookup, sequence), budget),
+        this.#answer(context, new LookupResult(context, policy, lookup, sequence), budget),
       (error) => failOpen(context, 'store-error', error),
     );
   }

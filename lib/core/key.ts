@@ -52,7 +52,10 @@ export class RequestKey implements Key {
     }
     // It shows which language upstream middleware has chosen, from whatever it has read.
     if (rules.autoVary) primary += optionalPart('language', res.getHeader('content-language'));
-    this.primary = primary + optionalPart('version', context.cache.version);
+    const { version, sources } = context.cache;
+    // An entry that was made without a source lacks its tags, and would never be invalidated.
+    for (const { kind } of sources) primary += optionalPart('source', kind);
+    this.primary = primary + optionalPart('version', version);
   }
 
   /** The request's headers, as they were before the handler once `snapshotHeaders` has run. */

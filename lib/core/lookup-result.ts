@@ -1,10 +1,11 @@
-import type { ServerResponse } from 'node:http';
 import { fitsUpstream } from '../http/header-edits';
 import type { Forward } from '../http/headers/cache-status';
 import { upstreamVary } from '../http/headers/vary';
 import { performance } from '../node/timers';
+import type { Source } from '../sources/source';
 import { nameOf, type Entry, type Lookup } from '../stores/store';
 import { anyCredentialHeader } from './auto-vary/dependencies';
+import type { RequestContext } from './request-context';
 import type { ResolvedPolicy } from './resolve-policy';
 
 /** What the store's answer means for one request. Times are milliseconds on the store's clock. */
@@ -23,7 +24,7 @@ export class LookupResult {
   readonly #receivedAt = performance.now();
 
   constructor(
-    private readonly res: ServerResponse,
+    private readonly context: RequestContext,
     readonly policy: ResolvedPolicy,
     lookup: Lookup,
     /** `InFlightRenderings.sequence` when the store was asked. */
@@ -52,9 +53,11 @@ export class LookupResult {
   }
 
   mayUse(entry: Entry): boolean {
-    const { policy, res } = this;
+    const { policy } = this;
+    const { res, cache } = this.context;
     const { autoVary, dryRun, override } = policy.choice.rules;
     if (entry.isMismatched && !dryRun) return false;
+    if (entry.sourceVersions && !areCurrent(entry.sourceVersions, cache.sources)) return false;
     if (!entry.isPublic || override) {
       if (policy.credential || (entry.copiedHeaders && anyCredentialHeader(policy))) return false;
     }
@@ -76,6 +79,10 @@ export class LookupResult {
   #elapsed(): number {
     return Math.floor(performance.now() - this.#receivedAt);
   }
+}
+
+function areCurrent(versions: readonly string[], sources: readonly Source[]): boolean {
+  return versions.every((version) => sources.some((source) => source.version === version));
 }
 
 function ttlOf({ bornAt, expiresAt }: Entry, { now, softenedAt = Infinity }: Lookup): number {

@@ -1,5 +1,6 @@
 import { soon } from '../node/timers';
 import type { Events } from '../observability/events';
+import type { Source } from '../sources/source';
 import type { Store } from '../stores/store';
 import type { Chooser } from '../strategies/chooser';
 import type { VariantCounts } from './auto-vary/variant-counts';
@@ -16,6 +17,9 @@ export interface CacheState {
   readonly waitTimeout: number;
   readonly version: string | undefined;
   readonly lag: Lag | undefined;
+  /** True if renderings can be found through the async context. */
+  readonly ambient: boolean;
+  readonly sources: readonly Source[];
   readonly variantCounts: VariantCounts;
   /** How often `tag()` or `skip()` has been given something other than a response. */
   strayCalls: number;

@@ -1,6 +1,8 @@
+import type { Source } from '../sources/source';
 import type { Checksum } from '../stores/checksum';
 import type { Key } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
+import { AmbientRendering } from './ambient/ambient-rendering';
 
 /** A property of the response. In a `WeakMap`, every request would survive a garbage collection. */
 const STATE = Symbol('tagstamp');
@@ -34,6 +36,8 @@ export class ResponseState {
   #checksums: [owner: object, Checksum][] | undefined;
   /** Present if the cache has sent the request itself. */
   subrequest: SubrequestObserver | undefined;
+  /** Present once a rendering has begun under the option `ambient`. */
+  ambient: AmbientRendering | undefined;
   #onInnerMiddleware: (() => void) | undefined;
   #onChange: (() => void) | undefined;
 
@@ -91,6 +95,11 @@ export class ResponseState {
   beginRendering(owner: object, current: Checksum): Checksum {
     (this.#checksums ??= []).push([owner, current]);
     return this.checksumFor(owner, current);
+  }
+
+  /** An inner cache middleware goes on with what the outer one has begun. */
+  beginAmbient(sources: readonly Source[]): AmbientRendering {
+    return (this.ambient ??= new AmbientRendering(this, sources));
   }
 
   /** Throws if a policy's callback does. */

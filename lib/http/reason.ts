@@ -43,6 +43,7 @@ export type Reason =
   | 'too-many-tags'
   | 'tag-too-long'
   | 'lag'
+  | 'untracked-sql'
   // The store
   | 'too-many-variants'
   | 'store-error';

@@ -16,9 +16,10 @@ export function logDecisions(events: Events): void {
     debug('%s %j: %s, by %s', method, target, decision, by);
   };
   events.on('hit', (event) => log(event, `hit (${event.kind})`));
-  events.on('miss', (event) =>
-    log(event, event.reason ? `miss, not stored (${event.reason})` : 'miss'),
-  );
+  events.on('miss', (event) => {
+    const why = event.explanation ? `${String(event.reason)}: ${event.explanation}` : event.reason;
+    log(event, why ? `miss, not stored (${why})` : 'miss');
+  });
   events.on('bypass', (event) =>
     log(event, `bypass (${event.reason}${event.header ? ` ${event.header}` : ''})`),
   );

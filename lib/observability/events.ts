@@ -29,8 +29,11 @@ export interface Mismatch {
 /** What each event's listeners are called with. */
 export interface CacheEvents {
   hit: RequestEvent & { kind: HitKind };
-  /** `reason` says why the response is not being stored, if it is not. */
-  miss: RequestEvent & { reason: Reason | undefined };
+  /**
+   * `reason` says why the response is not being stored, if it is not. For `untracked-sql`,
+   * `explanation` names the table or the function.
+   */
+  miss: RequestEvent & { reason: Reason | undefined; explanation?: string };
   /** `header` is the one that gave the reason `credential-header`. */
   bypass: RequestEvent & { reason: Reason; header?: string };
   /**

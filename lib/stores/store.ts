@@ -38,6 +38,8 @@ export interface Entry extends StaleWindows, HeaderChanges {
   /** Present if a dry run has found it wrong. It is kept only so that the dry run goes on counting. */
   isMismatched?: true;
   tags: string[];
+  /** The `version` of each source that its rendering has read from. */
+  sourceVersions?: string[];
   checksum: Checksum;
   /** When its age was 0. */
   bornAt: number;

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import type { Delivery, UnsentResponse } from '../../core/adapter-request';
+import { bindMethod } from '../../core/ambient/ambient-rendering';
 import { failure } from '../../errors';
 import { textOf } from '../../http/fields';
 import type { BodyWatcher } from '../../node/intercept/watch-body';
@@ -45,6 +46,8 @@ export class KoaResponse implements UnsentResponse {
   }
 
   watchBody(watcher: BodyWatcher, limit: number): void {
+    // Koa reads a stream after the rendering has returned, and a generator queries only then.
+    if (formOf(this.ctx.body) === 'stream') bindMethod(this.ctx.body as object, 'read');
     const body = watchValue(this.ctx.body, watcher, limit);
     if (body !== this.ctx.body) this.#setBody(body);
   }

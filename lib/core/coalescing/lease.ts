@@ -39,7 +39,7 @@ export async function takeLease(
 
     // The previous holder may have stored the entry between our lookup and our claim.
     const found = await store.lookup(rendering.key);
-    const again = new LookupResult(context.res, lookup.policy, found, lookup.sequence);
+    const again = new LookupResult(context, lookup.policy, found, lookup.sequence);
     return again.ttl <= 0 && again.name === lookup.name;
   }
 

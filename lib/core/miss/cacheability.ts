@@ -74,7 +74,8 @@ export class Cacheability {
     const personal = credential ?? (dependencies.credentialHeader && 'credential-header');
     if (personal && !isPublic(terms, dependencies)) return personal;
 
-    const [{ tags }, named] = [this.context.state, tagsIn(headers)];
+    const [{ tags, ambient }, named] = [this.context.state, tagsIn(headers)];
+    if (ambient?.untracked) return 'untracked-sql';
     return (
       tagLimitReason(named.length > 0 ? new Set([...tags, ...named]) : tags) ??
       this.#storeIfReason() ??

@@ -27,6 +27,8 @@ interface Recorded {
   content: Content;
   terms: StorageTerms;
   dependencies: Dependencies;
+  /** The entry that the handler's 304 has confirmed, if it has. */
+  revalidated: Entry | undefined;
   /** The tag log's position before the handler ran. */
   checksum: Checksum;
   /** The store's time when the head was written. */
@@ -37,7 +39,7 @@ interface Recorded {
 export function createEntry(
   context: RequestContext,
   lookup: LookupResult,
-  { head, sent, content, terms, dependencies, checksum, at }: Recorded,
+  { head, sent, content, terms, dependencies, revalidated, checksum, at }: Recorded,
 ): Entry {
   const { lifetime, age } = terms;
   const vary = selectingHeaders(lookup, head, sent, dependencies);
@@ -62,6 +64,7 @@ export function createEntry(
     isPublic: isPublic(terms, dependencies),
     copiedHeaders: dependencies.hasCopied || undefined,
     tags: canonicalTags(tags.concat(head.routeTags, tagsIn(head.headers), tagsIn(sent))),
+    sourceVersions: sourceVersions(context, revalidated),
     checksum,
     bornAt: at - age,
     expiresAt,
@@ -74,6 +77,11 @@ export function createEntry(
 /** The tags that a response is known to get while its handler is still running. */
 export function tagsBeforeHead(context: RequestContext, lookup: LookupResult): string[] {
   return canonicalTags(givenTags(context, lookup));
+}
+
+function sourceVersions({ state }: RequestContext, revalidated?: Entry): string[] | undefined {
+  const [own, kept] = [state.ambient?.sourceVersions, revalidated?.sourceVersions];
+  return own?.size ? [...new Set([...own, ...(kept ?? [])])] : kept;
 }
 
 function givenTags({ state }: RequestContext, { policy: { choice } }: LookupResult): string[] {

@@ -17,6 +17,7 @@ import { watchHead, type HeadWatcher } from '../../node/intercept/watch-head';
 import { attempt, type Awaitable } from '../../node/promises';
 import { setTimeout } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
+import { bindMethod } from '../ambient/ambient-rendering';
 import type { InFlightRendering } from '../coalescing/in-flight';
 import { SlowClientGuard } from '../coalescing/slow-client';
 import type { LookupResult } from '../lookup-result';
@@ -82,8 +83,20 @@ export class Rendering implements HeadWatcher {
     if (context.mayBeFrozen) holdFinish(res, () => this.#storeCallsEnded());
     onClose(req, res, () => this.#closed());
     if (this.lookup.policy.choice.rules.autoVary) this.#recorder.observeRequest();
+    const { ambient, sources } = context.cache;
+    if (!ambient) return this.#runHandler();
+
+    return context.state.beginAmbient(sources).run(() => {
+      // The handler's listeners, as for `drain`, would otherwise run in the connection's context.
+      bindMethod(req, 'emit');
+      bindMethod(res, 'emit');
+      return this.#runHandler();
+    });
+  }
+
+  #runHandler(): Awaitable<void> {
     return attempt(
-      () => context.adapter.next(),
+      () => this.context.adapter.next(),
       () => this.#handlerReturned(),
       (error) => this.#handlerThrew(error),
     );
@@ -210,7 +223,7 @@ export class Rendering implements HeadWatcher {
     if (!this.#accepted) this.#judgeFinalHead();
     if (!this.#accepted) return;
     const { context, lookup } = this;
-    const { head, content, failure } = this.#recorder;
+    const { head, content, failure, revalidated } = this.#recorder;
     if (failure) return this.#refuse(failure);
     if (!head || !content) return;
     // A Koa handler that writes to `res` may not return until its client has read everything.
@@ -224,7 +237,8 @@ export class Rendering implements HeadWatcher {
     for (const header of dependencies.vary) {
       context.cache.variantCounts.add(lookup.policy.key, header, context.paths.at(-1));
     }
-    const recorded = { head, sent, content, terms, dependencies, checksum: this.#checksum, at };
+    const checksum = this.#checksum;
+    const recorded = { head, sent, content, terms, dependencies, revalidated, checksum, at };
     const entry = createEntry(context, lookup, recorded);
     this.#storeCall = storeResponse(context, lookup, entry, at, this.inFlight);
   }
@@ -234,6 +248,7 @@ export class Rendering implements HeadWatcher {
     if (this.#isSettled || !this.isActive()) return false;
     this.#isSettled = true;
     this.#recorder.release();
+    this.context.state.ambient?.end();
     return true;
   }
 
@@ -248,6 +263,8 @@ export class Rendering implements HeadWatcher {
     else if (reason === 'credential-header') {
       const header = this.#cacheability.dependencies().credentialHeader;
       context.report('bypass', { reason, header });
+    } else if (reason === 'untracked-sql') {
+      context.report('miss', { reason, explanation: context.state.ambient?.untracked });
     } else context.report(this.#isBypass(reason) ? 'bypass' : 'miss', { reason });
   }
 

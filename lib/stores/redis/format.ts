@@ -70,6 +70,7 @@ function isValidEntry(entry: Partial<Fields>): entry is Fields {
     (entry.conditions === undefined || isConditions(entry.conditions)) &&
     typeof entry.isPublic === 'boolean' &&
     isStrings(entry.tags) &&
+    isStrings(entry.sourceVersions ?? []) &&
     isListOf(headers, isHeaderEdit) &&
     (entry.assumes === undefined || isListOf(entry.assumes, isAssumption)) &&
     isListOf(codings, isCodingLength)

@@ -1,0 +1,2 @@
+export type { PostgresOptions } from './sources/postgres/options';
+export { postgres, type PostgresSource } from './sources/postgres/postgres-source';

@@ -1,0 +1,82 @@
+import type { Key } from '../tags';
+
+/** A name as a statement has it. */
+export interface Name {
+  schema: string | undefined;
+  name: string;
+}
+
+/** A way in which a statement can reach a function. */
+export interface Call extends Name {
+  kind: 'function' | 'operator' | 'cast' | 'field';
+}
+
+export interface Relation {
+  id: string;
+  schema: string;
+  name: string;
+  /** A table, a partitioned table, a view, a materialized view or a foreign table. */
+  kind: 'r' | 'p' | 'v' | 'm' | 'f';
+  hasRowSecurity: boolean;
+  /** True if logical replication writes to it, which fires no statement trigger. */
+  isSubscribed: boolean;
+  /** A view's query. */
+  definition: string | null;
+  parents: string[];
+  /** Its name in tags. Null unless it has all its triggers. */
+  label: string | null;
+  /** The columns whose values its triggers report. */
+  keys: Key[];
+}
+
+/** What the query `CATALOG` gives. */
+export interface CatalogRows {
+  relations: Relation[];
+  calls: { kind: Call['kind']; name: string; is_pure: boolean }[];
+}
+
+/** The relations and functions of a database, at one time. */
+export class Catalog {
+  readonly #byId = new Map<string, Relation>();
+  readonly #byName = new Map<string, Relation[]>();
+  readonly #children = new Map<string, Relation[]>();
+  readonly #isPure: Map<string, boolean>;
+
+  constructor({ relations, calls }: CatalogRows) {
+    for (const relation of relations) {
+      this.#byId.set(relation.id, relation);
+      append(this.#byName, relation.name, relation);
+      for (const parent of relation.parents) append(this.#children, parent, relation);
+    }
+    this.#isPure = new Map(calls.map((call) => [`${call.kind} ${call.name}`, call.is_pure]));
+  }
+
+  /** All that a name may mean. Which schema comes first depends on the connection's `search_path`. */
+  relationsNamed({ schema, name }: Name): Relation[] {
+    const named = this.#byName.get(name) ?? [];
+    return schema === undefined ? named : named.filter((relation) => relation.schema === schema);
+  }
+
+  /** The tables through which a table's rows can be written: its descendants, and all their ancestors. */
+  familyOf(table: Relation): Relation[] {
+    const family = new Set([table]);
+    for (const { id } of family)
+      for (const child of this.#children.get(id) ?? []) family.add(child);
+    for (const { parents } of family) {
+      for (const parent of parents.map((id) => this.#byId.get(id))) if (parent) family.add(parent);
+    }
+    return [...family];
+  }
+
+  /** True if the call's result depends only on its arguments, whichever overload is meant. */
+  isPure({ kind, name }: Call): boolean {
+    // Of the other kinds, the catalog has only those that the user has defined.
+    return this.#isPure.get(`${kind} ${name}`) ?? kind !== 'function';
+  }
+}
+
+function append<Value>(lists: Map<string, Value[]>, key: string, value: Value): void {
+  const list = lists.get(key);
+  if (list) list.push(value);
+  else lists.set(key, [value]);
+}

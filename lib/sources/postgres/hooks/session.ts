@@ -1,0 +1,118 @@
+import type { Client, QueryArrayResult } from 'pg';
+import type { Awaitable } from '../../../node/promises';
+import { performance } from '../../../node/timers';
+import { sendBehindOurs, watchMessages, type MessageWatcher } from '../../../patches/pg';
+import type { Name } from '../database/catalog';
+import { IDENTITY, type Identity } from '../database/catalog-sql';
+import { AS_TEXT } from '../database/connection';
+import type { SessionWrites } from '../writes/session-writes';
+
+export interface Query {
+  /** Absent for a kind of query object that does not show it. */
+  text: string | undefined;
+  values: readonly unknown[];
+}
+
+/** What only the server can tell of a connection. */
+export interface SessionFacts extends Identity {
+  isReplica: boolean;
+  /** That of the transaction in which the question was asked. */
+  isolation: string;
+}
+
+const FACTS = `SELECT pg_catalog.json_build_object(${IDENTITY},
+  'isReplica', pg_catalog.pg_is_in_recovery(),
+  'isolation', pg_catalog.current_setting('transaction_isolation'))`;
+
+type Callback = (error: unknown, result: QueryArrayResult<[string]>) => void;
+
+/** The state of one of the application's connections. */
+export class Session implements MessageWatcher {
+  /** The latest answer to `ask`. */
+  facts: SessionFacts | undefined;
+  /** True while there is neither a transaction nor a query. */
+  #isIdle: boolean;
+  #isInTransaction = false;
+  #hasJustAsked = false;
+  /** No snapshot that is in use was taken before this `performance.now()` time. */
+  #busySince = -Infinity;
+  /** The texts of the named statements. */
+  readonly #texts = new Map<string, string>();
+  readonly #temporaries = new Set<string>();
+
+  constructor(
+    readonly client: Client,
+    /** False if the client may have been in use before it was watched. */
+    isNew: boolean,
+    /** The client's `query`, without the hook. */
+    readonly send: (config: object, callback: Callback) => void,
+    readonly writes: SessionWrites,
+  ) {
+    this.#isIdle = isNew;
+    watchMessages(client, this);
+    client.on('drain', () => (this.#isIdle = !this.#isInTransaction));
+  }
+
+  /** Whether the query that is about to be sent may find a transaction open. */
+  get mayBeInTransaction(): boolean {
+    return !this.#isIdle;
+  }
+
+  /** Whether the query that is about to be sent may run in a transaction from before `time`. */
+  mayHaveSnapshotBefore(time: number): boolean {
+    return !this.#isIdle && this.#busySince < time;
+  }
+
+  /** Each of the application's queries is sent through this. */
+  submit(send: () => unknown): unknown {
+    if (this.#isIdle) this.#busySince = performance.now();
+    const hasJustAsked = this.#hasJustAsked;
+    this.#isIdle = this.#hasJustAsked = false;
+    return hasJustAsked ? sendBehindOurs(this.client, send) : send();
+  }
+
+  /** A named statement needs its text only the first time. */
+  textOf(name: string, given: string | undefined): string | undefined {
+    if (given) this.#texts.set(name, given);
+    return this.#texts.get(name);
+  }
+
+  addTemporaries(names: readonly string[]): void {
+    for (const name of names) this.#temporaries.add(name);
+  }
+
+  /** A temporary table hides any other of its name. */
+  hasTemporary({ schema, name }: Name): boolean {
+    return schema === undefined && this.#temporaries.has(name);
+  }
+
+  /** Calls back before the result of any later query arrives. */
+  ask(answered: (facts: SessionFacts | undefined) => void): void {
+    this.#hasJustAsked = true;
+    this.send({ text: FACTS, rowMode: 'array', types: AS_TEXT }, (error, result) => {
+      if (error) return answered(undefined);
+      this.facts = JSON.parse(String(result.rows[0])) as SessionFacts;
+      answered(this.facts);
+    });
+  }
+
+  // The server's messages, as `MessageWatcher` describes them.
+
+  notice(text: string): boolean {
+    return this.writes.addNotice(text);
+  }
+
+  commandComplete(tag: string): void {
+    this.writes.addCommand(tag);
+  }
+
+  readyForQuery(isInTransaction: boolean): Awaitable<void> {
+    this.#isInTransaction = isInTransaction;
+    if (!isInTransaction) this.#busySince = performance.now();
+    return this.writes.queryEnded(isInTransaction);
+  }
+
+  failed(): Awaitable<void> {
+    return this.writes.mayHaveCommitted();
+  }
+}

@@ -1,0 +1,161 @@
+import type { Call, Catalog, Name, Relation } from '../database/catalog';
+import type { Parser } from '../sql/parser';
+import type { Statement, TableRead } from '../sql/statement';
+import type { Key } from '../tags';
+import { tagsOf, type Plan, type RowFilter } from './plan';
+
+/** Thrown within the planner. The message ends a sentence that begins with "The handler". */
+class Untracked extends Error {}
+
+/** ORMs look up types when they connect. These change only with the schema. */
+const TYPE_CATALOGS = ['pg_type', 'pg_range', 'pg_enum', 'pg_namespace'];
+
+const UNTRACKED_KINDS: Partial<Record<Relation['kind'], string>> = {
+  m: 'a materialized view',
+  f: 'a foreign table',
+};
+
+/** Works out, once for each statement and catalog, how the statement's tags follow from its values. */
+export class Planner {
+  readonly #plans = new WeakMap<Statement, Plan | string>();
+  readonly #views = new Map<Relation, Pick<Plan, 'tags' | 'tables'>>();
+
+  constructor(
+    readonly catalog: Catalog,
+    readonly parser: Parser,
+    /** The option `ignore`. */
+    readonly ignored: ReadonlySet<string>,
+  ) {}
+
+  /** A string says what the handler has done that cannot be tracked. */
+  planOf(statement: Statement): Plan | string {
+    let plan = this.#plans.get(statement);
+    if (plan) return plan;
+    try {
+      plan = this.#plan(statement);
+    } catch (error) {
+      if (!(error instanceof Untracked)) throw error;
+      plan = error.message;
+    }
+    this.#plans.set(statement, plan);
+    return plan;
+  }
+
+  #plan({ problem, writes, calls, reads }: Statement): Plan {
+    if (problem) throw new Untracked(problem);
+    const written = writes.find((name) => !this.#isIgnored(name));
+    if (written) throw new Untracked(`wrote to ${shown(written)}, which a hit would not do`);
+    for (const call of calls) this.#checkCall(call);
+
+    const relations = new Map(reads.map((read) => [read, this.#relationsOf(read)]));
+    const keyOf = (read: TableRead, column: string): Key | undefined =>
+      commonKey(relations.get(read) ?? [], column);
+    const plan: Plan = { tags: [], tables: [], reads: [] };
+    for (const [read, found] of relations) {
+      const tables = [...new Set(found.flatMap(({ label }) => label ?? []))];
+      if (tables.length > 0) plan.reads.push({ tables, filters: filtersOf(read, keyOf) });
+      plan.tables.push(...tables);
+      for (const view of found.filter(({ kind }) => kind === 'v').map((it) => this.#view(it))) {
+        plan.tags.push(...view.tags);
+        plan.tables.push(...view.tables);
+      }
+    }
+    return plan;
+  }
+
+  #checkCall(call: Call): void {
+    const name = `${call.name}()`;
+    if (this.catalog.isPure(call) || this.#isIgnored({ ...call, name })) return;
+    const called = call.kind === 'function' || call.kind === 'field';
+    const what = called ? `called ${name}` : `used the ${call.kind} ${call.name}`;
+    throw new Untracked(
+      `${what}, which may read tables, the clock or the session. If that does not matter, add '${name}' to ignore`,
+    );
+  }
+
+  /** Every view and table that a read may see. */
+  #relationsOf(read: TableRead): Relation[] {
+    const { catalog } = this;
+    const isBuiltIn = (read.schema ?? 'pg_catalog') === 'pg_catalog';
+    if (this.#isIgnored(read) || (isBuiltIn && TYPE_CATALOGS.includes(read.name))) return [];
+    const named = catalog.relationsNamed(read);
+    if (named.length === 0) throw lacksTriggers(read);
+    const relations = named
+      .filter((relation) => !this.#isIgnored(relation))
+      .flatMap((relation) => catalog.familyOf(relation));
+    relations.forEach(checkRelation);
+    return relations;
+  }
+
+  #view(view: Relation): Pick<Plan, 'tags' | 'tables'> {
+    let found = this.#views.get(view);
+    if (found) return found;
+    // PostgreSQL lets one define views in a circle, though not read them.
+    this.#views.set(view, { tags: [], tables: [] });
+    const { statement, literals } = this.parser.parse(String(view.definition));
+    const plan = this.planOf(statement);
+    if (typeof plan === 'string') {
+      this.#views.delete(view);
+      throw new Untracked(`read the view ${shown(view)}, and so ${plan}`);
+    }
+    found = { tags: tagsOf(plan, { literals, parameters: [] }), tables: plan.tables };
+    this.#views.set(view, found);
+    return found;
+  }
+
+  #isIgnored(name: Name): boolean {
+    return this.ignored.has(name.name) || this.ignored.has(shown(name));
+  }
+}
+
+function checkRelation(relation: Relation): void {
+  const refuse = (why: string): Untracked => new Untracked(`read ${shown(relation)}, ${why}`);
+  const kind = UNTRACKED_KINDS[relation.kind];
+  if (kind) throw refuse(`${kind}, which can have no triggers`);
+  if (relation.hasRowSecurity) throw refuse('whose row security shows each user other rows');
+  if (relation.isSubscribed) throw refuse('which logical replication changes without triggers');
+  if (relation.kind !== 'v' && relation.label === null) throw lacksTriggers(relation);
+}
+
+function lacksTriggers(name: Name): Untracked {
+  return new Untracked(
+    `read ${shown(name)}, which has no triggers. If it is a new table, call db.install() again. If it does not matter, add it to ignore`,
+  );
+}
+
+/** The column, if the triggers of all the relations report it alike. */
+function commonKey(relations: readonly Relation[], column: string): Key | undefined {
+  const keys = relations.map(({ keys }) => keys.find(({ name }) => name === column));
+  const [first] = keys;
+  return keys.every((key) => key?.kind === first?.kind) ? first : undefined;
+}
+
+/**
+ * The conditions on a read's keys, the most selective first. They carry over a join: from `p.id = 1`
+ * and `c.post_id = p.id` follows `c.post_id = 1`.
+ */
+function filtersOf(
+  read: TableRead,
+  keyOf: (read: TableRead, column: string) => Key | undefined,
+): RowFilter[] {
+  const filters: RowFilter[] = [];
+  for (const column of new Set(read.conditions.map((condition) => condition.column))) {
+    const key = keyOf(read, column);
+    if (!key) continue;
+    // This grows while it is gone through.
+    const equal = new Set(read.conditions.filter((condition) => condition.column === column));
+    for (const condition of equal) {
+      if ('operands' in condition) filters.push({ key, operands: condition.operands });
+      else {
+        const { reads, name } = condition.other;
+        const owner = reads.find((other) => keyOf(other, name)?.kind === key.kind);
+        for (const next of owner?.conditions ?? []) if (next.column === name) equal.add(next);
+      }
+    }
+  }
+  return filters.sort((a, b) => a.key.rank - b.key.rank);
+}
+
+export function shown({ schema, name }: Name): string {
+  return schema === undefined ? name : `${schema}.${name}`;
+}

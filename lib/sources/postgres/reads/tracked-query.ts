@@ -1,0 +1,80 @@
+import type { TrackedRendering } from '../../source';
+import type { Query, Session, SessionFacts } from '../hooks/session';
+import type { Parsed } from '../sql/parser';
+import type { ReadTracker } from './read-tracker';
+
+/** The isolation levels at which each statement sees all that was committed before it. */
+const FRESH_SNAPSHOTS = ['read committed', 'read uncommitted'];
+
+/** The page may show a fallback, which is to last no longer than the fault. */
+export const FAILED = 'A query of the handler failed.';
+
+const TOO_EARLY = 'The handler ran SQL before the cache had reached PostgreSQL.';
+
+/** One query of a rendering, from just before it is sent to its result. */
+export class TrackedQuery {
+  /** The labels of the tables that it reads. */
+  #tables: readonly string[] = [];
+
+  constructor(
+    readonly rendering: TrackedRendering,
+    /** One for each database of the rendering's cache. */
+    readonly trackers: readonly ReadTracker[],
+    readonly session: Session,
+    readonly query: Query,
+  ) {}
+
+  begin(): void {
+    const { rendering, session, query } = this;
+    const tracker = this.trackers.find(({ isReady }) => isReady);
+    if (!tracker) return rendering.markAsUntracked(TOO_EARLY);
+    if (query.text === undefined) return tracker.refuse(rendering, 'ran a query without a text');
+    const parsed = tracker.parser.parse(query.text);
+    const { problem, reads, writes, calls, hasControl } = parsed.statement;
+    if (problem) return tracker.refuse(rendering, problem);
+    if (reads.length + writes.length + calls.length === 0) return;
+    const temporary = reads.find((read) => session.hasTemporary(read));
+    if (temporary) return tracker.refuse(rendering, `read the temporary table ${temporary.name}`);
+
+    const { facts } = session;
+    const mayBeOld = session.mayHaveSnapshotBefore(rendering.beganAt);
+    if (facts && this.#ownerOf(facts) && !mayBeOld) return this.#track(parsed, facts, tracker);
+    if (hasControl && session.mayBeInTransaction) {
+      return rendering.markAsUntracked(
+        'The handler read and controlled a transaction in one query.',
+      );
+    }
+    session.ask((answer) => {
+      if (!answer) return this.end(true);
+      this.#track(parsed, answer, tracker);
+      if (!mayBeOld || this.#tables.length === 0 || FRESH_SNAPSHOTS.includes(answer.isolation))
+        return;
+      rendering.markAsUntracked(
+        'The handler read in a transaction that is older than the request.',
+      );
+    });
+  }
+
+  end(hasFailed: boolean): void {
+    if (hasFailed) this.rendering.markAsUntracked(FAILED);
+    else if (this.session.writes.hasUncommitted(this.#tables)) {
+      this.rendering.markAsUntracked(
+        'The handler read a table with changes that are not committed.',
+      );
+    }
+  }
+
+  /** `other` judges a statement for a database that no tracker owns. */
+  #track({ statement, literals }: Parsed, facts: SessionFacts, other: ReadTracker): void {
+    const { rendering, trackers, query } = this;
+    const owner = this.#ownerOf(facts);
+    if (!owner && !trackers.every(({ isReady }) => isReady))
+      return rendering.markAsUntracked(TOO_EARLY);
+    const values = { literals, parameters: query.values };
+    this.#tables = (owner ?? other).track(rendering, statement, values, facts);
+  }
+
+  #ownerOf(facts: SessionFacts): ReadTracker | undefined {
+    return this.trackers.find((tracker) => tracker.owns(facts));
+  }
+}
