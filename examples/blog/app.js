@@ -1,0 +1,16 @@
+const express = require('express');
+const pg = require('pg');
+const { createCache } = require('tagstamp');
+const { postgres } = require('tagstamp/postgres');
+const { migrate, openModels } = require('./models');
+const { blogRoutes } = require('./routes');
+
+exports.createBlog = async function createBlog(url) {
+  const models = openModels(url);
+  await migrate(models);
+
+  const db = postgres(pg, { connection: url });
+  const cache = createCache({ ttl: '1y', sources: [db] });
+  await db.install();
+  return express().use(cache.express(), blogRoutes(models));
+};
