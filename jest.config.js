@@ -2,9 +2,13 @@ const { availableParallelism } = require('node:os');
 
 module.exports = {
   testMatch: ['<rootDir>/__tests__/**/*.test.js'],
-  // `npm run test:long` runs these.
-  testPathIgnorePatterns: ['<rootDir>/__tests__/long/'],
-  modulePathIgnorePatterns: ['<rootDir>/.released/', '<rootDir>/examples/recipes/next/'],
+  // `npm run test:long` and `npm run test:postgres` run these.
+  testPathIgnorePatterns: ['<rootDir>/__tests__/long/', '<rootDir>/__tests__/sources/postgres/'],
+  modulePathIgnorePatterns: [
+    '<rootDir>/.released/',
+    '<rootDir>/.postgres/',
+    '<rootDir>/examples/recipes/next/',
+  ],
   globalSetup: '<rootDir>/__tests__/support/redis/find-redis.js',
   testEnvironment: '<rootDir>/__tests__/support/jest/environment.js',
   setupFilesAfterEnv: ['<rootDir>/__tests__/support/jest/cleanup.js'],

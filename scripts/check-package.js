@@ -54,6 +54,8 @@ function use(name, source) {
   run(process.execPath, 'memory.mjs');
   add('ioredis');
   run(process.execPath, 'redis.mjs');
+  add('pg');
+  run(process.execPath, 'postgres.mjs');
   run('npx', '--no', '--', 'tagstamp', '--version');
   console.log(`From the ${name}, import, require and the command line work.`);
 }
@@ -73,6 +75,7 @@ try {
   project('with Express', tarball, ['@types/express']).typeCheck('express.ts');
   project('with Koa', tarball, ['@types/koa']).typeCheck('koa.ts');
   project('with ioredis', tarball, ['ioredis']).typeCheck('redis.ts');
+  project('without the types of pg', tarball, []).typeCheck('postgres.ts');
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

@@ -1,16 +1,18 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 
-const running = new Set();
-process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
+/** Each child, and the signal that stops it. */
+const running = new Map();
+process.on('exit', () => running.forEach((signal, child) => child.kill(signal)));
 
 /** Starts a program, and resolves once its output matches `ready`. */
-exports.launch = function launch(command, args, { env, ready }) {
-  const child = spawn(command, args, { env: { ...process.env, ...env } });
-  running.add(child);
+exports.launch = function launch(command, args, settings) {
+  const { env, ready, stopSignal = 'SIGKILL', cwd, uid, gid } = settings;
+  const child = spawn(command, args, { env: { ...process.env, ...env }, cwd, uid, gid });
+  running.set(child, stopSignal);
   const closed = once(child, 'close').finally(() => running.delete(child));
   const stop = async () => {
-    child.kill('SIGKILL');
+    child.kill(stopSignal);
     await closed;
   };
 

@@ -1,7 +1,7 @@
-// Jest's global setup, and that of the benchmarks: finds a redis-server for the tests, without changing the system.
-const { execFileSync, spawnSync } = require('node:child_process');
-const { mkdirSync, readdirSync, rmSync } = require('node:fs');
+// Finds a redis-server for the tests and the benchmarks, without changing the system.
+const { spawnSync } = require('node:child_process');
 const path = require('node:path');
+const { environmentOf, unpack } = require('../debian');
 
 const HOME = path.join(__dirname, '../../../.redis');
 const ROOT = path.join(HOME, 'root');
@@ -29,45 +29,10 @@ function working(server) {
 }
 
 function unpacked() {
-  const libraries = ['usr/lib', 'lib'].flatMap((folder) => withSubfolders(path.join(ROOT, folder)));
-  const env = { LD_LIBRARY_PATH: libraries.join(':') };
-  return working({ command: path.join(ROOT, 'usr/bin/redis-server'), env });
+  return working({ command: path.join(ROOT, 'usr/bin/redis-server'), env: environmentOf(ROOT) });
 }
 
-function withSubfolders(folder) {
-  try {
-    return [folder, ...readdirSync(folder).map((name) => path.join(folder, name))];
-  } catch {
-    return [];
-  }
-}
-
-/** Unpacks Debian's packages into an ignored folder, with package lists of its own. */
 function download() {
   console.log('\nFetching redis-server into .redis/ with apt-get.');
-  const apt = path.join(HOME, 'apt');
-  const run = (command, ...args) =>
-    execFileSync(command, args, { cwd: apt, encoding: 'utf8', stdio: 'pipe', timeout: 300_000 });
-  const settings = [`Dir::State::lists=${apt}/lists`, `Dir::Cache=${apt}/cache`];
-  const aptGet = (...args) => run('apt-get', ...settings.flatMap((it) => ['-o', it]), ...args);
-
-  try {
-    for (const folder of ['lists/partial', 'cache/archives/partial']) {
-      mkdirSync(path.join(apt, folder), { recursive: true });
-    }
-    aptGet('update');
-    // A simulated install names whichever libraries this system lacks.
-    const plan = aptGet('--simulate', '--no-install-recommends', 'install', 'redis-server');
-    const missing = plan.match(/(?<=^Inst )\S+/gm) ?? [];
-    aptGet('download', ...new Set(['redis-server', 'redis-tools', ...missing]));
-    for (const file of readdirSync(apt).filter((name) => name.endsWith('.deb'))) {
-      run('dpkg', '-x', file, ROOT);
-    }
-    return unpacked();
-  } catch (error) {
-    console.error(error.message);
-    return undefined;
-  } finally {
-    rmSync(apt, { recursive: true, force: true });
-  }
+  return unpack(HOME, () => ['redis-server', 'redis-tools']) ? unpacked() : undefined;
 }
