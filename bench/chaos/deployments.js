@@ -10,7 +10,7 @@ const LOG = 'tagstamp:tag-log';
 const DOWN_AFTER = 3000;
 
 /** `server` is the primary that holds the log, and `any` is a primary picked at random. */
-const ANYWHERE = {
+export const ANYWHERE = {
   async 'evict keys'({ any }) {
     for (let count = 0; count < 50; count++)
       await any.admin.del((await any.admin.randomkey()) ?? LOG).catch(() => {});

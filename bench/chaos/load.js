@@ -3,10 +3,14 @@ import { randomFrom } from '../support/random.js';
 import { request } from '../support/running.js';
 import { History } from './history.js';
 
-const [ITEMS, READERS, WRITERS] = [100, 24, 2];
+export const ITEMS = 100;
+const [READERS, WRITERS] = [24, 2];
 
-/** Reads and writes through all the applications, until `stop` is called. */
-export function startLoad(apps, seed) {
+/**
+ * Reads and writes through all the applications, until `stop` is called. `mayFail` excuses the failure of
+ * a request that began at a given time.
+ */
+export function startLoad(apps, seed, { writtenItems = ITEMS, mayFail = () => false } = {}) {
   const history = new History();
   let isRunning = true;
 
@@ -27,7 +31,7 @@ export function startLoad(apps, seed) {
   }
 
   async function write(random) {
-    const item = random.below(ITEMS);
+    const item = random.below(writtenItems);
     const [result] = await json(random.pick(apps), `/items/${item}`, { method: 'PUT' });
     history.wrote(item, result);
     // The read that is likeliest to be stale comes at once.
@@ -38,7 +42,12 @@ export function startLoad(apps, seed) {
   const clients = [...Array(READERS).fill(read), ...Array(WRITERS).fill(write)];
   const running = clients.map(async (act, index) => {
     const random = randomFrom(seed * 100 + index);
-    while (isRunning) await act(random).catch((error) => history.failures.push(error.message));
+    while (isRunning) {
+      const beganAt = performance.now();
+      await act(random).catch(({ message }) =>
+        mayFail(beganAt) ? sleep(20) : history.failures.push(message),
+      );
+    }
   });
 
   async function stop() {

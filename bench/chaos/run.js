@@ -1,4 +1,4 @@
-// Readers and writers on three application processes, while Redis is made to fail.
+// Readers and writers on three application processes, while Redis or PostgreSQL is made to fail.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { RedisServer } from '../../__tests__/support/redis/server.js';
@@ -6,6 +6,7 @@ import { randomFrom } from '../support/random.js';
 import { requireRedis, startServer, stopWithin } from '../support/running.js';
 import { DEPLOYMENTS } from './deployments.js';
 import { startLoad } from './load.js';
+import { POSTGRES_FAULTS, startOnPostgres } from './postgres.js';
 
 const { values: flags } = parseArgs({
   options: {
@@ -29,19 +30,26 @@ const APPS = [
   },
 ];
 
-/** Keeps up the load while `script` runs, and then checks what the clients saw. */
-async function trial(deployment, script, args) {
+/** Starts the servers, the applications and the load. `context` gives what a fault needs. */
+const onRedis = (deployment, args) => async (seed, random) => {
   const [database, redis] = [await new RedisServer().start(), await deployment?.start(args)];
   const shared = { target: deployment?.target(redis), database: database.url, seed };
   const url = new URL('app.js', import.meta.url);
   const apps = await Promise.all(APPS.map((app) => startServer(url, { ...app, ...shared })));
-  const { history, stop } = startLoad(apps, seed);
+  async function context() {
+    const primaries = await deployment.primaries(redis);
+    return { redis, server: primaries[0], any: random.pick(primaries) };
+  }
+  return { ...startLoad(apps, seed), apps, servers: [database, redis], context };
+};
 
+/** Keeps up the load while `script` runs, and then checks what the clients saw. */
+async function trial(start, script) {
   const random = randomFrom(seed);
+  const { history, stop, apps, servers, context } = await start(seed, random);
   async function inflict(fault) {
     await sleep(CALM);
-    const primaries = await deployment.primaries(redis);
-    await fault({ redis, random, server: primaries[0], any: random.pick(primaries) });
+    await fault({ ...(await context()), random });
   }
   const faults = await script({ history, inflict, random });
   // The cache has to come back by itself.
@@ -52,7 +60,7 @@ async function trial(deployment, script, args) {
   const crashed = apps.filter(({ child }) => (child.exitCode ?? child.signalCode) !== null);
   for (const text of [...crashed.map((app) => app.said()), ...history.failures.slice(0, 3)])
     console.error(text);
-  await Promise.all([...apps, database, redis].map((it) => it?.stop()));
+  await Promise.all([...apps, ...servers].map((it) => it?.stop()));
 
   const stale = history
     .staleReads()
@@ -88,10 +96,12 @@ requireRedis();
 const chosen = Object.entries(DEPLOYMENTS).filter(([name]) => name === (flags.only ?? name));
 
 // With a memory store in each process, reads are stale, and the check has to say so.
-const control = await trial(undefined, () => sleep(1000, 0));
+const control = await trial(onRedis(undefined), () => sleep(1000, 0));
 const results = {};
 for (const [name, deployment] of chosen)
-  results[name] = await trial(deployment, everyFault(deployment.faults));
+  results[name] = await trial(onRedis(deployment), everyFault(deployment.faults));
+if ((flags.only ?? 'postgres') === 'postgres')
+  results.postgres = await trial(startOnPostgres, everyFault(POSTGRES_FAULTS));
 console.log(`Seed ${seed}:`);
 console.table({ ...results, 'control: no shared store': control });
 
@@ -99,12 +109,12 @@ if (!flags.short) {
   const windows = {};
   for (const [name, deployment] of chosen.filter(([, { depose }]) => depose)) {
     const once = ({ inflict }) => inflict(deployment.depose).then(() => 1);
-    windows[name] = await trial(deployment, once);
+    windows[name] = await trial(onRedis(deployment), once);
     if (name !== 'sentinel') continue;
-    windows[`${name}, min-replicas-to-write 1`] = await trial(deployment, once, [
-      '--min-replicas-to-write',
-      1,
-    ]);
+    windows[`${name}, min-replicas-to-write 1`] = await trial(
+      onRedis(deployment, ['--min-replicas-to-write', 1]),
+      once,
+    );
   }
   console.log('With a deposed primary that is still running, which Redis does not rule out:');
   console.table(windows);

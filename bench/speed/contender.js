@@ -21,6 +21,8 @@ const AS_UNDER_STEADY_LOAD = '--no-memory-reducer';
 const PATH = '/products/1';
 const DECODERS = { br: brotliDecompressSync, gzip: gunzipSync };
 
+export const commandFor = (node) => [...ON_SERVER_CORE, node, AS_UNDER_STEADY_LOAD];
+
 export class Contender {
   /** Where the next round of new URLs starts. */
   #number = 0;
@@ -28,7 +30,7 @@ export class Contender {
 
   /** `settings` go to `server.js`. With `varnish`, that server is behind Varnish. */
   static async start(node, settings) {
-    const command = [...ON_SERVER_CORE, node, AS_UNDER_STEADY_LOAD, ...(settings.flags ?? [])];
+    const command = [...commandFor(node), ...(settings.flags ?? [])];
     const origin = await startServer(new URL('server.js', import.meta.url), settings, { command });
     const front = settings.varnish ? await startVarnish(origin) : origin;
     // Each cache gets to store its page in peace: not all of them cope with a client that leaves.

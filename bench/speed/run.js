@@ -27,7 +27,7 @@ for (const program of ['wrk', 'varnishd', 'taskset']) {
 
 stopWithin(3600);
 requireRedis();
-// Redis and wrk are children of this process, and so share the second core with it.
+// Redis, PostgreSQL and wrk are children of this process, and so share the second core with it.
 execFileSync('taskset', ['-apc', '1', process.pid]);
 const redis = await new RedisServer().start();
 

@@ -2,6 +2,7 @@
 import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { blog } from './blog.js';
 import { Contender } from './contender.js';
 import { interleaved, median, ratioOf } from './rounds.js';
 
@@ -100,4 +101,4 @@ async function memory({ node, redis }) {
   return figures;
 }
 
-export const SCENARIOS = { zipf, latency, invalidation, memory };
+export const SCENARIOS = { zipf, latency, invalidation, memory, blog };

@@ -35,7 +35,7 @@ export function announce(server) {
 
 const agent = new http.Agent({ keepAlive: true });
 
-export function request({ port }, path, { method = 'GET', headers } = {}) {
+export function request({ port }, path, { method = 'GET', headers, body } = {}) {
   return new Promise((resolve, reject) => {
     const options = {
       host: '127.0.0.1',
@@ -53,6 +53,6 @@ export function request({ port }, path, { method = 'GET', headers } = {}) {
         resolve({ status: res.statusCode, headers: res.headers, body: Buffer.concat(chunks) }),
       );
     });
-    req.on('error', reject).end();
+    req.on('error', reject).end(body);
   });
 }

@@ -1,0 +1,43 @@
+// The blog of examples/, and routes that measure what tracking costs. `mode` is `tracked`, `untracked`
+// for a cache without the source, or `uncached`.
+import http from 'node:http';
+import express from 'express';
+import pg from 'pg';
+import { createCache } from '../../dist/index.js';
+import { postgres } from '../../dist/postgres.js';
+import { migrate, openModels } from '../../examples/blog/models.js';
+import { blogRoutes } from '../../examples/blog/routes.js';
+import { announce } from '../support/running.js';
+
+const { url, mode } = JSON.parse(process.argv[2]);
+const models = openModels(url);
+await migrate(models);
+
+const app = express();
+const sources = mode === 'tracked' ? [postgres(pg, { connection: url })] : [];
+if (mode !== 'uncached') app.use(createCache({ ttl: '1y', sources }).express());
+await sources[0]?.install();
+
+const pool = new pg.Pool({ connectionString: url });
+const READERS = {
+  pg: async (id) => (await pool.query('SELECT * FROM comments WHERE id = $1', [id])).rows[0],
+  Sequelize: (id) => models.Comment.findByPk(id),
+};
+
+app.get('/ten/:reader/:number', async ({ params }, res) => {
+  const rows = [];
+  while (rows.length < 10)
+    rows.push(await READERS[params.reader](1 + ((params.number * 10 + rows.length) % 1000)));
+  res.json(rows);
+});
+
+app.post('/updates/:commit', async ({ params }, res) => {
+  const client = await pool.connect();
+  await client.query("SELECT set_config('synchronous_commit', $1, false)", [params.commit]);
+  for (let id = 1; id <= 100; id++)
+    await client.query('UPDATE comments SET body = $1 WHERE id = $2', ['Edited.', id]);
+  client.release();
+  res.end();
+});
+
+announce(http.createServer(app.use(blogRoutes(models))));
