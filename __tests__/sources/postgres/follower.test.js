@@ -83,9 +83,10 @@ describePostgres('PostgreSQL', () => {
       });
       const get = page('TABLE scores');
       await get();
+      await page('SELECT 1')();
       await server[stop]();
       await until(() => errors.length > 0);
-      expect((await client.raw('/1')).status).toBe(500);
+      for (const path of ['/1', '/2']) expect((await client.raw(path)).status).toBe(500);
       await server.revive();
       await until(() => db.version);
       expect(await get()).toEqual({ outcome: 'stored', body: await rowsOf(pool, 'TABLE scores') });
@@ -130,6 +131,19 @@ describePostgres('PostgreSQL', () => {
     expect([await get(), await get()].at(-1).outcome).toBe('hit');
     await database.psql(sql);
     await becomesFresh(get);
+  });
+
+  test.each([
+    ['SELECT enum_range(NULL::mood)::text', "ALTER TYPE mood ADD VALUE 'new'"],
+    ['TABLE prices', "CREATE OR REPLACE VIEW prices AS VALUES ('new')"],
+    ['SELECT nspname FROM pg_namespace', 'CREATE SCHEMA "new"'],
+  ])('%s reads no table, and is still fresh after %s', async (read, sql) => {
+    const schema = "CREATE TYPE mood AS ENUM ('old'); CREATE VIEW prices AS VALUES ('old')";
+    const { page, database } = await newSite(server, { schema });
+    const get = page(read);
+    expect([await get(), await get()].at(-1).outcome).toBe('hit');
+    await database.psql(sql);
+    await until(async () => JSON.stringify(await get()).includes('new'), 10_000);
   });
 
   test('housekeeping and unrelated tables leave the entries alone', async () => {

@@ -197,6 +197,7 @@ describePostgres('PostgreSQL', () => {
     expectTags([
       ["SELECT * FROM session WHERE sid = 'a'", []],
       ["UPDATE session SET expires = now() WHERE sid = 'a'", []],
+      ['DELETE FROM session WHERE sid IN (SELECT name FROM users)', ['users']],
       ...['SELECT 1', "SET TIME ZONE 'UTC'", 'SHOW server_version', 'SELECT version()'].map(
         (sql) => [sql, []],
       ),
@@ -211,6 +212,7 @@ describePostgres('PostgreSQL', () => {
       ['SELECT sum_posts(1)', 'called sum_posts()'],
       ["SELECT query_to_xml('TABLE posts', true, true, '')", 'called query_to_xml()'],
       ['SELECT 1 FROM posts ORDER BY random()', 'called random()'],
+      ["SELECT 'Today'::date", 'a literal that may mean the current time'],
       ['SELECT current_date', 'called current_date()'],
       ["SELECT current_setting('app.user', true)", 'called current_setting()'],
       ['SELECT * FROM recent', 'read the view public.recent, and so called now()'],

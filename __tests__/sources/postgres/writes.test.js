@@ -193,15 +193,44 @@ describePostgres('PostgreSQL', () => {
       expect(after.body).not.toEqual(before.body);
     });
 
-    test('MERGE, where the server has it', async () => {
-      const { page, pool } = await newSite(server);
-      const get = page(TITLE);
+    const MOVE =
+      'MERGE INTO events USING (SELECT 1 AS n) s ON id = n WHEN MATCHED THEN UPDATE SET year = 2';
+    test.each([
+      [
+        'a row',
+        TITLE,
+        "MERGE INTO posts USING (SELECT 1 AS n) s ON id = n WHEN MATCHED THEN UPDATE SET title = 'new'",
+      ],
+      ['a row into another partition', 'SELECT * FROM events WHERE id = 1', MOVE],
+      ['the same within a function', 'SELECT * FROM events WHERE id = 1', 'SELECT move()'],
+    ])('MERGE of %s', async (_what, read, write) => {
+      const { page, pool } = await newSite(server, { schema: SCHEMA });
+      const [{ server_version_num: version }] = (await pool.query('SHOW server_version_num')).rows;
+      // It came with PostgreSQL 15.
+      if (version < 150_000) return;
+      await pool.query(`CREATE FUNCTION move() RETURNS void LANGUAGE sql AS '${MOVE}'`);
+      const get = page(read);
+      const before = await get();
+      await pool.query(write);
+      expect((await get()).body).not.toEqual(before.body);
+    });
+
+    test('an UPDATE of a partitioned table keeps the pages of other rows', async () => {
+      const { page, pool } = await newSite(server, { schema: SCHEMA });
+      const get = page('SELECT * FROM events WHERE id = 2');
       await get();
-      const merge =
-        "MERGE INTO posts USING (SELECT 1 AS n) s ON id = n WHEN MATCHED THEN UPDATE SET title = 'new'";
-      const { rows } = await pool.query('SHOW server_version_num');
-      await pool.query(rows[0].server_version_num >= 150_000 ? merge : RETITLE);
-      expect(await get()).toEqual(NEW);
+      await pool.query('UPDATE events SET year = 2');
+      expect((await get()).outcome).toBe('hit');
+    });
+
+    test("the triggers leave a session's lastval() and random() alone", async () => {
+      const { database } = await newSite(server, { schema: 'CREATE TABLE orders (id serial)' });
+      const connection = await connectTo(database.url);
+      const after = async (sql) =>
+        (await connection.query(`SELECT setseed(0); ${sql}; SELECT lastval(), random()`))[2].rows;
+      const alone = await after("SELECT setval('orders_id_seq', 41), nextval('orders_id_seq')");
+      await connection.query("SELECT setval('orders_id_seq', 41)");
+      expect(await after('INSERT INTO orders DEFAULT VALUES')).toEqual(alone);
     });
 
     test('a role without any right to the outbox, and a session that fires no ordinary trigger', async () => {

@@ -29,7 +29,10 @@ WITH triggers AS (
     AND pronamespace NOT IN (SELECT oid FROM pg_namespace WHERE starts_with(nspname, 'pg_temp_'))
 )`;
 
-/** Changes with anything that `CATALOG` reads. A catalog row gets a new `xmin` when it is altered. */
+/**
+ * Changes with anything that `CATALOG` reads, and with types and schemas.
+ * A catalog row gets a new `xmin` when it is altered.
+ */
 export const FINGERPRINT = `(${RELEVANT}
 SELECT coalesce(sum(hashtextextended(fact, 0)), 0)::text FROM (
   SELECT concat_ws(' ', relevant, relnamespace::regnamespace) AS fact FROM relevant
@@ -43,6 +46,9 @@ SELECT coalesce(sum(hashtextextended(fact, 0)), 0)::text FROM (
   UNION ALL SELECT concat_ws(' ', oid, xmin) FROM pg_enum
   UNION ALL SELECT concat_ws(' ', oid, xmin) FROM pg_operator WHERE ${IS_USERS}
   UNION ALL SELECT concat_ws(' ', oid, xmin) FROM pg_cast WHERE ${IS_USERS}
+  UNION ALL SELECT concat_ws(' ', oid, typname) FROM pg_type
+    WHERE ${IS_USERS} AND typrelid = 0 AND typelem = 0
+  UNION ALL SELECT nspname FROM pg_namespace WHERE NOT starts_with(nspname, 'pg_')
   UNION ALL SELECT srrelid::text FROM pg_subscription_rel
 ) facts)`;
 

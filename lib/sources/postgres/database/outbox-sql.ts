@@ -4,8 +4,8 @@
 /** Begins the notice that tells a connection of its own write. */
 export const NOTICE_PREFIX = 'tagstamp changed ';
 
-/** After how many writes a prune is due: by a cache, by a writer, and by a serializable writer. */
-const [CACHE_PRUNES, WRITER_PRUNES, SERIALIZABLE_WRITER_PRUNES] = [10_000, 50_000, 500_000];
+/** After how many new rows a cache prunes, and after how many a writer does. */
+const [CACHE_PRUNES, WRITER_PRUNES] = [10_000, 50_000];
 
 /** If a cache finds more new rows, it is told only which tables they are about. */
 const MOST_CHANGES = 1000;
@@ -22,7 +22,6 @@ CREATE UNLOGGED TABLE tagstamp.outbox (
   keys text[]
 );
 CREATE INDEX ON tagstamp.outbox (xid);
-CREATE SEQUENCE tagstamp.writes;
 
 -- At most one row. A crash or a failover empties both tables, and so starts a new generation.
 CREATE UNLOGGED TABLE tagstamp.state (
@@ -32,7 +31,6 @@ CREATE UNLOGGED TABLE tagstamp.state (
   -- The next prune deletes the rows that this snapshot sees.
   mark pg_snapshot NOT NULL,
   marked_at timestamptz NOT NULL,
-  marked_writes bigint NOT NULL,
   -- The rows that this snapshot sees are gone.
   pruned pg_snapshot
 );
@@ -43,18 +41,18 @@ CREATE FUNCTION tagstamp.origin() RETURNS text LANGUAGE sql STABLE ${SAFE_PATH} 
     || ' ' || pg_relation_filenode('tagstamp.outbox')
 $$;
 
--- Prunes if there have been so many writes since the mark. It never waits for another transaction.
-CREATE FUNCTION tagstamp.prune(least_writes bigint) RETURNS void LANGUAGE plpgsql ${SAFE_PATH} AS $$
+-- Prunes if the mark is that old, and has that many rows after it. It never waits for a lock.
+CREATE FUNCTION tagstamp.prune(least_age interval, least_rows integer) RETURNS void
+LANGUAGE plpgsql ${SAFE_PATH} AS $$
 DECLARE
-  writes bigint := (SELECT last_value FROM tagstamp.writes);
-  due pg_snapshot;
+  due pg_snapshot := (SELECT mark FROM tagstamp.state WHERE marked_at < now() - least_age);
 BEGIN
-  SELECT mark INTO due FROM tagstamp.state
-    WHERE abs(writes - marked_writes) >= least_writes FOR UPDATE SKIP LOCKED;
+  PERFORM FROM tagstamp.outbox WHERE xid >= pg_snapshot_xmax(due) OFFSET least_rows LIMIT 1;
+  IF NOT FOUND THEN RETURN; END IF;
+  PERFORM FROM tagstamp.state WHERE mark::text = due::text FOR UPDATE SKIP LOCKED;
   IF NOT FOUND THEN RETURN; END IF;
   DELETE FROM tagstamp.outbox WHERE pg_visible_in_snapshot(xid, due);
-  UPDATE tagstamp.state
-    SET pruned = due, mark = pg_current_snapshot(), marked_at = now(), marked_writes = writes;
+  UPDATE tagstamp.state SET pruned = due, mark = pg_current_snapshot(), marked_at = now();
 END $$;
 
 -- Starts a generation, unless there is one. It never waits for another transaction.
@@ -65,14 +63,14 @@ BEGIN
   IF EXISTS (SELECT FROM tagstamp.state WHERE origin = tagstamp.origin()) THEN RETURN; END IF;
   DELETE FROM tagstamp.state;
   DELETE FROM tagstamp.outbox;
-  INSERT INTO tagstamp.state (origin, mark, marked_at, marked_writes)
-    SELECT tagstamp.origin(), pg_current_snapshot(), now(), last_value FROM tagstamp.writes;
+  INSERT INTO tagstamp.state (origin, mark, marked_at)
+    VALUES (tagstamp.origin(), pg_current_snapshot(), now());
 END $$;
 
--- A cache calls this when changes() says so.
+-- A cache calls this every few seconds.
 CREATE FUNCTION tagstamp.maintain() RETURNS void LANGUAGE sql SECURITY DEFINER ${SAFE_PATH} AS $$
   SELECT tagstamp.begin_generation();
-  SELECT tagstamp.prune(${CACHE_PRUNES});
+  SELECT tagstamp.prune('5 s', ${CACHE_PRUNES});
 $$;
 
 -- The triggers call this, with their own search_path.
@@ -80,23 +78,22 @@ CREATE FUNCTION tagstamp.record(label text, keys text[]) RETURNS void LANGUAGE p
 DECLARE
   id uuid := gen_random_uuid();
 BEGIN
-  IF to_regclass('tagstamp.outbox') IS NULL OR to_regclass('tagstamp.writes') IS NULL THEN
-    RETURN;
-  END IF;
+  IF to_regclass('tagstamp.outbox') IS NULL THEN RETURN; END IF;
   INSERT INTO tagstamp.outbox (id, label, keys) VALUES (id, label, keys);
   -- INFO reaches a client whatever its client_min_messages.
   IF current_setting('application_name') NOT IN ('psql', 'pg_restore', 'pgbench') THEN
     RAISE INFO '${NOTICE_PREFIX}%', json_build_object('id', id, 'label', label, 'keys', keys);
   END IF;
-  IF nextval('tagstamp.writes') % 1000 <> 0 THEN RETURN; END IF;
 
-  -- This keeps the outbox bounded while no cache runs.
+  -- About one write in 1,000 looks after the outbox, which keeps it bounded while no cache runs.
+  -- A sequence would change the writer's lastval(), and random() its series after setseed().
+  IF uuid_hash(id) % 1024 <> 0 THEN RETURN; END IF;
+  -- A serializable one that reads the outbox may make others fail, so far fewer of those do.
+  IF current_setting('transaction_isolation') = 'serializable' AND uuid_hash(id) % 524288 <> 0 THEN
+    RETURN;
+  END IF;
   BEGIN
-    IF current_setting('transaction_isolation') = 'serializable' THEN
-      PERFORM tagstamp.prune(${SERIALIZABLE_WRITER_PRUNES});
-    ELSE
-      PERFORM tagstamp.prune(${WRITER_PRUNES});
-    END IF;
+    PERFORM tagstamp.prune('0 s', ${WRITER_PRUNES});
     IF current_setting('transaction_isolation') = 'read committed' THEN
       PERFORM tagstamp.begin_generation();
     END IF;
@@ -132,8 +129,6 @@ BEGIN
     'changes', coalesce(changes, '[]'),
     'hasGap', state.pruned IS NOT NULL AND (
       pg_snapshot_xmax(state.pruned) > pg_snapshot_xmax(since)
-      OR EXISTS (SELECT FROM unnest(running) xid WHERE pg_visible_in_snapshot(xid, state.pruned))),
-    'needsMaintenance', state.marked_at < now() - interval '5 s'
-      AND abs((SELECT last_value FROM tagstamp.writes) - state.marked_writes) >= ${CACHE_PRUNES});
+      OR EXISTS (SELECT FROM unnest(running) xid WHERE pg_visible_in_snapshot(xid, state.pruned))));
 END $$;
 `;

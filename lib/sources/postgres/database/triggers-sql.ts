@@ -14,10 +14,26 @@ const KEY_VALUE = `
 
 const valuesIn = (rows: string): string => `SELECT unnest(ARRAY[%1$s]) FROM ${rows} r`;
 
-/** A template for `format`, which takes the key values of a row `r`. Static SQL is planned only once. */
+/**
+ * For a partitioned table. PostgreSQL leaves the rows that a `MERGE` moves to another partition out of the
+ * transition tables. So they are believed only for a statement that the client has sent, and is no `MERGE`.
+ */
+const DISTRUST_MERGE = `
+  IF TG_OP = 'UPDATE' THEN
+    GET DIAGNOSTICS callers = PG_CONTEXT;
+    IF strpos(callers, chr(10)) > 0 OR coalesce(current_query() ~* 'merge|execute', true) THEN
+      keys := NULL;
+    END IF;
+  END IF;`;
+
+/**
+ * A template for `format`, which takes the key values of a row `r`, and perhaps `DISTRUST_MERGE`.
+ * Static SQL is planned only once.
+ */
 const TRIGGER_BODY = `
 DECLARE
   keys text[];
+  callers text;
 BEGIN
   BEGIN
     IF TG_OP = 'INSERT' THEN
@@ -30,7 +46,7 @@ BEGIN
     END IF;
   -- A key column has been renamed or dropped.
   EXCEPTION WHEN OTHERS THEN keys := NULL;
-  END;
+  END;%2$s
   IF cardinality(keys) = 0 THEN RETURN NULL; END IF;
   IF cardinality(keys) > ${MOST_KEY_VALUES} OR keys[1] IS NULL THEN keys := NULL; END IF;
   PERFORM tagstamp.record(TG_ARGV[0], keys);
@@ -127,12 +143,14 @@ CREATE FUNCTION tagstamp.trigger_function(relation oid) RETURNS text LANGUAGE pl
 DECLARE
   key_values text := coalesce(
     (SELECT string_agg(${KEY_VALUE}, ', ') FROM tagstamp.keys(relation)), 'NULL::text');
-  function_name text := format('tagstamp.on_write_%s', tagstamp.label(key_values));
+  body text := format($body$${TRIGGER_BODY}$body$, key_values,
+    (SELECT $body$${DISTRUST_MERGE}$body$ FROM pg_class WHERE oid = relation AND relkind = 'p'));
+  function_name text := format('tagstamp.on_write_%s', tagstamp.label(body));
 BEGIN
   IF to_regproc(function_name) IS NULL THEN
     EXECUTE format(
       'CREATE FUNCTION %s() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER ${SAFE_PATH} AS %L',
-      function_name, format($body$${TRIGGER_BODY}$body$, key_values));
+      function_name, body);
     EXECUTE format('REVOKE ALL ON FUNCTION %s() FROM PUBLIC', function_name);
     EXECUTE format('ALTER FUNCTION %s() OWNER TO %s', function_name,
       (SELECT nspowner::regrole FROM pg_namespace WHERE nspname = 'tagstamp'));

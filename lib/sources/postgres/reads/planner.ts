@@ -41,6 +41,12 @@ export class Planner {
     return plan;
   }
 
+  /** True if the statement names tables, and all of them are in the option `ignore`. */
+  isAllIgnored({ reads, writes }: Statement): boolean {
+    const names = [...reads, ...writes];
+    return names.length > 0 && names.every((name) => this.#isIgnored(name));
+  }
+
   #plan({ problem, writes, calls, reads }: Statement): Plan {
     if (problem) throw new Untracked(problem);
     const written = writes.find((name) => !this.#isIgnored(name));

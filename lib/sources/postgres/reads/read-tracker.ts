@@ -11,6 +11,9 @@ import { Planner, shown } from './planner';
 /** So many different explanations are also reported as errors, each once. */
 const MOST_REPORTS = 100;
 
+/** As a date or a time, each of these depends on the clock. */
+const CLOCK_LITERAL = /^(?:now|today|tomorrow|yesterday)$/i;
+
 /** Tags renderings with what they read from one database. */
 export class ReadTracker {
   #planner: Planner | undefined;
@@ -46,20 +49,34 @@ export class ReadTracker {
       this.#planner = new Planner(database.catalog, this.parser, this.ignored);
     }
     const plan = this.#planner.planOf(statement);
-    if (typeof plan !== 'string' && plan.tables.length === 0) return [];
+    if (typeof plan !== 'string' && this.#planner.isAllIgnored(statement)) return [];
 
-    if (!this.owns(facts)) {
-      const [table] = [...statement.reads, ...statement.writes];
-      const deed = table ? `used ${shown(table)}` : 'ran SQL';
-      this.refuse(rendering, `${deed} in a database that no source follows`);
-    } else if (typeof plan === 'string') this.refuse(rendering, plan);
-    else if (facts.isReplica && !this.host.allowsLag) {
-      this.refuse(rendering, 'read from a replica, which may be behind. Set the option lag');
-    } else {
+    const deed = this.#objection(statement, values, facts);
+    if (deed !== undefined) this.refuse(rendering, deed);
+    else if (typeof plan === 'string') this.refuse(rendering, plan);
+    else {
       rendering.addTags([DATABASE_TAG, ...tagsOf(plan, values)], database.version);
       return plan.tables;
     }
     return [];
+  }
+
+  /** What the statement's plan cannot know. */
+  #objection(
+    { reads, writes }: Statement,
+    values: Values,
+    facts: SessionFacts,
+  ): string | undefined {
+    if (!this.owns(facts)) {
+      const [table] = [...reads, ...writes];
+      return `${table ? `used ${shown(table)}` : 'ran SQL'} in a database that no source follows`;
+    }
+    if (facts.isReplica && !this.host.allowsLag) {
+      return 'read from a replica, which may be behind. Set the option lag';
+    }
+    const readsClock = values.literals.some((text) => CLOCK_LITERAL.test(String(text)));
+    if (!readsClock || this.ignored.has('now()')) return undefined;
+    return "used a literal that may mean the current time. If that does not matter, add 'now()' to ignore";
   }
 
   /** For what the application has to change. `deed` ends a sentence that begins with "The handler". */

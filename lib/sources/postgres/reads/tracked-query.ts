@@ -30,9 +30,9 @@ export class TrackedQuery {
     if (!tracker) return rendering.markAsUntracked(TOO_EARLY);
     if (query.text === undefined) return tracker.refuse(rendering, 'ran a query without a text');
     const parsed = tracker.parser.parse(query.text);
-    const { problem, reads, writes, calls, hasControl } = parsed.statement;
+    const { problem, reads, hasQuery, hasControl } = parsed.statement;
     if (problem) return tracker.refuse(rendering, problem);
-    if (reads.length + writes.length + calls.length === 0) return;
+    if (!hasQuery) return;
     const temporary = reads.find((read) => session.hasTemporary(read));
     if (temporary) return tracker.refuse(rendering, `read the temporary table ${temporary.name}`);
 

@@ -9,6 +9,8 @@ export interface Statement {
   calls: Call[];
   /** The names of the temporary tables and views that it creates. */
   temporaries: string[];
+  /** False if it is all of the kind of `BEGIN` and `SET`, which read nothing. */
+  hasQuery: boolean;
   /** True if it has a part, such as `SET TRANSACTION`, that another query must not come before. */
   hasControl: boolean;
   /** Present if it cannot be tracked, whatever the catalog says. It ends a sentence about the handler. */

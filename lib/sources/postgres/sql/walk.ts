@@ -22,16 +22,21 @@ class Walk {
     writes: [],
     calls: [],
     temporaries: [],
+    hasQuery: false,
     hasControl: false,
   };
 
   statement(node: Node): void {
+    if (readsNothing(node)) {
+      this.found.hasControl = true;
+      return;
+    }
+    this.found.hasQuery = true;
     if ('SelectStmt' in node || writeIn(node)) this.#visit(node, Scope.EMPTY);
     else if ('CopyStmt' in node && !node.CopyStmt.is_from) {
       const { relation, query } = node.CopyStmt;
       this.#visit(relation ? { RangeVar: relation } : query, Scope.EMPTY);
-    } else if (readsNothing(node)) this.found.hasControl = true;
-    else {
+    } else {
       this.#refuse(`ran a statement of a kind that is not tracked (${keywordsOf(node)})`);
       this.#noteTemporary(createdBy(node));
     }
@@ -115,7 +120,11 @@ class Walk {
   #write({ withClause, relation = {}, ...rest }: Write, outer: Scope): void {
     this.found.writes.push(nameOf(relation));
     const scope = this.#with(withClause, outer).withItems([{ name: undefined }]);
-    if (rest.returningClause ?? rest.returningList) this.#visit(rest, scope);
+    const { calls } = this.found;
+    const callsBefore = calls.length;
+    this.#visit(rest, scope);
+    // As in `SET expires = now()`, where the handler never sees the result.
+    if (!rest.returningClause && !rest.returningList) calls.length = callsBefore;
   }
 
   #noteTemporary(table: RangeVar | undefined): void {

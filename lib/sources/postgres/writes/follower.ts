@@ -12,8 +12,8 @@ import { maintain, poll, type Poll } from './poll';
 /** Entries are served only while the latest poll is younger than this, in milliseconds. */
 export const LONGEST_DELAY = 1000;
 
-/** Between polls and between checkpoints, in milliseconds. */
-const [INTERVAL, CHECKPOINT_INTERVAL] = [250, 5000];
+/** In milliseconds. Maintenance is saving the checkpoint and pruning the outbox. */
+const [INTERVAL, MAINTENANCE_INTERVAL] = [250, 5000];
 
 /** What is known of the database. All of it holds for as long as `version` stays the same. */
 export interface Database extends Identity {
@@ -35,7 +35,8 @@ export class Follower {
   #latest: Poll | undefined;
   /** When the latest poll that succeeded was sent, by `performance.now()`. */
   #followedAt = -Infinity;
-  #checkpoint = { text: '', at: -Infinity };
+  #maintainedAt = -Infinity;
+  #checkpoint = '';
   /** The ids of the changes that this process has made, and invalidated after their commit. */
   readonly #invalidated = new LRUCache<string, true>({ max: 10_000 });
   #running = Promise.resolve();
@@ -120,8 +121,10 @@ export class Follower {
     this.#position = { version, snapshot };
     this.#followedAt = sentAt;
 
-    if (latest.needsMaintenance) await maintain(this.connection);
-    if (sentAt - this.#checkpoint.at >= CHECKPOINT_INTERVAL) await this.#saveCheckpoint();
+    if (sentAt - this.#maintainedAt < MAINTENANCE_INTERVAL) return;
+    this.#maintainedAt = sentAt;
+    await this.#saveCheckpoint();
+    await maintain(this.connection);
   }
 
   #tagsOf(changes: readonly Change[]): string[] {
@@ -136,9 +139,9 @@ export class Follower {
   async #saveCheckpoint(): Promise<void> {
     if (!this.#position) return;
     const text = `${this.#position.snapshot} ${this.#position.version}`;
-    if (text === this.#checkpoint.text) return;
+    if (text === this.#checkpoint) return;
     await this.host.saveCheckpoint(text);
-    this.#checkpoint = { text, at: performance.now() };
+    this.#checkpoint = text;
   }
 }
 

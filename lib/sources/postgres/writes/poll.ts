@@ -10,7 +10,6 @@ interface Outbox {
   changes: Change[];
   /** True if rows that the earlier snapshot had not seen have been pruned. */
   hasGap: boolean;
-  needsMaintenance: boolean;
 }
 
 export interface Poll extends Outbox, Identity {
