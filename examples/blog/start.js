@@ -27,8 +27,9 @@ const greeting = (origin, psql) => `The blog is at ${origin}/posts. Watch Cache-
   curl -i ${origin}/posts/1
   curl -i ${origin}/posts/1
 
-  # A change that the application never hears of
+  # A change that the application never hears of shows within a second
   ${psql} -c "UPDATE posts SET title = 'Changed in psql' WHERE id = 1"
+  sleep 1
   curl -i ${origin}/posts/1
 
   # A comment shows at once, and the post stays a hit

@@ -80,6 +80,7 @@ export function parseCommandLine(args: string[]): CommandLine | 'help' | 'versio
   const operands = positionals.slice(words);
   if (values.help || name === 'help') return 'help';
   if (values.version) return 'version';
+  if (name === 'postgres') throw new CliError('postgres takes sql or status.');
   if (name === undefined || !Object.hasOwn(SHAPES, name)) {
     const problem =
       name === undefined ? 'Give a command.' : `The command is ${show(name)}, which is unknown.`;

@@ -96,7 +96,9 @@ export const SUBMITTABLE_METHODS = [
 
 /** Other copies of `pg` that the process has loaded, as when an ORM depends on another version. */
 export function loadedCopiesOfPg(): unknown[] {
-  return Object.entries(require.cache)
-    .filter(([file]) => /[\\/]pg[\\/]lib[\\/]index\.js$/.test(file))
-    .map(([, loaded]): unknown => loaded?.exports);
+  return Object.keys(require.cache)
+    .filter(
+      (file) => file.endsWith('index.js') && /[\\/]pg[\d.]*[\\/]lib[\\/]index\.js$/.test(file),
+    )
+    .map((file): unknown => require.cache[file]?.exports);
 }

@@ -26,6 +26,7 @@ export interface SourceHost {
   readonly allowsLag: boolean;
   /** If this fails, the caller reports it. */
   invalidate(tags: string[]): Awaitable<void>;
+  clear(): Promise<void>;
   error(error: unknown): void;
   /** How far the source has invalidated in this store, if any process has saved that. */
   loadCheckpoint(): Promise<string | undefined>;

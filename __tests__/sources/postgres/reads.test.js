@@ -6,6 +6,7 @@ const Cursor = require('pg-cursor');
 const { createCache } = require('tagstamp');
 const { postgres } = require('tagstamp/postgres');
 const { requireChanged } = require('../../support/changed-package');
+const { serveScript } = require('../../support/fleet');
 const { outcome, outcomes, serve } = require('../../support/http');
 const { afterTest } = require('../../support/jest/cleanup');
 const { closedAfterTest, onEachStore } = require('../../support/matrix');
@@ -198,6 +199,21 @@ describePostgres('PostgreSQL', () => {
 
     const get = (await siteOn(database, { lag: '50ms' })).page(render);
     await until(async () => (await get()).outcome === 'hit', 10_000);
+  });
+
+  test('the oldest pg works, and so does another copy that is loaded later', async () => {
+    const database = await server.createDatabase();
+    await database.psql(BLOG);
+    const client = await serveScript('programs/two-drivers', { DATABASE_URL: database.url });
+    const hitOf = (path) =>
+      until(() => client.raw(path).then((res) => outcome(res) === 'hit' && res.text));
+    const paths = ['/pg8.11', '/pg'];
+    for (const title of ['new', 'newer']) {
+      for (const path of paths) await hitOf(path);
+      await database.psql(`UPDATE posts SET title = '${title}'`);
+      for (const path of paths)
+        expect(await until(async () => (await hitOf(path)) === title, 10_000)).toBe(true);
+    }
   });
 
   test('a connection from before the source was made is covered', async () => {

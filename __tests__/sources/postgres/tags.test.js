@@ -237,6 +237,12 @@ describePostgres('PostgreSQL', () => {
     expect(errors.map(({ message }) => message).join()).not.toContain('private');
   });
 
+  test('a table that is ignored with its schema is also ignored without', async () => {
+    const { tagsOf } = await site({ ignore: ['public.session', 'a.twin'], install: false });
+    expect(await tagsOf('TABLE session')).toEqual([]);
+    expect(await tagsOf('TABLE twin')).toEqual(['b.twin']);
+  });
+
   test('ignore also takes functions and views, and tags by hand stay', async () => {
     const { cache, page, pool, tagsOf } = await site({ ignore: ['session', 'now()', 'totals'] });
     expect(await tagsOf('SELECT * FROM recent, totals')).toEqual(['posts']);

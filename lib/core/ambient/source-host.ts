@@ -21,6 +21,10 @@ export function hostFor(cache: CacheState, index: number): SourceHost {
         () => events.emit('invalidate', () => ({ tags, all: false, soft: false })),
         rethrow,
       ),
+    async clear() {
+      await store.clear();
+      events.emit('invalidate', () => ({ tags: [], all: true, soft: false }));
+    },
     error: (error) => events.error(error),
     loadCheckpoint: async () => (await store.lookup(key)).entry?.body.toString(),
     async saveCheckpoint(checkpoint) {

@@ -1,13 +1,13 @@
 import { TagstampError } from '../../errors';
 import { attempt, type Awaitable } from '../../node/promises';
 import { sleep } from '../../node/timers';
-import { checkPg, loadedCopiesOfPg } from '../../patches/pg';
 import type { Source, SourceHost } from '../source';
 import { Connection, sourceFailure, type Driver } from './database/connection';
 import { install, uninstall } from './database/install';
 import { hookDriver, subscribe } from './hooks/driver';
+import { watchForOtherCopies } from './hooks/other-copies';
 import { prismaBlindSpot, prismaExtension, type PrismaExtension } from './hooks/prisma';
-import { checkDriver, checkPostgresOptions, isDriver } from './options';
+import { checkDriver, checkPostgresOptions } from './options';
 import type { PostgresOptions, PostgresSettings } from './options';
 import { ReadTracker } from './reads/read-tracker';
 import { Parser } from './sql/parser';
@@ -29,8 +29,9 @@ interface Pg {
   Pool: object;
 }
 
-/** For each call to the database, in milliseconds. */
-const [FOLLOW_TIMEOUT, INSTALL_TIMEOUT] = [10_000, 60_000];
+// For each call to the database, in milliseconds.
+const FOLLOW_TIMEOUT = 10_000;
+const INSTALL_TIMEOUT = 60_000;
 
 /**
  * A source that tags each response with the rows and tables that it has read, and invalidates them when
@@ -76,8 +77,9 @@ class Postgres implements PostgresSource {
       const message = 'A source in sources belongs to a cache already. Call postgres() for each.';
       throw new TagstampError('TAGSTAMP_INVALID_OPTION', message);
     }
-    const ready = this.#parser.ready.then(hookOtherCopies);
-    const follower = new Follower(this.#connect(FOLLOW_TIMEOUT), host, ready);
+    const hookOtherCopies = watchForOtherCopies(host);
+    const beforePoll = (): Promise<void> => this.#parser.ready.then(hookOtherCopies);
+    const follower = new Follower(this.#connect(FOLLOW_TIMEOUT), host, beforePoll);
     const reads = new ReadTracker(follower, host, this.#parser, new Set(this.#settings.ignore));
     const unsubscribe = subscribe(this, reads, {
       wrote: (changes, hasEnded) => invalidateOwn(changes, hasEnded, follower),
@@ -134,11 +136,4 @@ function invalidateOwn(changes: ChangeSet, hasEnded: boolean, follower: Follower
     () => follower.noteInvalidated(hasEnded ? changes.ids : []),
     (error) => host.error(error),
   );
-}
-
-/** Reads through a copy without the hooks would go unnoticed. */
-function hookOtherCopies(): void {
-  for (const copy of loadedCopiesOfPg().filter(isDriver)) {
-    if (!checkPg(copy.Client)) hookDriver(copy);
-  }
 }

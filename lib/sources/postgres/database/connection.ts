@@ -38,7 +38,11 @@ export class Connection {
     try {
       const client = this.#client ?? (await this.#connect());
       client.ref();
-      const results: unknown = await client.query({ text: PREAMBLE + sql, rowMode: 'array' });
+      const results: unknown = await client.query({
+        text: PREAMBLE + sql,
+        rowMode: 'array',
+        types: AS_TEXT,
+      });
       client.unref();
       const [json] = (results as QueryResult<[string | null]>[]).at(-1)?.rows[0] ?? [];
       return (json ? JSON.parse(json) : undefined) as Result;
@@ -61,7 +65,6 @@ export class Connection {
       ...this.#config,
       // `pg` hides a pool's password from a copy of its options.
       password: this.#config.password,
-      types: AS_TEXT,
       connectionTimeoutMillis: this.timeout,
       query_timeout: this.timeout,
     }) as OwnClient;

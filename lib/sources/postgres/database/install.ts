@@ -8,8 +8,11 @@ import { CREATE_SCHEMA, DROP_SCHEMA, IS_INSTALLED, TAKE_TURN, textArray } from '
  */
 const LOCK_TIMEOUT = '300ms';
 
-/** How often to try for a table's lock, and the pause between in milliseconds. */
-const [TRIES, PAUSE] = [40, 450];
+/** How often to try for a table's lock. */
+const TRIES = 40;
+
+/** Between tries, in milliseconds. */
+const PAUSE = 450;
 
 const LOCK_NOT_AVAILABLE = '55P03';
 

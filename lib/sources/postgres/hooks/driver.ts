@@ -28,6 +28,10 @@ export function subscribe(source: Source, reads: ReadTracker, writes: WriteListe
   };
 }
 
+export function isHooked({ Client }: Driver): boolean {
+  return hooked.has(Client);
+}
+
 export function hookDriver({ Client, Pool }: Driver): void {
   if (hooked.has(Client)) return;
   hooked.add(Client);

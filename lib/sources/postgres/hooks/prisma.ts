@@ -19,26 +19,40 @@ export interface PrismaExtension {
 const PRISMA_SELECT = /^SELECT "[^"]+"\."[^"]+"\."[^]* OFFSET \$\d+$/;
 
 const WITHOUT_EXTENSION =
-  'Prisma mixes the queries of several requests. Use the client that prisma.$extends(db.prisma()) returns.';
+  'Prisma mixes the queries of several requests. Use only the client that prisma.$extends(db.prisma()) returns.';
 
 const turns = new WeakMap<AmbientRendering, Promise<void>>();
 
-let isInUse = false;
-let isExtended = false;
+/** How many calls each rendering has under way through the extension. */
+const calls = new WeakMap<AmbientRendering, number>();
+
+let hasMadeExtension = false;
+let hasSeenBareClient = false;
+let hasRenderedWithBareClient = false;
 
 /** Gives each rendering a turn of the event loop for its calls, which Prisma can then still merge. */
 export function prismaExtension(): PrismaExtension {
-  isExtended = true;
+  hasMadeExtension = true;
   return {
     name: 'tagstamp',
     query: {
       async $allOperations({ args, query }) {
         const rendering = AmbientRendering.current();
-        if (rendering) await nextTurnOf(rendering);
-        return query(args);
+        if (!rendering) return query(args);
+        await nextTurnOf(rendering);
+        calls.set(rendering, callsOf(rendering) + 1);
+        try {
+          return await query(args);
+        } finally {
+          calls.set(rendering, callsOf(rendering) - 1);
+        }
       },
     },
   };
+}
+
+function callsOf(rendering: AmbientRendering): number {
+  return calls.get(rendering) ?? 0;
 }
 
 function nextTurnOf(rendering: AmbientRendering): Promise<void> {
@@ -55,10 +69,16 @@ function nextTurnOf(rendering: AmbientRendering): Promise<void> {
 }
 
 export function notePrismaQuery({ text, rowMode }: QueryConfig): void {
-  if (!isExtended && rowMode === 'array') isInUse ||= PRISMA_SELECT.test(String(text));
+  if (rowMode !== 'array') return;
+  const rendering = AmbientRendering.current();
+  const isBare = rendering ? callsOf(rendering) === 0 : !hasMadeExtension;
+  if (!isBare || !PRISMA_SELECT.test(String(text))) return;
+  if (rendering) hasRenderedWithBareClient = true;
+  else hasSeenBareClient = true;
 }
 
-/** Present if Prisma has been seen, and the extension has not been asked for. */
+/** Present if renderings use a client without the extension. Other code may, as for a migration. */
 export function prismaBlindSpot(): string | undefined {
-  return isInUse && !isExtended ? WITHOUT_EXTENSION : undefined;
+  const isBlind = hasRenderedWithBareClient || (hasSeenBareClient && !hasMadeExtension);
+  return isBlind ? WITHOUT_EXTENSION : undefined;
 }

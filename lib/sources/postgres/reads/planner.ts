@@ -1,11 +1,13 @@
 import type { Call, Catalog, Name, Relation } from '../database/catalog';
 import type { Parser } from '../sql/parser';
-import type { Statement, TableRead } from '../sql/statement';
+import type { Condition, Operand, Statement, TableRead } from '../sql/statement';
 import type { Key } from '../tags';
 import { tagsOf, type Plan, type RowFilter } from './plan';
 
 /** Thrown within the planner. The message ends a sentence that begins with "The handler". */
 class Untracked extends Error {}
+
+type KeyFinder = (read: TableRead, column: string) => Key | undefined;
 
 /** ORMs look up types when they connect. These change only with the schema. */
 const TYPE_CATALOGS = ['pg_type', 'pg_range', 'pg_enum', 'pg_namespace'];
@@ -50,12 +52,14 @@ export class Planner {
   #plan({ problem, writes, calls, reads }: Statement): Plan {
     if (problem) throw new Untracked(problem);
     const written = writes.find((name) => !this.#isIgnored(name));
-    if (written) throw new Untracked(`wrote to ${shown(written)}, which a hit would not do`);
+    if (written)
+      throw new Untracked(
+        `wrote to ${shown(written)}, which a hit would not do. If that is fine, add it to ignore`,
+      );
     for (const call of calls) this.#checkCall(call);
 
     const relations = new Map(reads.map((read) => [read, this.#relationsOf(read)]));
-    const keyOf = (read: TableRead, column: string): Key | undefined =>
-      commonKey(relations.get(read) ?? [], column);
+    const keyOf: KeyFinder = (read, column) => commonKey(relations.get(read) ?? [], column);
     const plan: Plan = { tags: [], tables: [], reads: [] };
     for (const [read, found] of relations) {
       const tables = [...new Set(found.flatMap(({ label }) => label ?? []))];
@@ -110,7 +114,11 @@ export class Planner {
   }
 
   #isIgnored(name: Name): boolean {
-    return this.ignored.has(name.name) || this.ignored.has(shown(name));
+    if (this.ignored.has(name.name) || this.ignored.has(shown(name))) return true;
+    // `public.session` covers `session`, unless that may mean another table.
+    const isListed =
+      name.schema === undefined && [...this.ignored].some((it) => it.endsWith(`.${name.name}`));
+    return isListed && this.catalog.relationsNamed(name).every((it) => this.#isIgnored(it));
   }
 }
 
@@ -125,7 +133,7 @@ function checkRelation(relation: Relation): void {
 
 function lacksTriggers(name: Name): Untracked {
   return new Untracked(
-    `read ${shown(name)}, which has no triggers. If it is a new table, call db.install() again. If it does not matter, add it to ignore`,
+    `read ${shown(name)}, which has no triggers. If it is an ordinary table, install again as its owner. Otherwise add it to ignore, and tag its pages by hand`,
   );
 }
 
@@ -136,30 +144,34 @@ function commonKey(relations: readonly Relation[], column: string): Key | undefi
   return keys.every((key) => key?.kind === first?.kind) ? first : undefined;
 }
 
+/** The conditions on a read's keys, the most selective first. */
+function filtersOf(read: TableRead, keyOf: KeyFinder): RowFilter[] {
+  const columns = new Set(read.conditions.map(({ column }) => column));
+  const keys = [...columns].flatMap((column) => keyOf(read, column) ?? []);
+  return keys
+    .sort((a, b) => a.rank - b.rank)
+    .flatMap((key) => valuesOf(read, key, keyOf).map((operands) => ({ key, operands })));
+}
+
 /**
- * The conditions on a read's keys, the most selective first. They carry over a join: from `p.id = 1`
- * and `c.post_id = p.id` follows `c.post_id = 1`.
+ * Each list of values to which a key is limited. They carry over a join: from `p.id = 1` and
+ * `c.post_id = p.id` follows `c.post_id = 1`.
  */
-function filtersOf(
+function valuesOf(
   read: TableRead,
-  keyOf: (read: TableRead, column: string) => Key | undefined,
-): RowFilter[] {
-  const filters: RowFilter[] = [];
-  for (const column of new Set(read.conditions.map((condition) => condition.column))) {
-    const key = keyOf(read, column);
-    if (!key) continue;
-    // This grows while it is gone through.
-    const equal = new Set(read.conditions.filter((condition) => condition.column === column));
-    for (const condition of equal) {
-      if ('operands' in condition) filters.push({ key, operands: condition.operands });
-      else {
-        const { reads, name } = condition.other;
-        const owner = reads.find((other) => keyOf(other, name)?.kind === key.kind);
-        for (const next of owner?.conditions ?? []) if (next.column === name) equal.add(next);
-      }
-    }
-  }
-  return filters.sort((a, b) => a.key.rank - b.key.rank);
+  key: Key,
+  keyOf: KeyFinder,
+  seen = new Set<Condition>(),
+): Operand[][] {
+  return read.conditions.flatMap((condition) => {
+    if (condition.column !== key.name || seen.has(condition)) return [];
+    seen.add(condition);
+    if ('operands' in condition) return [condition.operands];
+    return condition.other.reads.flatMap((other) => {
+      const otherKey = keyOf(other, condition.other.name);
+      return otherKey?.kind === key.kind ? valuesOf(other, otherKey, keyOf, seen) : [];
+    });
+  });
 }
 
 export function shown({ schema, name }: Name): string {

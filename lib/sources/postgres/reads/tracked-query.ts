@@ -9,7 +9,11 @@ const FRESH_SNAPSHOTS = ['read committed', 'read uncommitted'];
 /** The page may show a fallback, which is to last no longer than the fault. */
 export const FAILED = 'A query of the handler failed.';
 
-const TOO_EARLY = 'The handler ran SQL before the cache had reached PostgreSQL.';
+const TOO_EARLY =
+  'The handler ran SQL while the cache did not yet follow PostgreSQL, which needs db.install().';
+const MIXED = 'The handler read and controlled a transaction in one query.';
+const OLD_SNAPSHOT = 'The handler read in a transaction that is older than the request.';
+const UNCOMMITTED = 'The handler read a table with changes that are not committed.';
 
 /** One query of a rendering, from just before it is sent to its result. */
 export class TrackedQuery {
@@ -29,39 +33,37 @@ export class TrackedQuery {
     const tracker = this.trackers.find(({ isReady }) => isReady);
     if (!tracker) return rendering.markAsUntracked(TOO_EARLY);
     if (query.text === undefined) return tracker.refuse(rendering, 'ran a query without a text');
-    const parsed = tracker.parser.parse(query.text);
-    const { problem, reads, hasQuery, hasControl } = parsed.statement;
-    if (problem) return tracker.refuse(rendering, problem);
-    if (!hasQuery) return;
-    const temporary = reads.find((read) => session.hasTemporary(read));
-    if (temporary) return tracker.refuse(rendering, `read the temporary table ${temporary.name}`);
 
-    const { facts } = session;
-    const mayBeOld = session.mayHaveSnapshotBefore(rendering.beganAt);
-    if (facts && this.#ownerOf(facts) && !mayBeOld) return this.#track(parsed, facts, tracker);
-    if (hasControl && session.mayBeInTransaction) {
-      return rendering.markAsUntracked(
-        'The handler read and controlled a transaction in one query.',
-      );
-    }
-    session.ask((answer) => {
-      if (!answer) return this.end(true);
-      this.#track(parsed, answer, tracker);
-      if (!mayBeOld || this.#tables.length === 0 || FRESH_SNAPSHOTS.includes(answer.isolation))
-        return;
-      rendering.markAsUntracked(
-        'The handler read in a transaction that is older than the request.',
-      );
-    });
+    const parsed = tracker.parser.parse(query.text);
+    const { problem, reads, hasQuery } = parsed.statement;
+    const temporary = reads.find((read) => session.hasTemporary(read));
+    if (problem) tracker.refuse(rendering, problem);
+    else if (temporary) tracker.refuse(rendering, `read the temporary table ${temporary.name}`);
+    else if (hasQuery) this.#trackWithFacts(parsed, tracker);
   }
 
   end(hasFailed: boolean): void {
     if (hasFailed) this.rendering.markAsUntracked(FAILED);
     else if (this.session.writes.hasUncommitted(this.#tables)) {
-      this.rendering.markAsUntracked(
-        'The handler read a table with changes that are not committed.',
-      );
+      this.rendering.markAsUntracked(UNCOMMITTED);
     }
+  }
+
+  /** Asks the server first, unless the session's facts are known and its snapshot is certainly new. */
+  #trackWithFacts(parsed: Parsed, tracker: ReadTracker): void {
+    const { rendering, session } = this;
+    const { facts } = session;
+    const mayBeOld = session.mayHaveSnapshotBefore(rendering.beganAt);
+    if (facts && this.#ownerOf(facts) && !mayBeOld) return this.#track(parsed, facts, tracker);
+    if (parsed.statement.hasControl && session.mayBeInTransaction)
+      return rendering.markAsUntracked(MIXED);
+
+    session.ask((answer) => {
+      if (!answer) return rendering.markAsUntracked(FAILED);
+      this.#track(parsed, answer, tracker);
+      const isOld = mayBeOld && !FRESH_SNAPSHOTS.includes(answer.isolation);
+      if (isOld && this.#tables.length > 0) rendering.markAsUntracked(OLD_SNAPSHOT);
+    });
   }
 
   /** `other` judges a statement for a database that no tracker owns. */

@@ -12,8 +12,11 @@ import { maintain, poll, type Poll } from './poll';
 /** Entries are served only while the latest poll is younger than this, in milliseconds. */
 export const LONGEST_DELAY = 1000;
 
-/** In milliseconds. Maintenance is saving the checkpoint and pruning the outbox. */
-const [INTERVAL, MAINTENANCE_INTERVAL] = [250, 5000];
+/** Between polls, in milliseconds. */
+const INTERVAL = 250;
+
+/** How often the checkpoint is saved and the outbox pruned, in milliseconds. */
+const MAINTENANCE_INTERVAL = 5000;
 
 /** What is known of the database. All of it holds for as long as `version` stays the same. */
 export interface Database extends Identity {
@@ -49,8 +52,7 @@ export class Follower {
   constructor(
     readonly connection: Connection,
     readonly host: SourceHost,
-    /** Resolves when a catalog would be of use. */
-    readonly ready: Promise<void>,
+    readonly beforePoll: () => Promise<void>,
   ) {}
 
   /** Absent if a write may have gone unnoticed for longer than is promised. */
@@ -103,7 +105,7 @@ export class Follower {
   }
 
   async #follow(): Promise<void> {
-    await this.ready;
+    await this.beforePoll();
     const from = this.#position ?? parsePosition(await this.host.loadCheckpoint());
     const sentAt = performance.now();
     const latest = (this.#latest = await poll(this.connection, from?.snapshot, this.#latest));
