@@ -2,7 +2,6 @@
 // would get rows without running a query.
 import { AmbientRendering } from '../../../core/ambient/ambient-rendering';
 import { setImmediate } from '../../../node/timers';
-import type { QueryConfig } from './query-call';
 
 /** The argument for Prisma's `$extends`. */
 export interface PrismaExtension {
@@ -68,7 +67,7 @@ function nextTurnOf(rendering: AmbientRendering): Promise<void> {
   return turn;
 }
 
-export function notePrismaQuery({ text, rowMode }: QueryConfig): void {
+export function notePrismaQuery({ text, rowMode }: { text?: unknown; rowMode?: unknown }): void {
   if (rowMode !== 'array') return;
   const rendering = AmbientRendering.current();
   const isBare = rendering ? callsOf(rendering) === 0 : !hasMadeExtension;

@@ -45,8 +45,8 @@ export class Follower {
   #running = Promise.resolve();
   #next: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
-  /** How many polls in a row have failed. */
-  #failures = 0;
+  /** Present while polls fail. */
+  #outage: { since: number; isReported: boolean } | undefined;
   #isClosed = false;
 
   constructor(
@@ -88,7 +88,7 @@ export class Follower {
     clearTimeout(this.#timer);
     if (this.#isClosed) return;
     await this.#follow().then(
-      () => void (this.#failures = 0),
+      () => (this.#outage = undefined),
       (cause: unknown) => this.#failed(cause),
     );
     // All processes poll at the same moments, so that a page is not invalidated by each in turn.
@@ -100,8 +100,11 @@ export class Follower {
   #failed(cause: unknown): void {
     this.#followedAt = -Infinity;
     const what = 'The cache cannot follow PostgreSQL, and serves nothing that was read from it';
-    const hasLasted = ++this.#failures === (2 * LONGEST_DELAY) / INTERVAL;
-    if (hasLasted && !this.#isClosed) this.host.error(sourceFailure(what, cause));
+    const outage = (this.#outage ??= { since: performance.now(), isReported: false });
+    const hasLasted = performance.now() - outage.since > 2 * LONGEST_DELAY;
+    if (!hasLasted || outage.isReported || this.#isClosed) return;
+    outage.isReported = true;
+    this.host.error(sourceFailure(what, cause));
   }
 
   async #follow(): Promise<void> {
