@@ -31,7 +31,7 @@ export class MountCounter {
   #visible = new WeakMap<App, VisibleMounts>();
 
   constructor(readonly middleware: object) {
-    const get = (): string => (isCalledByConstructor(get) ? this.#add() : NAME);
+    const get = (): string => (isCalledByLayer(get) ? this.#add() : NAME);
     Object.defineProperty(middleware, 'name', { get, configurable: true });
   }
 
@@ -94,14 +94,18 @@ export class MountCounter {
   }
 }
 
-function isCalledByConstructor(callee: () => unknown): boolean {
+/**
+ * Either sign can be missing: a minifier renames `Layer`, and Node 24 may not report optimised code as a
+ * constructor.
+ */
+function isCalledByLayer(callee: () => unknown): boolean {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is only put back
   const { stackTraceLimit, prepareStackTrace } = Error;
-  const isConstructor = (_error: Error, [caller]: NodeJS.CallSite[]): unknown =>
-    caller?.isConstructor();
+  const isLayer = (_error: Error, [caller]: NodeJS.CallSite[]): unknown =>
+    caller?.isConstructor() || caller?.getFunctionName() === 'Layer';
   const trace: { stack?: unknown } = {};
   Reflect.set(Error, 'stackTraceLimit', 1);
-  Reflect.set(Error, 'prepareStackTrace', isConstructor);
+  Reflect.set(Error, 'prepareStackTrace', isLayer);
   Error.captureStackTrace(trace, callee);
   const result = trace.stack === true;
   Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
