@@ -155,8 +155,8 @@ export async function* throughput({ node, redis, rounds, isWanted }) {
     const rates = await interleaved(rounds, contenders, async (contender) => {
       const { rate, runs, requests } = await contender.load(1, load);
       const { name } = contender.settings;
-      // apicache-plus now and then fails to store a page.
-      const mostRuns = name === 'apicache-plus' ? requests / 100 : 0;
+      // apicache-plus fails to store some pages.
+      const mostRuns = name === 'apicache-plus' ? requests / 10 : 0;
       assert(isUncached ? runs >= requests : runs <= mostRuns, `${name} ran ${runs} times.`);
       assert.equal(contender.coding, contender.settings.coding ?? group.coding);
       return rate;
