@@ -32,8 +32,9 @@ export function isHooked({ Client }: Driver): boolean {
   return hooked.has(Client);
 }
 
-export function hookDriver({ Client, Pool }: Driver): void {
-  if (hooked.has(Client)) return;
+export function hookDriver(driver: Driver): void {
+  if (isHooked(driver)) return;
+  const { Client, Pool } = driver;
   hooked.add(Client);
   const query = Reflect.get(Client.prototype, 'query') as Method;
 
