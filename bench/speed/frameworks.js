@@ -1,4 +1,4 @@
-// The Fastify and Nest servers. Each resolves with a request listener.
+// The Fastify and Nest servers. Each resolves with the framework's own HTTP server.
 import 'reflect-metadata';
 import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import { Controller, Get, Module, Res, UseInterceptors } from '@nestjs/common';
@@ -11,14 +11,14 @@ import { Cached, TagstampModule } from '../../dist/nest.js';
 
 const ROUTE = '/products/:id';
 
-export function listenersFor({ platform }, { options, render, sendReadyBuffer, headers, body }) {
+export function serversFor({ platform }, { options, render, sendReadyBuffer, headers, body }) {
   const replyReadyBuffer = (reply) => void reply.headers(headers).send(body);
 
   async function inFastify(plugin, handler) {
     const app = fastify();
     if (plugin) await app.register(plugin);
     await app.get(ROUTE, handler).ready();
-    return app.routing;
+    return app.server;
   }
 
   async function inNest(imports, decorators, show, parameter) {
@@ -32,9 +32,8 @@ export function listenersFor({ platform }, { options, render, sendReadyBuffer, h
     const root = Reflect.decorate([Module({ imports, controllers })], class Root {});
     const adapter = platform === 'fastify' ? new FastifyAdapter() : new ExpressAdapter();
     await (await NestFactory.create(root, adapter, { logger: false })).init();
-    const server = adapter.getInstance();
-    await server.ready?.();
-    return server.routing ?? server;
+    await adapter.getInstance().ready?.();
+    return adapter.getHttpServer();
   }
 
   return {

@@ -162,11 +162,11 @@ const LISTENERS = {
 
 // Loaded on demand, so that the other servers' heaps do not hold Nest.
 const shared = { options, render, sendReadyBuffer, headers: HEADERS, body };
-const listeners = LISTENERS[name]
-  ? LISTENERS
-  : (await import('./frameworks.js')).listenersFor(settings, shared);
-
-announce(http.createServer(await listeners[name]()));
+announce(
+  LISTENERS[name]
+    ? http.createServer(LISTENERS[name]())
+    : await (await import('./frameworks.js')).serversFor(settings, shared)[name](),
+);
 process.stdin.on('data', () => {
   // The second collection frees the buffers that the first has found.
   global.gc?.();
