@@ -1,4 +1,5 @@
 // What the name of a request header tells about it. docs/request-headers.md has these lists.
+import { LRUCache } from 'lru-cache';
 
 /** These make a request personal, whether or not the handler reads them. */
 export const CREDENTIALS: readonly string[] = ['authorization', 'x-api-key', 'cookie'];
@@ -32,6 +33,12 @@ const NEVER_SELECTING_PATTERN =
 const CREDENTIAL_WORD =
   /token|secret|session|passw|credential|signature|jwt|apikey|auth(?!or(?!i[sz]))|(?:^|[-_])key(?:$|[-_])/;
 
+/** Requests bring the same few names again and again, and `CREDENTIAL_WORD` is slow. */
+const namedLikeCredential = new LRUCache<string, boolean>({
+  maxSize: 2 ** 16,
+  sizeCalculation: (_verdict, name) => name.length + 64,
+});
+
 /** False for a header that does not select an entry, though the handler has read it. */
 export function maySelect(name: string): boolean {
   return !NEVER_SELECTING.has(name) && !NEVER_SELECTING_PATTERN.test(name);
@@ -39,5 +46,10 @@ export function maySelect(name: string): boolean {
 
 /** True for a name such as `X-Access-Token`, other than the `CREDENTIALS`. */
 export function isNamedLikeCredential(name: string): boolean {
-  return CREDENTIAL_WORD.test(name) && !CREDENTIALS.includes(name);
+  let verdict = namedLikeCredential.peek(name);
+  if (verdict === undefined) {
+    verdict = CREDENTIAL_WORD.test(name) && !CREDENTIALS.includes(name);
+    namedLikeCredential.set(name, verdict);
+  }
+  return verdict;
 }
