@@ -166,6 +166,27 @@ test('Node without req.client steps aside', () => {
   expect(String(output)).toMatch(/req\.client in Node.*\ntagstamp; fwd=bypass; detail=unsupported/);
 });
 
+test('if Node does not write by res._send, a fragment outside the cache shows its fallback', () => {
+  const program = `
+    const http = require('node:http');
+    const { end, _send } = http.OutgoingMessage.prototype;
+    http.ServerResponse.prototype.end = function (...args) {
+      return end.apply(Object.assign(this, { _send }), args);
+    };
+    const fragments = { name: { render: () => 'Ann', fallback: 'guest' } };
+    const cache = require('tagstamp').createCache({ fragments });
+    cache.on('error', ({ message }) => console.log(message));
+    const server = http.createServer((req, res) => res.end(cache.fragment(res, 'name')));
+    server.listen(0, '127.0.0.1', () =>
+      http.get({ host: '127.0.0.1', port: server.address().port, agent: false }, (res) => {
+        res.pipe(process.stdout);
+        server.close();
+      }),
+    );`;
+  const output = execFileSync(process.execPath, ['-e', program], { cwd: __dirname });
+  expect(String(output)).toMatch(/res\._send in Node.*\nguest$/);
+});
+
 describe('a minified Express, whose Layer V8 does not always report as a constructor', () => {
   /** Makes two mounts, of which `optimised` shows no sign of `Layer`. Gives a request's status. */
   function cacheStatusWith(optimised) {

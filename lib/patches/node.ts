@@ -1,9 +1,9 @@
 // Members of Node's HTTP objects that its manual does not promise.
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { IncomingMessage, type ServerResponse } from 'node:http';
+import { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2Session } from 'node:http2';
 import { Socket, type Server } from 'node:net';
-import { passes, unsupported, type FailedCheck } from './check';
+import { checkOnce, passes, unsupported, type FailedCheck } from './check';
 
 interface Internals {
   socket: (Socket & { server?: Server | null }) | null;
@@ -70,21 +70,44 @@ export function defineOnSessionSocket(session: Http2Session, fields: PropertyDes
   if (!isDefined) throw unsupported('Node', "the target of an HTTP/2 session's socket");
 }
 
-/** Destroys an HTTP/1 response rather than send data that is `isForbidden`. Without `_send`, it does nothing. */
+type Send = (data: unknown, ...rest: unknown[]) => boolean;
+
+/** True if `write` and `end` hand their data to `_send`. */
+function goesThroughSend(res: ServerResponse): boolean {
+  const sent: unknown[] = [];
+  Object.assign(res, { _send: (data: unknown) => sent.push(data) }).write('first');
+  res.end('last');
+  return sent.includes('first') && sent.includes('last');
+}
+
+const sendCheck = checkOnce('Node', {
+  'res._send': () => goesThroughSend(new ServerResponse(new IncomingMessage(new Socket()))),
+});
+
+/** Where this fails, `cutOffAt` cannot guard the response. */
+export function checkCutOff(res: ServerResponse): FailedCheck | undefined {
+  return 'stream' in res ? undefined : sendCheck(ServerResponse, undefined);
+}
+
+/** Destroys a response rather than send data that is `isForbidden`, whichever method was given it. */
 export function cutOffAt(
   res: ServerResponse,
   isForbidden: (data: string | Buffer) => boolean,
   cut: () => void,
 ): void {
-  const response = res as { _send?: (data: unknown, ...rest: unknown[]) => boolean };
-  const send = response._send?.bind(res);
-  if (!send) return;
-  const checked: typeof send = (data, ...rest) => {
-    const isText = typeof data === 'string' || Buffer.isBuffer(data);
-    if (!isText || !isForbidden(data)) return send(data, ...rest);
-    res.destroy();
+  // HTTP/2 writes to a stream.
+  const [outlet, name] = ('stream' in res ? [res.stream, 'write'] : [res, '_send']) as [
+    Record<'write' | '_send', Send>,
+    'write' | '_send',
+  ];
+  const send = outlet[name].bind(outlet);
+  outlet[name] = (data, ...rest) => {
+    const text = ArrayBuffer.isView(data)
+      ? Buffer.from(data.buffer, data.byteOffset, data.byteLength)
+      : String(data);
+    if (!isForbidden(text)) return send(data, ...rest);
+    res.destroy(new Error('The response was cut off.'));
     cut();
     return false;
   };
-  response._send = checked;
 }

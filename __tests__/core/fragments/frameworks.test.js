@@ -10,7 +10,7 @@ const Koa = require('koa');
 const koaCompress = require('koa-compress');
 const { createCache } = require('tagstamp');
 const { as, seen } = require('../../support/fragments');
-const { decoded, outcome, serve } = require('../../support/http');
+const { decoded, outcome, serve, serveHttp2 } = require('../../support/http');
 const { record } = require('../../support/sync');
 
 jest.mock('light-my-request', () => globalThis.requireOutsideSandbox('light-my-request'));
@@ -152,6 +152,22 @@ test('there, a marker that is given straight to res.end() cuts the response off'
   );
   await expect(client.raw('/', { 'Accept-Encoding': 'gzip' })).rejects.toThrow('socket hang up');
   expect(errors[0].message).toContain('Mount the cache before its route');
+});
+
+describe.each([
+  ['HTTP/1', serve],
+  ['HTTP/2', serveHttp2],
+])('in %s', (_protocol, serving) => {
+  test.each([
+    ['text', (res, marker) => (res.write(marker()), res.end())],
+    ['bytes', (res, marker) => (res.write(new TextEncoder().encode(marker())), res.end())],
+  ])('so do %s with a marker that are given straight to res.write()', async (_kind, send) => {
+    const cache = createCache({ fragments: { path: { render: (req) => req.url } } });
+    const errors = record(cache, 'error');
+    const client = await serving((_req, res) => send(res, () => cache.fragment(res, 'path')));
+    await expect(client.raw('/')).rejects.toThrow(/socket hang up|NGHTTP2_INTERNAL_ERROR/);
+    expect(errors).toMatchObject([{ message: expect.stringContaining('Mount the cache') }]);
+  });
 });
 
 test("a route's shell works behind a second cache middleware", async () => {

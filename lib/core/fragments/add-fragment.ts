@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 import { failure, show, TagstampError } from '../../errors';
 import { FilterPoint } from '../../node/intercept/filter-point';
 import { replaceConditions } from '../../node/request';
-import { cutOffAt } from '../../patches/node';
+import { checkCutOff, cutOffAt } from '../../patches/node';
 import type { CacheState } from '../middleware-instance';
 import type { RequestContext } from '../request-context';
 import { ResponseState } from '../response-state';
@@ -64,10 +64,9 @@ export function addFragment(
   // Nobody reads a subrequest's response, and its entry keeps the places of the markers.
   if (state.subrequest) return state.useMarkers(() => new Markers()).add(call);
 
-  const obstacle = res[FILLER] ? undefined : whyTooLate(holder, res);
+  const obstacle = res[FILLER] ? undefined : obstacleTo(call, holder, res);
   if (obstacle) {
-    const message = `The fragment ${call.fragment.name} shows its fallback, since ${obstacle}. Call cache.fragment() before the first write.`;
-    cache.events.error(new TagstampError('TAGSTAMP_MISPLACED_FRAGMENT', message));
+    cache.events.error(obstacle);
     state.skip();
     return call.fragment.fallback;
   }
@@ -98,6 +97,14 @@ function startFilling(
     );
   (res[POINT] ?? new FilterPoint(res, () => false)).start(filler);
   return filler;
+}
+
+/** Why the response's first fragment cannot be filled in, if it cannot. */
+function obstacleTo({ fragment }: FragmentCall, holder: object, res: Response): Error | undefined {
+  const why = whyTooLate(holder, res);
+  if (!why) return res[POINT] ? undefined : checkCutOff(res);
+  const message = `The fragment ${fragment.name} shows its fallback, since ${why}. Call cache.fragment() before the first write.`;
+  return new TagstampError('TAGSTAMP_MISPLACED_FRAGMENT', message);
 }
 
 function whyTooLate(holder: object, res: Response): string | undefined {
