@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import crypto from 'node:crypto';
 import { attempt, isThenable, rethrow, type Awaitable } from '../../node/promises';
 import type { Entry, Slot } from '../../stores/store';
 import type { RequestContext } from '../request-context';
@@ -52,7 +52,12 @@ function partsOf(shell: Buffer, slots: readonly Slot[], texts: readonly string[]
 
 /** Weak, since upstream middleware may compress the page. */
 function etagOf(shell: Entry, texts: readonly string[]): string {
-  return `W/"${createHash('sha1')
-    .update(JSON.stringify([shell.etag, texts]))
-    .digest('base64url')}"`;
+  return `W/"${sha1(JSON.stringify([shell.etag, texts]))}"`;
+}
+
+/** `crypto.hash` makes no object that has to be collected. It came with Node 20.12. */
+function sha1(text: string): string {
+  return (crypto as Partial<typeof crypto>).hash
+    ? crypto.hash('sha1', text, 'base64url')
+    : crypto.createHash('sha1').update(text).digest('base64url');
 }

@@ -82,7 +82,11 @@ export class FragmentDefinition {
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 
-/** Also escapes what could end a string in a script: a backslash, a backtick and `${`. */
+/** Also what could end a string in a script: a backslash, a backtick and `${`. */
+const ESCAPED = /[&<>"'`\\]|(?<=\$)\{/g;
+
 function escapeHtml(text: string): string {
-  return text.replace(/[&<>"'`\\]|(?<=\$)\{/g, (it) => ENTITIES[it] ?? `&#${it.charCodeAt(0)};`);
+  // Most texts have none, and `search` learns that sooner than `replace`.
+  if (text.search(ESCAPED) === -1) return text;
+  return text.replace(ESCAPED, (it) => ENTITIES[it] ?? `&#${it.charCodeAt(0)};`);
 }

@@ -17,8 +17,9 @@ export function makePersonal(res: ServerResponse): void {
     if (OF_THE_SHELL.has(name) || FOR_CDNS.test(name)) res.removeHeader(name);
   }
   const directives = directivesOf({ 'cache-control': res.getHeader('cache-control') });
-  const kept = ['no-store', 'no-transform'].filter((name) => directives.has(name));
-  res.setHeader('Cache-Control', ['private', 'no-cache', ...kept].join(', '));
+  let value = 'private, no-cache';
+  for (const kept of ['no-store', 'no-transform']) if (directives.has(kept)) value += `, ${kept}`;
+  res.setHeader('Cache-Control', value);
 }
 
 /** True if a head lets a shared cache store its page, or has a validator that ignores the fragments. */
