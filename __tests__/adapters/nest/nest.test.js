@@ -347,6 +347,16 @@ test('Nest refuses the decorators on a provider, and on a handler that is called
   expect(await call('other')).toBe('done');
 });
 
+test('Nest refuses @Invalidates on a GET handler, but not on its controller or beside @All', async () => {
+  const [[, Platform]] = PLATFORMS;
+  const start = (...args) => nestApp(Platform, {}, { controllers: [controller(...args)] });
+  await expect(start([], { leave: [Get(), Invalidates('a'), () => ''] })).rejects.toThrow(
+    /\.leave has @Invalidates\(\) and @Get\(\)/,
+  );
+  const methods = { show: [Get(), () => ''], any: [common.All('any'), Invalidates('b'), () => ''] };
+  await expect(start([Invalidates('a')], methods)).resolves.toHaveProperty('app');
+});
+
 test('two Nest applications with one controller each use their own cache, or none', async () => {
   const [[, Platform]] = PLATFORMS;
   const controllers = [controller([Cached()], { page: [Get(), runCounter()] })];

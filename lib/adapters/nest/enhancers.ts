@@ -1,6 +1,8 @@
 // Puts the cache on an application's controllers, when all their own decorators have been applied.
-import { UseFilters, UseGuards, UseInterceptors, type Type } from '@nestjs/common';
+import { Get, RequestMethod, UseFilters, UseGuards, UseInterceptors } from '@nestjs/common';
+import type { Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { TagstampError } from '../../errors';
 import { declaredOn, notForHttp } from './decorators';
 import { cacheGuard, exceptionWatcher } from './guard';
 import { classesIn, methodsOf } from './handlers';
@@ -17,6 +19,7 @@ export function addEnhancers(modules: ModulesContainer, config: ApplicationConfi
         if (!done.has(method)) decorator(controller.prototype as object, name, { value: method });
         done.add(method);
       };
+      refuseInvalidatingGet(`${controller.name}.${name}`, method);
       decorateOnce(guarded, UseGuards(cacheGuard));
       // An interceptor is slow, and only the application's own filters answer an exception with a 200.
       const targets = [controller, method];
@@ -35,6 +38,21 @@ function hasFilter(target: object): boolean {
   const probe = (): undefined => undefined;
   UseFilters({ catch: probe })(probe);
   return Reflect.getMetadataKeys(probe).some((key) => Reflect.hasMetadata(key, target));
+}
+
+/** Likewise, this sees what `@Get` sets. */
+function isGetHandler(method: object): boolean {
+  const probe = (): undefined => undefined;
+  Get()({}, '', { value: probe });
+  const saysGet = (key: unknown, target: object): boolean =>
+    Reflect.getMetadata(key, target) === RequestMethod.GET;
+  return Reflect.getMetadataKeys(probe).some((key) => saysGet(key, probe) && saysGet(key, method));
+}
+
+function refuseInvalidatingGet(name: string, method: object): void {
+  if (declaredOn(method).every((it) => it.isCached) || !isGetHandler(method)) return;
+  const message = `${name} has @Invalidates() and @Get(), but only an unsafe method such as POST invalidates. Call cache.invalidate() in the handler.`;
+  throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
 }
 
 /** On a service, a resolver or a gateway, `@Invalidates()` would silently leave pages stale. */
