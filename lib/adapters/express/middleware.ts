@@ -7,9 +7,7 @@ import { MountCounter } from '../../patches/express/mount-counter';
 import { callingRoute, type ExpressRequest } from '../../patches/express/request';
 import type { Route } from '../../patches/express/router';
 import { useDictionaries } from '../../patches/v8';
-import type { Params } from '../../strategies/route';
-import { NodeRequest } from '../node-request';
-import { routeParams } from '../routing';
+import { RouterRequest } from './request';
 import { trackRouteExit } from './route-exit';
 import { RouteIds } from './route-ids';
 
@@ -32,10 +30,7 @@ export function expressMiddleware(core: RequestHandler, instance: MiddlewareInst
   return tagstamp;
 }
 
-class MiddlewareRequest extends NodeRequest {
-  /** The route and its parameters when the request reached the cache. */
-  readonly #route: Route | undefined;
-  readonly #params: Params | undefined;
+class MiddlewareRequest extends RouterRequest {
   /** The route that the middleware is mounted on, if it is on one. */
   readonly #ownRoute: Route | undefined;
   readonly #mounts: MountCounter;
@@ -44,14 +39,8 @@ class MiddlewareRequest extends NodeRequest {
   constructor(req: ExpressRequest, res: ServerResponse, next: Next, routeIds: RouteIds) {
     const ownRoute = callingRoute(req, next);
     super(req, res, checkExpress(req) ? UNKNOWN_ROUTE : routeIds.of(req, ownRoute), next);
-    this.#route = req.route;
-    this.#params = req.params;
     this.#ownRoute = ownRoute;
     this.#mounts = routeIds.mounts;
-  }
-
-  override routeParams(): Params {
-    return routeParams(this.#route?.path, this.#params);
   }
 
   override trackRoutes(): void {
@@ -64,6 +53,6 @@ class MiddlewareRequest extends NodeRequest {
 
   isAnsweredOutsideRoute(status: number): boolean {
     // A route may leave its 404 to the application's error pages.
-    return !!this.#hasLeftRoute?.() && (status < 400 || this.req.route !== this.#route);
+    return !!this.#hasLeftRoute?.() && (status < 400 || this.req.route !== this.route);
   }
 }

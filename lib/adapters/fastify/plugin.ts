@@ -65,6 +65,7 @@ export function fastifyPlugin(
 
     // A route from before the plugin has hooks that the cache cannot get behind. It only invalidates.
     const unknownRoute = routeBeforePlugin();
+    const earlierRoutes = new WeakMap<Config, Hook>();
     app.addHook('preHandler', (request, reply, done) => {
       const { url, config } = routeOf(request);
       if (url === undefined || config[LOOKUP]) return done();
@@ -73,7 +74,9 @@ export function fastifyPlugin(
         // An outer plugin would store the page without this one's policy.
         ResponseState.of(reply.raw).skip();
       }
-      hookFor(instanceFor(url, config), UNKNOWN_ROUTE)(request, reply, done);
+      const hook = earlierRoutes.get(config) ?? hookFor(instanceFor(url, config), UNKNOWN_ROUTE);
+      earlierRoutes.set(config, hook);
+      hook(request, reply, done);
     });
 
     // A hook may do a route's work and answer, so that the write never comes to the cache.

@@ -1,24 +1,17 @@
 import { errorMonitor } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import type { ExpressRequest } from '../../patches/express/request';
-import type { Route } from '../../patches/express/router';
 import { useDictionaries } from '../../patches/v8';
-import type { Params } from '../../strategies/route';
-import { NodeRequest } from '../node-request';
-import { routeParams } from '../routing';
+import { RouterRequest } from '../express/request';
 
 /** A request on Nest's Express platform that has passed its guards. */
-export class NestExpressRequest extends NodeRequest {
-  readonly #route: Route | undefined;
-  readonly #params: Params | undefined;
+export class NestExpressRequest extends RouterRequest {
   readonly isBehindAllChecks = true;
   #hasThrown = false;
 
   constructor(req: ExpressRequest, res: ServerResponse, routeId: string, next: () => void) {
     useDictionaries(req, res);
     super(req, res, routeId, next);
-    this.#route = req.route;
-    this.#params = req.params;
   }
 
   /** Call it when Nest handles an exception. */
@@ -32,16 +25,12 @@ export class NestExpressRequest extends NodeRequest {
     this.res.once('pipe', (source) => source.once(errorMonitor, () => this.threw()));
   }
 
-  override routeParams(): Params {
-    return routeParams(this.#route?.path, this.#params);
-  }
-
   override handlerToken(): unknown {
     return this.#hasThrown || super.handlerToken();
   }
 
   /** After `@Next()`, another handler answers, behind guards of its own. A filter may answer 200. */
   isAnsweredOutsideRoute(status: number): boolean {
-    return this.req.params !== this.#params || (this.#hasThrown && status < 400);
+    return this.req.params !== this.params || (this.#hasThrown && status < 400);
   }
 }
