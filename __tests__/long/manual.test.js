@@ -1,12 +1,11 @@
 // Runs the manual's snippets, with stand-ins for the application's own names.
-const { readdirSync, readFileSync } = require('node:fs');
+const { readdirSync } = require('node:fs');
 const http = require('node:http');
 const path = require('node:path');
 const express = require('express');
 const Koa = require('koa');
 const tagstamp = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
-const ts = require('typescript');
 const { keyOf, put, textAt } = require('../support/entries');
 const { outcome, outcomes, serve } = require('../support/http');
 const { afterTest } = require('../support/jest/cleanup');
@@ -14,19 +13,16 @@ const { closedAfterTest } = require('../support/matrix');
 const { RedisCluster } = require('../support/redis/cluster');
 const { describeRedis, useRedis } = require('../support/redis/hooks');
 const { RedisSentinel } = require('../support/redis/sentinel');
+const { runSnippet, snippetsIn } = require('../support/snippets');
 
 const root = path.join(__dirname, '../..');
 
-/** These have tests of their own: `recipes/`, `examples/getting-started` and, for PostgreSQL, the blog's. */
+/** These have tests of their own: `recipes/`, `examples/getting-started` and `sources/postgres/manual`. */
 const ELSEWHERE = /recipes|fastify|fragments|nest|getting-started|postgres/;
 
 const SNIPPETS = ['README.md', ...readdirSync(`${root}/docs`).map((name) => `docs/${name}`)]
   .filter((page) => page.endsWith('.md') && !ELSEWHERE.test(page))
-  .flatMap((page) =>
-    [...readFileSync(`${root}/${page}`, 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map(
-      ([, code], index) => [`${page} ${index + 1}`, code],
-    ),
-  )
+  .flatMap((page) => snippetsIn(page).map((code, index) => [`${page} ${index + 1}`, code]))
   .filter(([, code]) => !code.includes('db.install()'));
 
 /** The paths that a snippet's application is to cache. */
@@ -38,8 +34,6 @@ const CACHED = {
   'docs/request-headers.md 1': '/orders',
   'docs/sharing.md 2': '/api/orders',
 };
-
-const AsyncFunction = (async () => {}).constructor;
 
 describeRedis('the snippet', () => {
   const [redis, sentinel, cluster] = [useRedis(), useRedis(RedisSentinel), useRedis(RedisCluster)];
@@ -81,7 +75,6 @@ describeRedis('the snippet', () => {
         app,
         express,
         url: redis.url,
-        exports: {},
         log() {},
         openSessions: () => ({}),
       },
@@ -96,12 +89,7 @@ describeRedis('the snippet', () => {
       serverless: require('serverless-http'),
       Router: require('@koa/router').Router,
     };
-    const script = ts.transpile(code, {
-      module: 'commonjs',
-      target: 'es2022',
-      esModuleInterop: true,
-    });
-    await new AsyncFunction(...Object.keys(scope), `{ ${script} }`)(...Object.values(scope));
+    await runSnippet(code, scope);
     if (server instanceof http.Server) return { stores, listener: server.listeners('request')[0] };
     return { stores, listener: server.callback?.() ?? server.use((_req, res) => res.send('page')) };
   }

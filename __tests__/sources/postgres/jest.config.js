@@ -6,5 +6,5 @@ module.exports = {
   rootDir: '../../..',
   testMatch: ['<rootDir>/__tests__/sources/postgres/**/*.test.js'],
   testPathIgnorePatterns: ['/node_modules/'],
-  globalSetup: '<rootDir>/__tests__/sources/postgres/find-servers.js',
+  globalSetup: '<rootDir>/__tests__/sources/postgres/setup.js',
 };

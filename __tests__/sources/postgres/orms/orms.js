@@ -8,9 +8,15 @@ const page = (post, comments = post?.comments) => [
 ];
 const poolOn = (connectionString) => new pg.Pool({ connectionString, max: 2 });
 
-function prismaOn(url, extension) {
+/** Call `generatePrisma` first. */
+function prismaClasses() {
   const { PrismaPg } = require('@prisma/adapter-pg');
   const { PrismaClient } = require('./node_modules/.generated');
+  return { PrismaClient, PrismaPg };
+}
+
+function prismaOn(url, extension) {
+  const { PrismaClient, PrismaPg } = prismaClasses();
   const plain = new PrismaClient({ adapter: new PrismaPg({ connectionString: url, max: 2 }) });
   const prisma = extension ? plain.$extends(extension) : plain;
   return {
@@ -162,4 +168,4 @@ function generatePrisma() {
   });
 }
 
-module.exports = { generatePrisma, ORMS, pg, prismaOn };
+module.exports = { generatePrisma, ORMS, pg, prismaClasses, prismaOn };

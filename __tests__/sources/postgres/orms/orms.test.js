@@ -1,12 +1,11 @@
 const { onEachStore } = require('../../../support/matrix');
 const { describePostgres, usePostgres } = require('../../../support/postgres/site');
 const { times, until } = require('../../../support/sync');
-const { generatePrisma, ORMS, prismaOn } = require('./orms');
+const { ORMS, prismaOn } = require('./orms');
 const { siteWith } = require('./site');
 
 describePostgres('PostgreSQL', () => {
   const server = usePostgres();
-  beforeAll(generatePrisma, 120_000);
 
   onEachStore(({ makeStore }) => {
     test.each(Object.keys(ORMS))(

@@ -1,8 +1,10 @@
 // Jest's global setup.
 const findPostgres = require('../../support/postgres/find-postgres');
 const findRedis = require('../../support/redis/find-redis');
+const { generatePrisma } = require('./orms/orms');
 
-module.exports = function findServers() {
+module.exports = function setUp() {
   findRedis();
   findPostgres();
+  generatePrisma();
 };
