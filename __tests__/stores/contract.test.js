@@ -25,6 +25,13 @@ onEachStore(({ makeStore }) => {
     expect(await store.lookup(B)).toMatchObject({ entry: undefined, vary: [] });
   });
 
+  test('entries in the process share one copy of an equal header', async () => {
+    const store = makeStore();
+    for (const key of [A, B]) await put(store, key, { headers: [['add', 'Link', ['</a>']]] });
+    const [a, b] = [await store.lookup(A), await store.lookup(B)];
+    expect(a.entry.headers[0]).toBe(b.entry.headers[0]);
+  });
+
   test('an entry ends with its ttl', async () => {
     const store = makeStore();
     await put(store, A, { ttl: 20 });

@@ -18,7 +18,7 @@ const {
 const { decoded, outcome, outcomes } = require('../../support/http');
 const { barrier, record, signal } = require('../../support/sync');
 
-onEachAdapter(({ site, makeStore }) => {
+onEachAdapter(({ site, makeStore, adapter }) => {
   describe.each([
     ['from a shell', { shell: true }],
     ['without a shell', {}],
@@ -47,7 +47,8 @@ onEachAdapter(({ site, makeStore }) => {
       const res = await get();
       expect(res.text).toBe('é|&lt;b&gt;$&amp;&quot;&#39;&#96;$&#123;&#92;ü|<i>$&</i>|0|');
       // Fastify 4 writes before it ends, so its page is chunked.
-      expect([String(res.body.length), undefined]).toContain(res.headers['content-length']);
+      const isChunked = adapter === 'Nest on Fastify' && process.env.NEST === '10' && !policy.shell;
+      expect(res.headers['content-length']).toBe(isChunked ? undefined : String(res.body.length));
     });
 
     test('a marker that is copied into a page, or that a fragment returns, stays text', async () => {

@@ -7,6 +7,8 @@ const PAGES = [
   ...['/page', '/page?q=1', '/data', '/stream', '/own-tag', '/me', '/moved', '/broken'],
   ...['/home', '/framed', '/defaults', '/account', '/users/1/posts'],
   ...['/shell', '/shell?greetings=2', '/assembled'],
+  // Again, since few other pages are revalidated or have fragments.
+  ...['/own-tag', '/shell', '/shell?greetings=2'],
 ];
 
 /** What the first middleware does to a response of Express or Fastify, if `X-Upstream` names it. */

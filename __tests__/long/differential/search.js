@@ -70,8 +70,6 @@ function visible(res, method, isAssembled) {
         ?.split(', ')
         .filter((name) => name.toLowerCase() !== 'accept-encoding')
         .join() || undefined;
-  // Nor should it describe a body. The cache's does not; Fastify leaves a hook's type in place.
-  if (res.status === 304) delete rest['content-type'];
   const text = res.body.length > 0 ? decoded(res) : '';
   return { status: res.status, message: res.statusMessage, headers: rest, text };
 }
@@ -80,6 +78,9 @@ const hasFragments = (url) => /^\/(shell|assembled)/.test(url);
 
 function compare(actual, expected, { act, target, headers, method }) {
   const views = [actual, expected].map((res) => visible(res, method, hasFragments(target)));
+  // A 304 should describe no body. The cache's does not; Fastify leaves a hook's type in place.
+  if (actual.status === 304 && !actual.headers['content-type'])
+    delete views[1].headers['content-type'];
   if (isDeepStrictEqual(...views)) return;
   const [ours, theirs] = views.map(({ headers, ...rest }) => ({ ...rest, ...headers }));
   const names = Object.keys({ ...ours, ...theirs }).filter((name) => ours[name] !== theirs[name]);
@@ -238,7 +239,7 @@ function differentialTests(framework, makeStore) {
     // A cache that never answered would pass too.
     expect(counts.hit).toBeGreaterThan(300);
     expect(Math.min(counts.cookie, counts.left, counts.pipelined)).toBeGreaterThan(30);
-    expect(Math.min(counts.confirmed, counts.abandoned, counts.stalled)).toBeGreaterThan(15);
+    expect(Math.min(counts.confirmed, counts.abandoned, counts.stalled)).toBeGreaterThan(30);
     expect(counts.personal).toBeGreaterThan(15);
   }, 300_000);
 
