@@ -101,7 +101,7 @@ export function cutOffAt(
     'write' | '_send',
   ];
   const send = outlet[name].bind(outlet);
-  outlet[name] = (data, ...rest) => {
+  const checked: Send = (data, ...rest) => {
     const text = ArrayBuffer.isView(data)
       ? Buffer.from(data.buffer, data.byteOffset, data.byteLength)
       : String(data);
@@ -110,4 +110,5 @@ export function cutOffAt(
     cut();
     return false;
   };
+  outlet[name] = checked;
 }
