@@ -1,4 +1,8 @@
-export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
+}
 
 /** Measures each subject once a round, in an order that turns round, so that drift cancels out. */
 export async function interleaved(rounds, subjects, measure) {

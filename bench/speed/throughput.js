@@ -172,40 +172,55 @@ const GROUPS = [
   },
 ];
 
-export async function* throughput({ node, redis, rounds, isWanted }) {
+/** Two processes of the same code can differ by a fifth. Large groups would take too long. */
+const startsOf = ({ servers }) => (Object.keys(servers).length <= 3 ? 3 : 1);
+
+export async function* throughput({ rounds, isWanted, ...setup }) {
   for (const group of GROUPS) {
-    const { traffic, servers, rows, bytes = 2048, load, isUncached, isCharted } = group;
+    const { traffic, servers, rows, isCharted } = group;
     const wanted = rows.filter(([ours, theirs]) => isWanted(`${traffic} / ${ours} / ${theirs}`));
     const labels = Object.keys(servers).filter((label) => wanted.flat().includes(label));
-    const contenders = [];
-    for (const label of labels) {
-      const server = servers[label];
-      const settings = { ...server, redis: server.redis && redis.url, bytes, urls: PAGES };
-      const contender = await Contender.start(node, settings);
-      contenders.push(contender);
-      if (load?.urls === 'uniform') await contender.requestEach(PAGES, load.headers);
-      await contender.load(group.warmUp ?? 3, load);
+    const starts = startsOf(group);
+    const rates = Object.fromEntries(labels.map((label) => [label, []]));
+    for (let start = 0; start < starts; start++) {
+      const measured = await measure(group, labels, Math.ceil(rounds / starts), setup);
+      for (const [index, label] of labels.entries()) rates[label].push(...measured[index]);
     }
-
-    const rates = await interleaved(rounds, contenders, async (contender) => {
-      const { rate, runs, requests } = await contender.load(1, load);
-      const { name } = contender.settings;
-      // apicache-plus fails to store some pages.
-      const mostRuns = name === 'apicache-plus' ? requests / 10 : 0;
-      assert(isUncached ? runs >= requests : runs <= mostRuns, `${name} ran ${runs} times.`);
-      assert.equal(contender.coding, contender.settings.coding ?? group.coding);
-      return rate;
-    });
-    for (const contender of load?.urls === 'users' ? contenders : []) {
-      assert.equal((await contender.counts()).runs, 1, 'The page was rendered more than once.');
-    }
-    await Promise.all(contenders.map((contender) => contender.stop()));
-    await redis.admin.flushall();
 
     for (const [ours, theirs, target] of wanted) {
-      const [a, b] = [ours, theirs].map((label) => rates[labels.indexOf(label)]);
+      const [a, b] = [rates[ours], rates[theirs]];
       const ratio = ratioOf(a, b);
       yield { traffic, ours, theirs, target, isCharted, ratio, rates: [median(a), median(b)] };
     }
   }
+}
+
+/** Starts some of a group's servers, and returns the rate of each in each round. */
+async function measure(group, labels, rounds, { node, redis }) {
+  const { servers, bytes = 2048, load, isUncached } = group;
+  const contenders = [];
+  for (const label of labels) {
+    const server = servers[label];
+    const settings = { ...server, redis: server.redis && redis.url, bytes, urls: PAGES };
+    const contender = await Contender.start(node, settings);
+    contenders.push(contender);
+    if (load?.urls === 'uniform') await contender.requestEach(PAGES, load.headers);
+    await contender.load(group.warmUp ?? 3, load);
+  }
+
+  const rates = await interleaved(rounds, contenders, async (contender) => {
+    const { rate, runs, requests } = await contender.load(1, load);
+    const { name } = contender.settings;
+    // apicache-plus fails to store some pages.
+    const mostRuns = name === 'apicache-plus' ? requests / 10 : 0;
+    assert(isUncached ? runs >= requests : runs <= mostRuns, `${name} ran ${runs} times.`);
+    assert.equal(contender.coding, contender.settings.coding ?? group.coding);
+    return rate;
+  });
+  for (const contender of load?.urls === 'users' ? contenders : []) {
+    assert.equal((await contender.counts()).runs, 1, 'The page was rendered more than once.');
+  }
+  await Promise.all(contenders.map((contender) => contender.stop()));
+  await redis.admin.flushall();
+  return rates;
 }
