@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
+import { PlainRoutes } from './plain-routes';
 import { UnsentReply } from './unsent-reply';
 
 type Hook = (request: FastifyRequest, reply: FastifyReply, ...rest: never[]) => void;
@@ -10,10 +11,13 @@ export function addReplyHooks(app: FastifyInstance): void {
     done();
   });
   app.addHook('onSend', step('beforeSend'));
+  const plainRoutes = new PlainRoutes(app);
   app.addHook('onRoute', (route) => {
     if (![route.method].flat().some((method) => method === 'GET' || method === 'HEAD')) return;
     addLastHook(app, route, 'preSerialization', step('beforeSerialization'));
-    addLastHook(app, route, 'onSend', step('afterHooks'));
+    const afterHooks = step('afterHooks');
+    addLastHook(app, route, 'onSend', afterHooks);
+    plainRoutes.watch(route, afterHooks);
   });
 }
 

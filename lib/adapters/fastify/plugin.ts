@@ -80,7 +80,8 @@ export function fastifyPlugin(
     });
 
     // A hook may do a route's work and answer, so that the write never comes to the cache.
-    app.addHook('onSend', (request, reply, _payload, done) => {
+    // `PlainRoutes` knows our hooks by this name.
+    app.addHook('onSend', function tagstamp(request, reply, _payload, done) {
       const isUnseen =
         isUnsafe(request.method) &&
         isSuccess(reply.statusCode) &&

@@ -8,6 +8,7 @@ import type { BodyWatcher } from '../../node/intercept/watch-body';
 import { isChunk } from '../../node/response';
 import type { Entry } from '../../stores/store';
 import { formOf, makeBody, watchValue } from '../body';
+import { isPlainRoute } from './plain-routes';
 import * as headers from './reply-headers';
 import { serialize } from './serialize';
 
@@ -89,15 +90,21 @@ export class UnsentReply implements UnsentResponse {
   fill(entry: Entry, delivery: Delivery): void {
     const { form = '', body } = entry;
     const { reply } = this;
-    const payload = makeBody(form === SERIALIZED ? 'text' : form, body, '');
-    if (form === SERIALIZED) reply.serializer(unlessText);
-    this.#listener = undefined;
-    this.#filled = { entry, payload, delivery };
     // `getHeaders` is too slow for every hit.
     headers.copyToReply(
       reply,
       this.#wasSendCalled ? Object.keys(reply.getHeaders()) : this.#upstreamNames,
     );
+    // Fastify would pass serialised text on as it is, unless `send` is wrapped, as it is for a handler.
+    if (form === SERIALIZED && !Object.hasOwn(reply, 'send') && isPlainRoute(reply.request)) {
+      reply.hijack();
+      return delivery.asStored();
+    }
+
+    const payload = makeBody(form === SERIALIZED ? 'text' : form, body, '');
+    if (form === SERIALIZED) reply.serializer(unlessText);
+    this.#listener = undefined;
+    this.#filled = { entry, payload, delivery };
     reply.send(payload);
   }
 
