@@ -84,31 +84,15 @@ const sendCheck = checkOnce('Node', {
   'res._send': () => goesThroughSend(new ServerResponse(new IncomingMessage(new Socket()))),
 });
 
-/** Where this fails, `cutOffAt` cannot guard the response. */
-export function checkCutOff(res: ServerResponse): FailedCheck | undefined {
-  return 'stream' in res ? undefined : sendCheck(ServerResponse, undefined);
+/** Where this fails, `guardSend` cannot guard a response. */
+export function checkSend(): FailedCheck | undefined {
+  return sendCheck(ServerResponse, undefined);
 }
 
-/** Destroys a response rather than send data that is `isForbidden`, whichever method was given it. */
-export function cutOffAt(
-  res: ServerResponse,
-  isForbidden: (data: string | Buffer) => boolean,
-  cut: () => void,
-): void {
-  // HTTP/2 writes to a stream.
-  const [outlet, name] = ('stream' in res ? [res.stream, 'write'] : [res, '_send']) as [
-    Record<'write' | '_send', Send>,
-    'write' | '_send',
-  ];
-  const send = outlet[name].bind(outlet);
-  const checked: Send = (data, ...rest) => {
-    const text = ArrayBuffer.isView(data)
-      ? Buffer.from(data.buffer, data.byteOffset, data.byteLength)
-      : String(data);
-    if (!isForbidden(text)) return send(data, ...rest);
-    res.destroy(new Error('The response was cut off.'));
-    cut();
-    return false;
-  };
-  outlet[name] = checked;
+/** Asks `mayPass` about each chunk of an HTTP/1 response, whichever method was given it. */
+export function guardSend(res: ServerResponse, mayPass: (data: unknown) => boolean): void {
+  const response = res as ServerResponse & { _send: Send };
+  const send = response._send.bind(res);
+  const guarded: Send = (data, ...rest) => mayPass(data) && send(data, ...rest);
+  response._send = guarded;
 }

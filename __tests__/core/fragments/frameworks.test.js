@@ -161,13 +161,47 @@ describe.each([
   test.each([
     ['text', (res, marker) => (res.write(marker()), res.end())],
     ['bytes', (res, marker) => (res.write(new TextEncoder().encode(marker())), res.end())],
-  ])('so do %s with a marker that are given straight to res.write()', async (_kind, send) => {
-    const cache = createCache({ fragments: { path: { render: (req) => req.url } } });
+    ['the end', (res, marker) => res.end(marker())],
+    ['the end of a stream', (res, marker) => (res.write('<p>'), res.end(marker()))],
+    ['a header', (res, marker) => (res.writeHead(302, { Location: marker() }), res.end())],
+  ])(
+    'so does a marker in %s, if it is made among the arguments of that call',
+    async (_kind, send) => {
+      const cache = createCache({ fragments: { greeting } });
+      const errors = record(cache, 'error');
+      const client = await serving((_req, res) => send(res, () => cache.fragment(res, 'greeting')));
+      await expect(client.raw('/')).rejects.toThrow(
+        /socket hang up|aborted|NGHTTP2_INTERNAL_ERROR/,
+      );
+      expect(errors[0].code).toBe('TAGSTAMP_MISPLACED_FRAGMENT');
+    },
+  );
+
+  test.each([
+    ['GET', '<p>sid=ann'],
+    ['HEAD', ''],
+  ])('a marker that is made before the call is filled in for %s', async (method, text) => {
+    const cache = createCache({ fragments: { greeting } });
     const errors = record(cache, 'error');
-    const client = await serving((_req, res) => send(res, () => cache.fragment(res, 'path')));
-    await expect(client.raw('/')).rejects.toThrow(/socket hang up|NGHTTP2_INTERNAL_ERROR/);
-    expect(errors).toMatchObject([{ message: expect.stringContaining('Mount the cache') }]);
+    const client = await serving((_req, res) => {
+      const marker = cache.fragment(res, 'greeting');
+      res.write('<p>');
+      res.end(marker);
+    });
+    expect([(await client.raw('/', as('ann'), { method })).text, errors]).toEqual([text, []]);
   });
+});
+
+test('there, a fragment after the start of a compressed page shows its fallback', async () => {
+  const cache = createCache({ fragments: { greeting: { ...greeting, fallback: 'guest' } } });
+  const errors = record(cache, 'error');
+  const app = express().use(compression(), (_req, res) => {
+    res.type('html').write(LONG);
+    res.end(cache.fragment(res, 'greeting'));
+  });
+  const res = await (await serve(app)).raw('/', { 'Accept-Encoding': 'gzip' });
+  expect(decoded(res)).toBe(`${LONG}guest`);
+  expect(errors[0].message).toContain('sent compressed');
 });
 
 test("a route's shell works behind a second cache middleware", async () => {

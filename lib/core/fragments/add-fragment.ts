@@ -3,10 +3,10 @@ import type { ServerResponse } from 'node:http';
 import { failure, show, TagstampError } from '../../errors';
 import { FilterPoint } from '../../node/intercept/filter-point';
 import { replaceConditions } from '../../node/request';
-import { checkCutOff, cutOffAt } from '../../patches/node';
 import type { CacheState } from '../middleware-instance';
 import type { RequestContext } from '../request-context';
 import { ResponseState } from '../response-state';
+import { checkCutOff, cutOffUnfiltered } from './cut-off';
 import { Filler } from './filler';
 import { isHtml, isShared } from './head';
 import { Markers, type FragmentCall } from './markers';
@@ -64,7 +64,7 @@ export function addFragment(
   // Nobody reads a subrequest's response, and its entry keeps the places of the markers.
   if (state.subrequest) return state.useMarkers(() => new Markers()).add(call);
 
-  const obstacle = res[FILLER] ? undefined : obstacleTo(call, holder, res);
+  const obstacle = res[FILLER] ? undefined : obstacleTo(call, res);
   if (obstacle) {
     cache.events.error(obstacle);
     state.skip();
@@ -89,36 +89,26 @@ function startFilling(
   // The framework must not answer with a 304 or a part of the page as it is before filling.
   replaceConditions(res.req, {});
   delete res.req.headers.range;
-  if (!res[POINT])
-    cutOffAt(
-      res,
-      (data) => markers.areIn(data),
-      () => cache.events.error(unfiltered()),
-    );
-  (res[POINT] ?? new FilterPoint(res, () => false)).start(filler);
+  const point = res[POINT] ?? new FilterPoint(res, () => false);
+  if (!res[POINT]) cutOffUnfiltered(filler, point);
+  point.start(filler);
   return filler;
 }
 
 /** Why the response's first fragment cannot be filled in, if it cannot. */
-function obstacleTo({ fragment }: FragmentCall, holder: object, res: Response): Error | undefined {
-  const why = whyTooLate(holder, res);
+function obstacleTo({ fragment }: FragmentCall, res: Response): Error | undefined {
+  const why = whyTooLate(res);
   if (!why) return res[POINT] ? undefined : checkCutOff(res);
   const message = `The fragment ${fragment.name} shows its fallback, since ${why}. Call cache.fragment() before the first write.`;
   return new TagstampError('TAGSTAMP_MISPLACED_FRAGMENT', message);
 }
 
-function whyTooLate(holder: object, res: Response): string | undefined {
+function whyTooLate(res: Response): string | undefined {
   if (!res.headersSent || res[POINT]?.isHoldingHead) return undefined;
   if (isShared(res.getHeaders())) return 'a head that lets a cache reuse the page has been sent';
-  // Koa and Fastify compress a stream on its way to `res`.
-  const isEncoded = res[POINT]?.isEncoded ?? (holder !== res && res.hasHeader('content-encoding'));
+  // Without a cache middleware, a marker may be compressed before the filter sees it.
+  const isEncoded = res[POINT]?.isEncoded ?? res.hasHeader('content-encoding');
   return isEncoded ? 'the start of the page has been sent compressed' : undefined;
-}
-
-function unfiltered(): TagstampError {
-  const message =
-    'A response was cut off, since its fragment could not be filled in. Mount the cache before its route.';
-  return new TagstampError('TAGSTAMP_MISPLACED_FRAGMENT', message);
 }
 
 /** For a response that has passed no cache middleware. */

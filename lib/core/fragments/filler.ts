@@ -25,6 +25,8 @@ export class Filler implements BodyFilter {
   #held: Buffer[] = [];
   #encoding: Headers[string];
   #isHtml: boolean;
+  /** True if a `writeHead` from before the first fragment has gone past the filter. */
+  #hasMissedHead = false;
 
   constructor(
     readonly res: ServerResponse,
@@ -67,6 +69,8 @@ export class Filler implements BodyFilter {
 
   head(): void {
     const { res } = this;
+    this.#hasMissedHead = res.headersSent;
+    if (this.#hasMissedHead) return;
     this.#encoding = res.getHeader('content-encoding');
     this.#isHtml = isHtml(res.getHeader('content-type'));
     for (const name of namesWithMarker(res.getHeaders(), this.markers)) {
@@ -77,6 +81,7 @@ export class Filler implements BodyFilter {
   }
 
   filter(chunk: Buffer, isLast: boolean): Output {
+    if (this.#hasMissedHead) return this.#refuse('its head has been written unchecked');
     this.#held.push(chunk);
     if (this.#encoding && !isLast) return NOTHING;
     const written = Buffer.concat(this.#held);

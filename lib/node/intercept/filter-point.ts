@@ -57,6 +57,11 @@ export class FilterPoint {
     return this.#heldHead !== undefined;
   }
 
+  /** True while a call is going upstream from here, and after the end. */
+  get isPassing(): boolean {
+    return this.#isPassing;
+  }
+
   start(filter: BodyFilter): void {
     this.#filter = filter;
     this.#needsHead = this.isHoldingHead || !this.#res.headersSent;
