@@ -151,3 +151,18 @@ test('text that a handler throws is not taken for its page', async () => {
   });
   expect(await outcomes(client, '/')).toEqual(['skip', 'skip']);
 });
+
+test.each([
+  ['an object', USER, undefined],
+  ['text', 'a', undefined],
+  ['nothing', undefined, 'application/json'],
+])('a 204 that is given %s has the same type on a hit', async (_name, payload, type) => {
+  const { client } = await fastifySite({}, (app) =>
+    app.get('/', (_request, reply) => void reply.code(204).type('application/json').send(payload)),
+  );
+  const both = [await client.raw('/'), await client.raw('/')];
+  expect(both.map((res) => [outcome(res), res.headers['content-type']])).toEqual([
+    ['stored', type],
+    ['hit', type],
+  ]);
+});

@@ -272,3 +272,16 @@ test('a write that a hook answers invalidates, unless it is refused', async () =
   for (const status of [403, 200]) await client.request('post', `/${status}`).expect(status);
   expect(events).toMatchObject([{ tags: ['path:/200', 'posts'] }]);
 });
+
+test.each([
+  ['assigns', (route, hook) => (route.preHandler = [route.preHandler ?? [], hook].flat())],
+  ['pushes', (route, hook) => route.preHandler.push(hook)],
+])('a check that a plugin %s to a route later still refuses a stored page', async (_how, add) => {
+  const check = async (request, reply) => request.headers.banned && reply.code(403).send();
+  const { client } = await fastifySite({}, (app) => {
+    app.addHook('onRoute', (route) => void app.after(() => void add(route, check)));
+    app.get('/', runCounter());
+  });
+  expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
+  expect((await client.raw('/', { Banned: '1' })).status).toBe(403);
+});

@@ -2,10 +2,12 @@
 const fastify = require('fastify');
 const { createCache } = require('tagstamp');
 const { listen, outcome } = require('../../support/http');
+const { afterTest } = require('../../support/jest/cleanup');
 const { closedAfterTest } = require('../../support/matrix');
 
 const page = async () => ({ name: 'é' });
 const shout = async (_request, _reply, payload) => payload.toUpperCase();
+const SHOUTED = ['{"NAME":"É"}', '{"NAME":"É"}'];
 const plugin = () => closedAfterTest(createCache({ ttl: 60 })).fastify();
 
 async function missAndHit(app, path = '/page') {
@@ -48,44 +50,59 @@ test.each([
 ])('an onSend hook that is added %s runs on a hit', async (_place, build) => {
   const app = fastify();
   await build(app);
-  expect(await missAndHit(app)).toEqual(['{"NAME":"É"}', '{"NAME":"É"}']);
+  expect(await missAndHit(app)).toEqual(SHOUTED);
 });
 
-test("so does a hook's wrapper around reply.send", async () => {
+test('so does one that is named like ours', async () => {
   const app = await fastify().register(plugin());
-  let calls = 0;
-  function preHandler(_request, reply, done) {
-    const { send } = reply;
-    const counted = (payload) => (calls++, send.call(reply, payload));
-    reply.send = counted;
-    done();
-  }
+  const tagstamp = async (...args) => shout(...args);
+  expect(await missAndHit(app.get('/page', { onSend: tagstamp }, page))).toEqual(SHOUTED);
+});
+
+test.each([
+  ['the reply', (reply) => reply],
+  ["its context's prototype", (reply) => Object.getPrototypeOf(reply)],
+  ["Fastify's own prototype", () => require('fastify/lib/reply').prototype],
+])('so does a wrapper around send on %s', async (_place, ownerOf) => {
+  const app = await fastify().register(plugin());
+  const spies = new Set();
+  afterTest(() => spies.forEach((spy) => spy.mockRestore()));
+  const preHandler = async (_request, reply) => void spies.add(jest.spyOn(ownerOf(reply), 'send'));
   await missAndHit(app.get('/page', { preHandler }, page));
-  expect(calls).toBe(2);
+  expect([...spies].flatMap((spy) => spy.mock.calls)).toHaveLength(2);
 });
 
 describe('without such hooks', () => {
-  /** How often Fastify's own `send` has run by the end of a miss and a hit. */
-  async function sendsIn(app) {
-    const spies = [];
+  /** A hit that goes through `send` gets a serializer, as the miss does. */
+  async function serializersIn(app) {
+    let count = 0;
     await app.register(plugin());
     app.addHook('onRequest', async (_request, reply) => {
-      spies[0] ??= jest.spyOn(Object.getPrototypeOf(reply), 'send');
+      const { serializer } = reply;
+      const counted = (given) => (count++, serializer.call(reply, given));
+      reply.serializer = counted;
     });
     expect(await missAndHit(app.get('/page', page))).toEqual(['{"name":"é"}', '{"name":"é"}']);
-    const { length } = spies[0].mock.calls;
-    spies[0].mockRestore();
-    return length;
+    return count;
   }
 
   test('a hit does not go through send', async () => {
-    expect(await sendsIn(fastify())).toBe(1);
+    expect(await serializersIn(fastify())).toBe(1);
   });
 
   test.each([
     ['has another format', () => 'routes'],
     ['throws', () => JSON.stringify(1n)],
   ])('it does if printRoutes %s', async (_what, printRoutes) => {
-    expect(await sendsIn(Object.assign(fastify(), { printRoutes }))).toBe(2);
+    expect(await serializersIn(Object.assign(fastify(), { printRoutes }))).toBe(2);
+  });
+
+  test('the routes are printed once, however many plugins there are', async () => {
+    const app = fastify();
+    const printRoutes = jest.spyOn(app, 'printRoutes');
+    for (const prefix of ['/a', '/b'])
+      app.register(async (it) => void (await it.register(plugin())), { prefix });
+    await app.ready();
+    expect(printRoutes).toHaveBeenCalledTimes(1);
   });
 });

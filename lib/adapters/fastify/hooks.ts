@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
-import { PlainRoutes } from './plain-routes';
+import { findPlainRoutes, markRoute, numbered } from './plain-routes';
 import { UnsentReply } from './unsent-reply';
 
 type Hook = (request: FastifyRequest, reply: FastifyReply, ...rest: never[]) => void;
@@ -10,18 +10,18 @@ export function addReplyHooks(app: FastifyInstance): void {
     UnsentReply.existingFor(reply)?.failed(error);
     done();
   });
-  app.addHook('onSend', step('beforeSend'));
-  const plainRoutes = new PlainRoutes(app);
+  app.addHook('onSend', numbered(step('beforeSend')));
+  findPlainRoutes(app);
   app.addHook('onRoute', (route) => {
     if (![route.method].flat().some((method) => method === 'GET' || method === 'HEAD')) return;
     addLastHook(app, route, 'preSerialization', step('beforeSerialization'));
-    const afterHooks = step('afterHooks');
+    const afterHooks = numbered(step('afterHooks'));
     addLastHook(app, route, 'onSend', afterHooks);
-    plainRoutes.watch(route, afterHooks);
+    markRoute(app, route, afterHooks.name);
   });
 }
 
-/** Waits until other plugins' `onRoute` hooks have added their own hooks to the route. */
+/** Waits until other plugins' `onRoute` hooks have run, and stays behind the hooks that they add later. */
 export function addLastHook(
   app: FastifyInstance,
   route: RouteOptions,
@@ -30,8 +30,21 @@ export function addLastHook(
 ): void {
   app.after(() => {
     // A new list, since several routes may share the one that is there.
-    Object.assign(route, { [name]: [route[name] ?? [], hook].flat() });
+    let hooks: unknown[] = [route[name] ?? []].flat();
+    Object.defineProperty(route, name, {
+      configurable: true,
+      enumerable: true,
+      get: () => moveToEnd(hooks, hook),
+      set: (given: unknown) => void (hooks = [given ?? []].flat()),
+    });
   });
+}
+
+/** In place, since a plugin may push to the list. */
+function moveToEnd(hooks: unknown[], hook: Hook): unknown[] {
+  if (hooks.includes(hook)) hooks.splice(hooks.indexOf(hook), 1);
+  hooks.push(hook);
+  return hooks;
 }
 
 function step(name: 'beforeSerialization' | 'beforeSend' | 'afterHooks') {

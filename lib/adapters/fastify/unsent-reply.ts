@@ -6,6 +6,7 @@ import { bindMethod } from '../../core/ambient/ambient-rendering';
 import { ResponseState } from '../../core/response-state';
 import type { BodyWatcher } from '../../node/intercept/watch-body';
 import { isChunk } from '../../node/response';
+import { hasOriginalSend } from '../../patches/fastify';
 import type { Entry } from '../../stores/store';
 import { formOf, makeBody, watchValue } from '../body';
 import { isPlainRoute } from './plain-routes';
@@ -95,11 +96,9 @@ export class UnsentReply implements UnsentResponse {
       reply,
       this.#wasSendCalled ? Object.keys(reply.getHeaders()) : this.#upstreamNames,
     );
-    // Fastify would pass serialised text on as it is, unless `send` is wrapped, as it is for a handler.
-    if (form === SERIALIZED && !Object.hasOwn(reply, 'send') && isPlainRoute(reply.request)) {
-      reply.hijack();
-      return delivery.asStored();
-    }
+    // Fastify's `send` would pass serialised text on as it is. It is wrapped once the handler has run.
+    if (form === SERIALIZED && hasOriginalSend(reply) && isPlainRoute(reply.request))
+      return this.#sendAsStored(entry, delivery);
 
     const payload = makeBody(form === SERIALIZED ? 'text' : form, body, '');
     if (form === SERIALIZED) reply.serializer(unlessText);
@@ -139,8 +138,7 @@ export class UnsentReply implements UnsentResponse {
       return done();
     }
     headers.mirrorContentType(reply);
-    reply.hijack();
-    filled.delivery.asStored();
+    this.#sendAsStored(entry, filled.delivery);
   }
 
   /** An `onError` hook. */
@@ -154,6 +152,14 @@ export class UnsentReply implements UnsentResponse {
     for (const name of ['content-type', 'content-length']) {
       if (!raw.headersSent && raw.hasHeader(name)) raw.removeHeader(name);
     }
+  }
+
+  #sendAsStored({ status, form }: Entry, delivery: Delivery): void {
+    const { reply } = this;
+    // Fastify drops the type with the payload.
+    if (status === 204 && form !== 'none' && form !== 'null') reply.removeHeader('content-type');
+    reply.hijack();
+    delivery.asStored();
   }
 
   #watchHandler(): void {
