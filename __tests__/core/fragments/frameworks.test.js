@@ -177,6 +177,14 @@ describe.each([
     },
   );
 
+  test.each(['GET', 'HEAD'])('and so does one that a %s would not have sent', async (method) => {
+    const cache = createCache({ fragments: { greeting } });
+    const errors = record(cache, 'error');
+    const client = await serving((_req, res) => res.end((cache.fragment(res, 'greeting'), '<p>')));
+    await expect(client.raw('/', {}, { method })).rejects.toThrow(/hang up|INTERNAL_ERROR/);
+    expect(errors).toMatchObject([{ code: 'TAGSTAMP_MISPLACED_FRAGMENT' }]);
+  });
+
   test.each([
     ['GET', '<p>sid=ann'],
     ['HEAD', ''],

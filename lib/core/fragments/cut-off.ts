@@ -14,10 +14,10 @@ export function checkCutOff(res: ServerResponse): FailedCheck | undefined {
   return res instanceof Http2ServerResponse ? undefined : checkSend();
 }
 
-/** Destroys the response rather than let it leave with a marker, or without its end. */
+/** Destroys the response rather than let it leave with a marker, or without its head or its end. */
 export function cutOffUnfiltered({ res, markers, events }: Filler, point: FilterPoint): void {
   function cutOffIf(isWrong: boolean): boolean {
-    if (!isWrong) return false;
+    if (!isWrong || res.destroyed) return isWrong;
     const message =
       'A response was cut off, since its fragment could not be filled in. Mount the cache before its route.';
     const error = new TagstampError('TAGSTAMP_MISPLACED_FRAGMENT', message);
@@ -27,12 +27,15 @@ export function cutOffUnfiltered({ res, markers, events }: Filler, point: Filter
     return true;
   }
   const mayPass = (data: unknown): boolean => !cutOffIf(markers.areIn(bytesOrText(data)));
-  if (!(res instanceof Http2ServerResponse)) return guardSend(res, mayPass);
+  if (!(res instanceof Http2ServerResponse))
+    return guardSend(res, (data) => !cutOffIf(point.isHoldingHead) && mayPass(data));
 
   const { stream } = res;
   guard(stream, 'respond', (headers) => mayPass(JSON.stringify(headers)));
   guard(stream, 'write', mayPass);
-  guard(stream, 'end', () => !cutOffIf(!point.isPassing));
+  // The answer to a HEAD is complete with its head.
+  const isComplete = (): boolean => stream.headersSent && stream.writableEnded;
+  guard(stream, 'end', () => !cutOffIf(!point.isPassing && !isComplete()));
 }
 
 function guard(
