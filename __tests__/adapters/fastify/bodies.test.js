@@ -166,3 +166,15 @@ test.each([
     ['hit', type],
   ]);
 });
+
+test("a hit gets no type where a hook's serializer has given none", async () => {
+  const { client } = await fastifySite({}, (app) => {
+    const preHandler = async (_request, reply) => void reply.serializer(JSON.stringify);
+    app.get('/', { preHandler, onSend: async () => {} }, async () => USER);
+  });
+  const both = [await client.raw('/'), await client.raw('/')];
+  expect(both.map((res) => [outcome(res), res.headers['content-type']])).toEqual([
+    ['stored', undefined],
+    ['hit', undefined],
+  ]);
+});

@@ -2,8 +2,10 @@ const compress = require('@fastify/compress');
 const cors = require('@fastify/cors');
 const etag = require('@fastify/etag');
 const rateLimit = require('@fastify/rate-limit');
+const { createCache } = require('tagstamp');
 const { fastifySite, runCounter, startFastify } = require('../../support/fastify');
 const { decoded, outcome, outcomes } = require('../../support/http');
+const { closedAfterTest } = require('../../support/matrix');
 const { record } = require('../../support/sync');
 
 const cookie = globalThis.requireOutsideSandbox('@fastify/cookie');
@@ -273,15 +275,46 @@ test('a write that a hook answers invalidates, unless it is refused', async () =
   expect(events).toMatchObject([{ tags: ['path:/200', 'posts'] }]);
 });
 
-test.each([
-  ['assigns', (route, hook) => (route.preHandler = [route.preHandler ?? [], hook].flat())],
-  ['pushes', (route, hook) => route.preHandler.push(hook)],
-])('a check that a plugin %s to a route later still refuses a stored page', async (_how, add) => {
+describe.each([
+  ['one cache plugin', false],
+  ['nested ones', true],
+])('with %s', (_plugins, isNested) => {
   const check = async (request, reply) => request.headers.banned && reply.code(403).send();
-  const { client } = await fastifySite({}, (app) => {
-    app.addHook('onRoute', (route) => void app.after(() => void add(route, check)));
-    app.get('/', runCounter());
+  const traced = (hook) => (request, reply, done) => hook(request, reply, done);
+
+  /** `change` gets the route's options and its own array of hooks, after the route is declared. */
+  async function changedLate(change) {
+    const { client } = await fastifySite({}, async (app) => {
+      const [routes, given] = [[], []];
+      app.addHook('onRoute', (route) => void routes.push(route));
+      await app.register(async (child) => {
+        if (isNested) await child.register(closedAfterTest(createCache({ ttl: 60 })).fastify());
+        child.get('/', { preHandler: given }, runCounter());
+      });
+      change(routes[0], given);
+    });
+    return client;
+  }
+
+  test.each([
+    ['assigns to a route', (route) => (route.preHandler = [...route.preHandler, check])],
+    ['pushes to a route', (route) => route.preHandler.push(check)],
+    ["pushes to the route's own array", (_route, given) => given.push(check)],
+    [
+      'adds behind wrapped hooks',
+      (route) => (route.preHandler = [...route.preHandler.map(traced), check]),
+    ],
+  ])('a check that a plugin later %s refuses a stored page', async (_how, change) => {
+    const client = await changedLate(change);
+    expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
+    expect((await client.raw('/', { Banned: '1' })).status).toBe(403);
   });
-  expect(await outcomes(client, '/')).toEqual(['stored', 'hit']);
-  expect((await client.raw('/', { Banned: '1' })).status).toBe(403);
+
+  test('an onSend hook that is added later runs on a hit', async () => {
+    const stamp = async (request, reply) => void reply.header('X-Id', request.headers.id);
+    const client = await changedLate((route) => route.onSend.push(stamp));
+    await client.raw('/', { Id: '1' });
+    const res = await client.raw('/', { Id: '2' });
+    expect([outcome(res), res.headers['x-id']]).toEqual(['hit', '2']);
+  });
 });

@@ -20,8 +20,18 @@ type Tracked = FastifyReply & { [UNSENT]?: UnsentReply };
 /** The form of a text that a serializer has made, and must not be given again. */
 const SERIALIZED = 'serialized';
 
+const DEFAULT_TEXT_TYPE = 'text/plain; charset=utf-8';
+
 /** Stands for a payload that cannot be recorded. */
 const UNKNOWN = Symbol('unknown payload');
+
+interface Filled {
+  entry: Entry;
+  payload: unknown;
+  delivery: Delivery;
+  /** True if a hook's serializer gave the payload no type. `send` would make it plain text. */
+  isUntyped: boolean;
+}
 
 /** Fastify's reply, as the core reads and fills it. */
 export class UnsentReply implements UnsentResponse {
@@ -36,7 +46,7 @@ export class UnsentReply implements UnsentResponse {
   #payload: unknown;
   #isSerialized = false;
   /** Present once an entry is on its way through the `onSend` hooks. */
-  #filled: { entry: Entry; payload: unknown; delivery: Delivery } | undefined;
+  #filled: Filled | undefined;
 
   /** All the cache plugins that a request passes share one. */
   static of(reply: Tracked): UnsentReply {
@@ -103,7 +113,8 @@ export class UnsentReply implements UnsentResponse {
     const payload = makeBody(form === SERIALIZED ? 'text' : form, body, '');
     if (form === SERIALIZED) reply.serializer(unlessText);
     this.#listener = undefined;
-    this.#filled = { entry, payload, delivery };
+    const isUntyped = form === SERIALIZED && !reply.hasHeader('content-type');
+    this.#filled = { entry, payload, delivery, isUntyped };
     reply.send(payload);
   }
 
@@ -118,6 +129,8 @@ export class UnsentReply implements UnsentResponse {
 
   /** An `onSend` hook. It finds what has not come by `send`, such as the default error page. */
   beforeSend(_payload: unknown, done: () => void): void {
+    if (this.#filled?.isUntyped && this.reply.getHeader('content-type') === DEFAULT_TEXT_TYPE)
+      this.reply.removeHeader('content-type');
     if (!this.#listener) return done();
     this.#give(UNKNOWN);
     if (!this.#isReplaced) done();
