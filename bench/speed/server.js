@@ -1,5 +1,6 @@
 // One of the servers under test. A line on standard input has it report its counts.
 import http from 'node:http';
+import { setImmediate as endOfTurn } from 'node:timers/promises';
 import apicache from 'apicache';
 import apicachePlus from 'apicache-plus';
 import compression from 'compression';
@@ -156,6 +157,13 @@ const LISTENERS = {
   'node ping'() {
     const client = new Redis(redis);
     return (_req, res) => client.ping().then(() => res.writeHead(200, HEADERS).end(body));
+  },
+  'node batching ping'() {
+    const client = new Redis(redis);
+    let next;
+    const ping = () => ((next = undefined), client.ping());
+    return (_req, res) =>
+      (next ??= endOfTurn().then(ping)).then(() => res.writeHead(200, HEADERS).end(body));
   },
   'node tagstamp': () => tagstamp().wrap(inNode),
 };

@@ -75,8 +75,12 @@ const GROUPS = [
     servers: {
       'Fastify, memory': { name: 'fastify tagstamp' },
       'the floor': { name: 'fastify floor' },
+      'a bare Map of bodies': { name: 'fastify map' },
     },
-    rows: [['Fastify, memory', 'the floor', 0.85]],
+    rows: [
+      ['Fastify, memory', 'the floor', 0.85],
+      ['Fastify, memory', 'a bare Map of bodies'],
+    ],
   },
   ...['Express', 'Fastify'].map((name) => {
     const [ours, platform] = [`Nest on ${name}, memory`, name.toLowerCase()];
@@ -128,6 +132,14 @@ const GROUPS = [
       ['wrap, Redis', 'bare node:http', 0.9],
       ['wrap, Redis', 'Varnish'],
     ],
+  },
+  {
+    traffic: 'One URL',
+    servers: {
+      'wrap, Redis': { name: 'node tagstamp', ...onRedis },
+      'a floor that awaits a PING': { name: 'node batching ping', ...onRedis },
+    },
+    rows: [['wrap, Redis', 'a floor that awaits a PING']],
   },
   {
     traffic: 'One URL, 100 KB',
