@@ -1,6 +1,5 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { addLastHook } from './last-hooks';
-import { findPlainRoutes, markRoute, numbered } from './plain-routes';
 import { UnsentReply } from './unsent-reply';
 
 /** Lets the `UnsentReply` of a request, if it has one, follow the reply's way out. */
@@ -9,14 +8,11 @@ export function addReplyHooks(app: FastifyInstance): void {
     UnsentReply.existingFor(reply)?.failed(error);
     done();
   });
-  app.addHook('onSend', numbered(step('beforeSend')));
-  findPlainRoutes(app);
+  app.addHook('onSend', step('beforeSend'));
   app.addHook('onRoute', (route) => {
     if (![route.method].flat().some((method) => method === 'GET' || method === 'HEAD')) return;
     addLastHook(app, route, 'preSerialization', step('beforeSerialization'));
-    const afterHooks = numbered(step('afterHooks'));
-    addLastHook(app, route, 'onSend', afterHooks);
-    markRoute(app, route, afterHooks.name);
+    addLastHook(app, route, 'onSend', step('afterHooks'));
   });
 }
 

@@ -70,12 +70,12 @@ class HookList {
 
   /** A plugin may have wrapped the previous wrapper, which then cannot be moved. From now on it does nothing. */
   #wrap(hook: Hook): Hook {
-    const wrapper: Hook = (...args) => {
-      if (this.#wrappers.get(hook) === wrapper) hook(...args);
+    const tagstamp: Hook = (...args) => {
+      if (this.#wrappers.get(hook) === tagstamp) hook(...args);
       else (args.at(-1) as unknown as () => void)();
     };
-    this.#wrappers.set(hook, wrapper);
-    allWrappers.add(wrapper);
-    return Object.defineProperty(wrapper, 'name', { value: hook.name });
+    this.#wrappers.set(hook, tagstamp);
+    allWrappers.add(tagstamp);
+    return tagstamp;
   }
 }

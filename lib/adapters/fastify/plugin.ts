@@ -1,6 +1,5 @@
 import { inspect } from 'node:util';
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
-import type { onSendHookHandler } from 'fastify';
 import { UNKNOWN_ROUTE, type RouteId } from '../../core/adapter-request';
 import { observeTokens } from '../../core/auto-vary/upstream-reads';
 import type { RequestHandler } from '../../core/handle-request';
@@ -13,7 +12,6 @@ import type { Rules } from '../../strategies/rules';
 import { lateIdOf } from '../local-ids';
 import { addReplyHooks } from './hooks';
 import { addLastHook } from './last-hooks';
-import { numbered } from './plain-routes';
 import { FastifyAdapterRequest } from './request';
 import type { FastifyPlugin } from './types';
 
@@ -83,7 +81,7 @@ export function fastifyPlugin(
     });
 
     // A hook may do a route's work and answer, so that the write never comes to the cache.
-    const invalidateUnseen: onSendHookHandler = (request, reply, _payload, done) => {
+    app.addHook('onSend', (request, reply, _payload, done) => {
       const isUnseen =
         isUnsafe(request.method) &&
         isSuccess(reply.statusCode) &&
@@ -91,8 +89,7 @@ export function fastifyPlugin(
       const lookUp = isUnseen && (routeOf(request).config[LOOKUP] as Hook | undefined);
       if (lookUp) lookUp(request, reply, done);
       else done();
-    };
-    app.addHook('onSend', numbered(invalidateUnseen));
+    });
   }
 
   return Object.assign((app: object, options: unknown, done: Done) => {

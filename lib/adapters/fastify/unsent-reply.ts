@@ -6,10 +6,8 @@ import { bindMethod } from '../../core/ambient/ambient-rendering';
 import { ResponseState } from '../../core/response-state';
 import type { BodyWatcher } from '../../node/intercept/watch-body';
 import { isChunk } from '../../node/response';
-import { hasOriginalSend } from '../../patches/fastify';
 import type { Entry } from '../../stores/store';
 import { formOf, makeBody, watchValue } from '../body';
-import { isPlainRoute } from './plain-routes';
 import * as headers from './reply-headers';
 import { serialize } from './serialize';
 
@@ -106,10 +104,6 @@ export class UnsentReply implements UnsentResponse {
       reply,
       this.#wasSendCalled ? Object.keys(reply.getHeaders()) : this.#upstreamNames,
     );
-    // Fastify's `send` would pass serialised text on as it is. It is wrapped once the handler has run.
-    if (form === SERIALIZED && hasOriginalSend(reply) && isPlainRoute(reply.request))
-      return this.#sendAsStored(entry, delivery);
-
     const payload = makeBody(form === SERIALIZED ? 'text' : form, body, '');
     if (form === SERIALIZED) reply.serializer(unlessText);
     this.#listener = undefined;
@@ -151,7 +145,11 @@ export class UnsentReply implements UnsentResponse {
       return done();
     }
     headers.mirrorContentType(reply);
-    this.#sendAsStored(entry, filled.delivery);
+    // Fastify drops the type with the payload.
+    if (entry.status === 204 && entry.form !== 'none' && entry.form !== 'null')
+      reply.removeHeader('content-type');
+    reply.hijack();
+    filled.delivery.asStored();
   }
 
   /** An `onError` hook. */
@@ -165,14 +163,6 @@ export class UnsentReply implements UnsentResponse {
     for (const name of ['content-type', 'content-length']) {
       if (!raw.headersSent && raw.hasHeader(name)) raw.removeHeader(name);
     }
-  }
-
-  #sendAsStored({ status, form }: Entry, delivery: Delivery): void {
-    const { reply } = this;
-    // Fastify drops the type with the payload.
-    if (status === 204 && form !== 'none' && form !== 'null') reply.removeHeader('content-type');
-    reply.hijack();
-    delivery.asStored();
   }
 
   #watchHandler(): void {

@@ -1,4 +1,3 @@
-// A hit on a route without `onSend` hooks is sent directly. One on any other route must not be.
 const fastify = require('fastify');
 const { createCache } = require('tagstamp');
 const { listen, outcome } = require('../../support/http');
@@ -40,10 +39,9 @@ test.each([
     },
   ],
   [
-    'in a context beside a plain route',
+    'in an inner context',
     async (app) => {
       await app.register(plugin());
-      app.get('/plain', page);
       app.register(async (inner) => void inner.addHook('onSend', shout).get('/page', page));
     },
   ],
@@ -51,12 +49,6 @@ test.each([
   const app = fastify();
   await build(app);
   expect(await missAndHit(app)).toEqual(SHOUTED);
-});
-
-test('so does one that is named like ours', async () => {
-  const app = await fastify().register(plugin());
-  const tagstamp = async (...args) => shout(...args);
-  expect(await missAndHit(app.get('/page', { onSend: tagstamp }, page))).toEqual(SHOUTED);
 });
 
 test.each([
@@ -70,39 +62,4 @@ test.each([
   const preHandler = async (_request, reply) => void spies.add(jest.spyOn(ownerOf(reply), 'send'));
   await missAndHit(app.get('/page', { preHandler }, page));
   expect([...spies].flatMap((spy) => spy.mock.calls)).toHaveLength(2);
-});
-
-describe('without such hooks', () => {
-  /** A hit that goes through `send` gets a serializer, as the miss does. */
-  async function serializersIn(app) {
-    let count = 0;
-    await app.register(plugin());
-    app.addHook('onRequest', async (_request, reply) => {
-      const { serializer } = reply;
-      const counted = (given) => (count++, serializer.call(reply, given));
-      reply.serializer = counted;
-    });
-    expect(await missAndHit(app.get('/page', page))).toEqual(['{"name":"é"}', '{"name":"é"}']);
-    return count;
-  }
-
-  test('a hit does not go through send', async () => {
-    expect(await serializersIn(fastify())).toBe(1);
-  });
-
-  test.each([
-    ['has another format', () => 'routes'],
-    ['throws', () => JSON.stringify(1n)],
-  ])('it does if printRoutes %s', async (_what, printRoutes) => {
-    expect(await serializersIn(Object.assign(fastify(), { printRoutes }))).toBe(2);
-  });
-
-  test('the routes are printed once, however many plugins there are', async () => {
-    const app = fastify();
-    const printRoutes = jest.spyOn(app, 'printRoutes');
-    for (const prefix of ['/a', '/b'])
-      app.register(async (it) => void (await it.register(plugin())), { prefix });
-    await app.ready();
-    expect(printRoutes).toHaveBeenCalledTimes(1);
-  });
 });
