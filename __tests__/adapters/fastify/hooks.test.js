@@ -282,6 +282,8 @@ describe.each([
   const check = async (request, reply) => request.headers.banned && reply.code(403).send();
   const traced = (hook) => (request, reply, done) => hook(request, reply, done);
 
+  const awaited = (hook) => async (request, reply) => hook(request, reply);
+
   /** `change` gets the route's options and its own array of hooks, after the route is declared. */
   async function changedLate(change) {
     const { client } = await fastifySite({}, async (app) => {
@@ -300,6 +302,20 @@ describe.each([
     ['assigns to a route', (route) => (route.preHandler = [...route.preHandler, check])],
     ['pushes to a route', (route) => route.preHandler.push(check)],
     ["pushes to the route's own array", (_route, given) => given.push(check)],
+    ["puts into the route's own array", (_route, given) => (given[0] = check)],
+    ['nests in a list', (route) => (route.preHandler = [route.preHandler, check])],
+    [
+      'pushes while another has kept the list',
+      (route, given) => {
+        const kept = route.preHandler;
+        given.push(check);
+        kept.push(async () => {});
+      },
+    ],
+    [
+      'adds behind async wrappers',
+      (route) => (route.preHandler = [...route.preHandler.map(awaited), check]),
+    ],
     [
       'adds behind wrapped hooks',
       (route) => (route.preHandler = [...route.preHandler.map(traced), check]),
@@ -310,11 +326,53 @@ describe.each([
     expect((await client.raw('/', { Banned: '1' })).status).toBe(403);
   });
 
+  test('a check that is pushed to a GET route guards its HEAD route', async () => {
+    const client = await changedLate((route) => route.preHandler.push(check));
+    await client.raw('/');
+    expect((await client.raw('/', { Banned: '1' }, { method: 'HEAD' })).status).toBe(403);
+  });
+
   test('an onSend hook that is added later runs on a hit', async () => {
     const stamp = async (request, reply) => void reply.header('X-Id', request.headers.id);
     const client = await changedLate((route) => route.onSend.push(stamp));
     await client.raw('/', { Id: '1' });
     const res = await client.raw('/', { Id: '2' });
     expect([outcome(res), res.headers['x-id']]).toEqual(['hit', '2']);
+  });
+});
+
+describe("a route that is made from another's options", () => {
+  /** Returns the options as the `onRoute` hooks have left them. */
+  async function declared(app, options) {
+    const routes = [];
+    app.addHook('onRoute', (route) => void routes.push(route));
+    await app.route(options).after();
+    return routes[0];
+  }
+
+  test('is not cached outside the plugin', async () => {
+    const { client } = await startFastify({}, async (app, cache) => {
+      let original;
+      await app.register(async (child) => {
+        await child.register(cache.fastify());
+        original = await declared(child, { method: 'GET', url: '/a', handler: runCounter() });
+      });
+      app.route({ ...original, url: '/b' });
+    });
+    await client.request('get', '/b').expect(200, '1');
+    await client.request('get', '/b').expect(200, '2');
+  });
+
+  test('invalidates by its own policy, when a hook answers', async () => {
+    const { client, cache } = await fastifySite({}, async (app) => {
+      const answer = async (_request, reply) => reply.send('done');
+      const write = { method: 'POST', url: '/a', preHandler: answer, handler: answer };
+      const original = await declared(app, write);
+      const config = { ...original.config, cache: { invalidates: ['b'] } };
+      app.route({ ...original, url: '/b', config });
+    });
+    const events = record(cache, 'invalidate');
+    await client.request('post', '/b').expect(200);
+    expect(events).toMatchObject([{ tags: ['path:/b', 'b'] }]);
   });
 });

@@ -1,15 +1,15 @@
 // Fastify reads a route's hooks from its options once all plugins have loaded. Until then any plugin
 // may change them, so the option becomes an accessor that puts the cache's hooks last on each read.
-import type { FastifyInstance, RouteOptions } from 'fastify';
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
 
 type Name = 'preHandler' | 'preSerialization' | 'onSend';
 
-type Hook = (...args: never[]) => void;
+type Hook = (request: FastifyRequest, ...rest: never[]) => void;
 
 const listsOf = new WeakMap<RouteOptions, Partial<Record<Name, HookList>>>();
 
-/** Those of all routes, since a plugin may copy one route's list to another. */
-const allWrappers = new WeakSet<Hook>();
+/** The cache's hooks on every route, so that those copied from another route can be dropped. */
+const ours = new WeakSet<Hook>();
 
 /** Waits until other plugins' `onRoute` hooks have run, and stays behind the hooks that they add later. */
 export function addLastHook(
@@ -21,61 +21,86 @@ export function addLastHook(
   app.after(() => {
     const lists = listsOf.get(route) ?? {};
     listsOf.set(route, lists);
-    // Nested cache plugins share a list, so that the outer one's hook is moved too.
-    (lists[name] ??= new HookList(route, name)).addLast(hook);
+    // Nested cache plugins share a list, so that the outer one's hook stays behind too.
+    (lists[name] ??= new HookList(route, name)).addLast(app, hook);
   });
 }
 
+/** One of a route's options, such as `preHandler`. */
 class HookList {
-  /** The application's array. Other routes may share it, so it is left as it is. */
-  #given: readonly Hook[] = [];
-  #copied = new Set<Hook>();
-  #list: Hook[] = [];
-  /** Each of the cache's hooks, with the wrapper that stands for it in the list. */
-  readonly #wrappers = new Map<Hook, Hook | undefined>();
+  readonly #last: [app: FastifyInstance, hook: Hook][] = [];
+  /** A plugin that changes the list may wrap our hooks in its own, so each change disables those. */
+  #changes = 0;
 
   constructor(route: RouteOptions, name: Name) {
-    this.#write(route[name]);
+    let read = this.#viewOf(route[name]);
     Object.defineProperty(route, name, {
       configurable: true,
       enumerable: true,
-      get: () => this.#read(),
-      set: (given: unknown) => this.#write(given),
+      get: () => read(),
+      set: (value: unknown) => {
+        read = this.#viewOf(value);
+        this.#changes++;
+      },
     });
   }
 
-  addLast(hook: Hook): void {
-    this.#wrappers.set(hook, undefined);
+  addLast(app: FastifyInstance, hook: Hook): void {
+    this.#last.push([app, hook]);
   }
 
-  #write(given: unknown): void {
-    this.#given = (Array.isArray(given) ? given : given ? [given] : []) as Hook[];
-    this.#copied = new Set(this.#given);
-    this.#list = [...this.#given];
-  }
-
-  /** Returns the same array each time, since a plugin may push to it. */
-  #read(): Hook[] {
-    const list = this.#list;
-    // The application may have pushed to its own array too.
-    const added = this.#given.filter((hook) => !this.#copied.has(hook));
-    for (const hook of added) this.#copied.add(hook);
-    const others = [...list, ...added].filter((hook) => !allWrappers.has(hook));
-    const ours = [...this.#wrappers].map(([hook, wrapper]) =>
-      wrapper && list.includes(wrapper) ? wrapper : this.#wrap(hook),
-    );
-    list.splice(0, list.length, ...others, ...ours);
-    return list;
-  }
-
-  /** A plugin may have wrapped the previous wrapper, which then cannot be moved. From now on it does nothing. */
-  #wrap(hook: Hook): Hook {
-    const tagstamp: Hook = (...args) => {
-      if (this.#wrappers.get(hook) === tagstamp) hook(...args);
-      else (args.at(-1) as unknown as () => void)();
+  /**
+   * The view has the application's hooks and then ours. Changes to it go to the application's array,
+   * which other routes may share, and which never gets our hooks.
+   */
+  #viewOf(value: unknown): () => Hook[] {
+    const given = listOf(value);
+    const all: Hook[] = [];
+    const refresh = (): void => {
+      const last = this.#last.map(([app, hook]) => this.#guarded(app, hook));
+      all.splice(0, all.length, ...given.filter(isNotOurs), ...last);
     };
-    this.#wrappers.set(hook, tagstamp);
-    allWrappers.add(tagstamp);
+    const view = new Proxy(all, {
+      get(_all, key): unknown {
+        // A plugin may have kept the view, and `given` may have changed since.
+        if (key === 'push' || key === 'unshift' || key === 'splice') refresh();
+        return Reflect.get(all, key);
+      },
+      set: (_all, key, item) => {
+        Reflect.set(all, key, item);
+        given.splice(0, given.length, ...all.filter(isNotOurs));
+        this.#changes++;
+        return true;
+      },
+    });
+    return () => (refresh(), view);
+  }
+
+  /** Runs `hook` unless the list has changed since, or was copied to a route outside the plugin. */
+  #guarded(app: FastifyInstance, hook: Hook): Hook {
+    const changes = this.#changes;
+    const tagstamp: Hook = (request, ...rest) => {
+      if (changes === this.#changes && isWithin(app, request.server)) return hook(request, ...rest);
+      // An async wrapper passes no `done`.
+      const done: unknown = rest.at(-1);
+      if (typeof done === 'function') (done as () => void)();
+    };
+    ours.add(tagstamp);
     return tagstamp;
   }
+}
+
+/** A plugin that expects a single hook in the option may assign `[route.preHandler, its]`. */
+function listOf(value: unknown): Hook[] {
+  const isFlat = Array.isArray(value) && !value.some(Array.isArray);
+  return (isFlat ? value : [value || []].flat(2)) as Hook[];
+}
+
+function isNotOurs(hook: Hook): boolean {
+  return !ours.has(hook);
+}
+
+/** An encapsulated context inherits from its parent. */
+function isWithin(app: FastifyInstance, context: object): boolean {
+  return context === app || Object.prototype.isPrototypeOf.call(app, context);
 }

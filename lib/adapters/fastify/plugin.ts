@@ -60,7 +60,7 @@ export function fastifyPlugin(
     app.addHook('onRoute', (route) => {
       const routeInstance = instanceFor(route.url, route.config as Config | undefined);
       const lookUp = hookFor(routeInstance, `${appId} ${nameOf(route)}`);
-      route.config = Object.assign({ [LOOKUP]: lookUp }, route.config);
+      route.config = Object.assign({}, route.config, { [LOOKUP]: lookUp });
       addLastHook(app, route, 'preHandler', lookUp);
     });
 

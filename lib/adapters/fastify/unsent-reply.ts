@@ -148,6 +148,7 @@ export class UnsentReply implements UnsentResponse {
     // Fastify drops the type with the payload.
     if (entry.status === 204 && entry.form !== 'none' && entry.form !== 'null')
       reply.removeHeader('content-type');
+    // `done` is not called, since Fastify would send the payload too.
     reply.hijack();
     filled.delivery.asStored();
   }
@@ -200,9 +201,9 @@ export class UnsentReply implements UnsentResponse {
 
   #giveSerialized(payload: unknown): void {
     const serialized = this.hasFailed ? undefined : serialize(this.reply, payload);
-    // Then the payload, or the error that it causes, comes to `beforeSend`.
+    // If serialising has failed, the payload or its error comes to `beforeSend`.
     if (!isChunk(serialized)) return;
-    // A second time might give something else, as with an iterator.
+    // Serialising again might give something else, as with an iterator.
     this.reply.serializer((it: unknown) =>
       it === payload ? (serialized as string) : unlessText(it),
     );

@@ -9,7 +9,7 @@ import type { FailedCheck } from '../../patches/check';
 import { checkSend, guardSend } from '../../patches/node';
 import type { Filler } from './filler';
 
-/** Where this fails, `cutOffUnfiltered` cannot guard the response. */
+/** Returns the failed check, if Node lacks what `cutOffUnfiltered` needs for this response. */
 export function checkCutOff(res: ServerResponse): FailedCheck | undefined {
   return res instanceof Http2ServerResponse ? undefined : checkSend();
 }
@@ -27,6 +27,7 @@ export function cutOffUnfiltered({ res, markers, events }: Filler, point: Filter
     return true;
   }
   const mayPass = (data: unknown): boolean => !cutOffIf(markers.areIn(bytesOrText(data)));
+  // Data that leaves while the head is held back would have no head before it.
   if (!(res instanceof Http2ServerResponse))
     return guardSend(res, (data) => !cutOffIf(point.isHoldingHead) && mayPass(data));
 
@@ -35,6 +36,7 @@ export function cutOffUnfiltered({ res, markers, events }: Filler, point: Filter
   guard(stream, 'write', mayPass);
   // The answer to a HEAD is complete with its head.
   const isComplete = (): boolean => stream.headersSent && stream.writableEnded;
+  // An end that has not come through the filter would lose what is waiting there.
   guard(stream, 'end', () => !cutOffIf(!point.isPassing && !isComplete()));
 }
 
