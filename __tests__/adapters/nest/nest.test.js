@@ -347,12 +347,13 @@ test('Nest refuses the decorators on a provider, and on a handler that is called
   expect(await call('other')).toBe('done');
 });
 
-test('Nest refuses @Invalidates on a GET handler, but not on its controller or beside @All', async () => {
+test('Nest refuses @Invalidates for a safe method, but not on its controller or beside @All', async () => {
   const [[, Platform]] = PLATFORMS;
   const start = (...args) => nestApp(Platform, {}, { controllers: [controller(...args)] });
-  await expect(start([], { leave: [Get(), Invalidates('a'), () => ''] })).rejects.toThrow(
-    /\.leave has @Invalidates\(\) and @Get\(\)/,
-  );
+  for (const safe of ['Get', 'Head', 'Options', 'Search'])
+    await expect(
+      start([], { leave: [common[safe](), Invalidates('a'), () => ''] }),
+    ).rejects.toThrow(`.leave has @Invalidates() and answers ${safe.toUpperCase()},`);
   const methods = { show: [Get(), () => ''], any: [common.All('any'), Invalidates('b'), () => ''] };
   await expect(start([Invalidates('a')], methods)).resolves.toHaveProperty('app');
 });

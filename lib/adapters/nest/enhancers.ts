@@ -3,6 +3,7 @@ import { Get, RequestMethod, UseFilters, UseGuards, UseInterceptors } from '@nes
 import type { Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { TagstampError } from '../../errors';
+import { isUnsafe } from '../../http/unsafe';
 import { declaredOn, notForHttp } from './decorators';
 import { cacheGuard, exceptionWatcher } from './guard';
 import { classesIn, methodsOf } from './handlers';
@@ -19,7 +20,7 @@ export function addEnhancers(modules: ModulesContainer, config: ApplicationConfi
         if (!done.has(method)) decorator(controller.prototype as object, name, { value: method });
         done.add(method);
       };
-      refuseInvalidatingGet(`${controller.name}.${name}`, method);
+      refuseInvalidatingRead(`${controller.name}.${name}`, method);
       decorateOnce(guarded, UseGuards(cacheGuard));
       // An interceptor is slow, and only the application's own filters answer an exception with a 200.
       const targets = [controller, method];
@@ -41,17 +42,20 @@ function hasFilter(target: object): boolean {
 }
 
 /** Likewise, this sees what `@Get` sets. */
-function isGetHandler(method: object): boolean {
+function httpMethodOf(method: object): string | undefined {
   const probe = (): undefined => undefined;
   Get()({}, '', { value: probe });
-  const saysGet = (key: unknown, target: object): boolean =>
-    Reflect.getMetadata(key, target) === RequestMethod.GET;
-  return Reflect.getMetadataKeys(probe).some((key) => saysGet(key, probe) && saysGet(key, method));
+  const key: unknown = Reflect.getMetadataKeys(probe).find(
+    (it) => Reflect.getMetadata(it, probe) === RequestMethod.GET,
+  );
+  return RequestMethod[Reflect.getMetadata(key, method) as RequestMethod];
 }
 
-function refuseInvalidatingGet(name: string, method: object): void {
-  if (declaredOn(method).every((it) => it.isCached) || !isGetHandler(method)) return;
-  const message = `${name} has @Invalidates() and @Get(), but only an unsafe method such as POST invalidates. Call cache.invalidate() in the handler.`;
+function refuseInvalidatingRead(name: string, method: object): void {
+  if (declaredOn(method).every((it) => it.isCached)) return;
+  const httpMethod = httpMethodOf(method);
+  if (!httpMethod || isUnsafe(httpMethod)) return;
+  const message = `${name} has @Invalidates() and answers ${httpMethod}, but only an unsafe method such as POST invalidates. Call cache.invalidate() in the handler.`;
   throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
 }
 
