@@ -303,6 +303,13 @@ describe.each([
     ['pushes to a route', (route) => route.preHandler.push(check)],
     ["pushes to the route's own array", (_route, given) => given.push(check)],
     ["puts into the route's own array", (_route, given) => (given[0] = check)],
+    [
+      'pushes after the list was assigned to itself',
+      (route, given) => {
+        route.preHandler = route.preHandler || [];
+        given.push(check);
+      },
+    ],
     ['nests in a list', (route) => (route.preHandler = [route.preHandler, check])],
     [
       'pushes while another has kept the list',

@@ -11,6 +11,9 @@ const listsOf = new WeakMap<RouteOptions, Partial<Record<Name, HookList>>>();
 /** The cache's hooks on every route, so that those copied from another route can be dropped. */
 const ours = new WeakSet<Hook>();
 
+/** The application's array behind each view, for a plugin that assigns a view back to a route. */
+const arrayBehind = new WeakMap<object, Hook[]>();
+
 /** Waits until other plugins' `onRoute` hooks have run, and stays behind the hooks that they add later. */
 export function addLastHook(
   app: FastifyInstance,
@@ -21,7 +24,7 @@ export function addLastHook(
   app.after(() => {
     const lists = listsOf.get(route) ?? {};
     listsOf.set(route, lists);
-    // Nested cache plugins share a list, so that the outer one's hook stays behind too.
+    // Nested cache plugins share a list, so that the outer one's hook also follows the application's.
     (lists[name] ??= new HookList(route, name)).addLast(app, hook);
   });
 }
@@ -29,7 +32,10 @@ export function addLastHook(
 /** One of a route's options, such as `preHandler`. */
 class HookList {
   readonly #last: [app: FastifyInstance, hook: Hook][] = [];
-  /** A plugin that changes the list may wrap our hooks in its own, so each change disables those. */
+  /**
+   * A plugin may wrap our hooks, which then cannot be moved. So each change disables the hooks that
+   * were handed out before it, and the next read makes new ones.
+   */
   #changes = 0;
 
   constructor(route: RouteOptions, name: Name) {
@@ -51,10 +57,10 @@ class HookList {
 
   /**
    * The view has the application's hooks and then ours. Changes to it go to the application's array,
-   * which other routes may share, and which never gets our hooks.
+   * which other routes may share. Our hooks are left out of that array.
    */
   #viewOf(value: unknown): () => Hook[] {
-    const given = listOf(value);
+    const given = arrayBehind.get(value as object) ?? listOf(value);
     const all: Hook[] = [];
     const refresh = (): void => {
       const last = this.#last.map(([app, hook]) => this.#guarded(app, hook));
@@ -73,10 +79,11 @@ class HookList {
         return true;
       },
     });
+    arrayBehind.set(view, given);
     return () => (refresh(), view);
   }
 
-  /** Runs `hook` unless the list has changed since, or was copied to a route outside the plugin. */
+  /** Runs `hook` only while the list is unchanged, and only for a route within the plugin. */
   #guarded(app: FastifyInstance, hook: Hook): Hook {
     const changes = this.#changes;
     const tagstamp: Hook = (request, ...rest) => {
@@ -90,7 +97,10 @@ class HookList {
   }
 }
 
-/** A plugin that expects a single hook in the option may assign `[route.preHandler, its]`. */
+/**
+ * A flat array is not copied, so that later changes to it are seen. A nested one comes from a plugin
+ * that expects a single hook, and assigns `[route.preHandler, ownHook]`.
+ */
 function listOf(value: unknown): Hook[] {
   const isFlat = Array.isArray(value) && !value.some(Array.isArray);
   return (isFlat ? value : [value || []].flat(2)) as Hook[];
