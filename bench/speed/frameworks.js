@@ -21,15 +21,6 @@ export function serversFor({ platform }, { options, render, sendReadyBuffer, hea
     return app.server;
   }
 
-  /** The least that a cache does on a hit: it finds the page's own bytes, and checks nothing. */
-  function fromMap() {
-    const bodies = new Map();
-    return ({ url }, reply) => {
-      if (!bodies.has(url)) bodies.set(url, Buffer.allocUnsafeSlow(body.length).fill(body));
-      reply.headers(headers).send(bodies.get(url));
-    };
-  }
-
   async function inNest(imports, decorators, show, parameter) {
     class Pages {}
     parameter?.(Pages.prototype, 'show', 0);
@@ -47,7 +38,6 @@ export function serversFor({ platform }, { options, render, sendReadyBuffer, hea
 
   return {
     'fastify floor': () => inFastify(undefined, (_request, reply) => replyReadyBuffer(reply)),
-    'fastify map': () => inFastify(undefined, fromMap()),
     'fastify tagstamp': () => inFastify(createCache(options()).fastify(), async () => render()),
     'nest floor': () =>
       inNest(

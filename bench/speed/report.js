@@ -14,16 +14,21 @@ export function cellOf({ ratio, target = 0, rates }) {
 
 export function tablesOf(runs) {
   const names = runs.map(({ name }) => name);
-  const ratios = runs[0].rows.map(({ traffic, ours, theirs, target = '' }, index) => [
-    ...[traffic, ours, theirs, target],
-    ...runs.map(({ rows }) => cellOf(rows[index])),
-  ]);
+  const rowsIn = (name, labelsOf) =>
+    runs[0].rows.flatMap((row, index) =>
+      row.table === name
+        ? [[...labelsOf(row), ...runs.map(({ rows }) => cellOf(rows[index]))]]
+        : [],
+    );
+  const ratios = rowsIn('ratios', (row) => [row.traffic, row.ours, row.theirs, row.target ?? '']);
+  const optimisations = rowsIn('optimisations', (row) => [row.ours, row.theirs]);
   const others = Object.keys(runs[0].figures).map((what) => [
     what,
     ...runs.map(({ figures }) => figures[what]),
   ]);
   return {
     ratios: table(['traffic', 'tagstamp', 'against', 'aim', ...names], ratios),
+    optimisations: table(['tagstamp', 'against', ...names], optimisations),
     figures: table(['figure', ...names], others),
   };
 }

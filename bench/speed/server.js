@@ -1,6 +1,5 @@
 // One of the servers under test. A line on standard input has it report its counts.
 import http from 'node:http';
-import { setImmediate as endOfTurn } from 'node:timers/promises';
 import apicache from 'apicache';
 import apicachePlus from 'apicache-plus';
 import compression from 'compression';
@@ -96,21 +95,6 @@ const UPSTREAM = {
 };
 const upstream = settings.upstream ? [UPSTREAM[settings.upstream]] : [];
 
-/** The least that a cache does on a miss: it keeps as many responses as tagstamp, and judges none. */
-function keeper() {
-  const held = new LRUCache({ maxSize: 64 * 2 ** 20, sizeCalculation: () => body.length + 1200 });
-  return (req, res, next) => {
-    const { end } = res;
-    function keep(chunk) {
-      const copy = Buffer.allocUnsafeSlow(Buffer.byteLength(chunk)).fill(chunk);
-      held.set(req.url, { body: copy, headers: res.getHeaders() });
-      return end.call(res, chunk);
-    }
-    res.end = keep;
-    next();
-  };
-}
-
 /** With `policy.shell`, each user gets their own parts. Without, all get the first user's page. */
 function signedIn() {
   // The basket is looked up, so it is async.
@@ -138,7 +122,6 @@ const LISTENERS = {
   'express floor': () => inExpress(sendReadyBuffer),
   'express batching floor': () => inExpress((req, res) => setImmediate(sendReadyBuffer, req, res)),
   'express tagstamp': () => inExpress(tagstamp().express()),
-  keeper: () => inExpress(keeper()),
   apicache: () => inExpress(apicache.middleware('1 hour')),
   'apicache compression': () => inExpress(compression(), apicache.middleware('1 hour')),
   'apicache-plus': () =>
@@ -157,13 +140,6 @@ const LISTENERS = {
   'node ping'() {
     const client = new Redis(redis);
     return (_req, res) => client.ping().then(() => res.writeHead(200, HEADERS).end(body));
-  },
-  'node batching ping'() {
-    const client = new Redis(redis);
-    let next;
-    const ping = () => ((next = undefined), client.ping());
-    return (_req, res) =>
-      (next ??= endOfTurn().then(ping)).then(() => res.writeHead(200, HEADERS).end(body));
   },
   'node tagstamp': () => tagstamp().wrap(inNode),
 };

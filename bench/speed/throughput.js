@@ -28,7 +28,6 @@ const BROWSER = {
 const MANY_PAGES = { traffic: '10,000 pages', load: { urls: 'uniform', headers: BROWSER } };
 
 const inExpress = { name: 'express tagstamp' };
-const UNOBSERVED = { ...inExpress, policy: { autoVary: false } };
 const onRedis = { redis: true };
 const EXPRESS = {
   'Express, memory': inExpress,
@@ -61,13 +60,11 @@ const GROUPS = [
     servers: {
       'Koa, memory': { name: 'koa tagstamp' },
       'koa-cash': { name: 'koa-cash' },
-      'Koa, behind middleware': { name: 'koa tagstamp', upstream: 'passing' },
-      'Koa, behind one that reads the body': { name: 'koa tagstamp', upstream: 'reading' },
+      'Koa, behind middleware that reads the body': { name: 'koa tagstamp', upstream: 'reading' },
     },
     rows: [
       ['Koa, memory', 'koa-cash'],
-      ['Koa, behind middleware', 'koa-cash'],
-      ['Koa, behind one that reads the body', 'koa-cash'],
+      ['Koa, behind middleware that reads the body', 'koa-cash'],
     ],
   },
   {
@@ -75,12 +72,8 @@ const GROUPS = [
     servers: {
       'Fastify, memory': { name: 'fastify tagstamp' },
       'the floor': { name: 'fastify floor' },
-      'a bare Map of bodies': { name: 'fastify map' },
     },
-    rows: [
-      ['Fastify, memory', 'the floor', 0.85],
-      ['Fastify, memory', 'a bare Map of bodies'],
-    ],
+    rows: [['Fastify, memory', 'the floor', 0.85]],
   },
   ...['Express', 'Fastify'].map((name) => {
     const [ours, platform] = [`Nest on ${name}, memory`, name.toLowerCase()];
@@ -99,19 +92,27 @@ const GROUPS = [
   }),
   {
     ...MANY_PAGES,
+    table: 'optimisations',
     servers: {
       'Express, memory': inExpress,
       'itself without batching': { ...inExpress, without: 'batching' },
       'itself without dictionary mode': { ...inExpress, without: 'dictionaries' },
-      'itself with autoVary: false': UNOBSERVED,
       'a floor that batches': { name: 'express batching floor' },
     },
     rows: [
       ['Express, memory', 'itself without batching'],
       ['Express, memory', 'itself without dictionary mode'],
       ['Express, memory', 'a floor that batches'],
-      ['Express, memory', 'itself with autoVary: false'],
     ],
+  },
+  {
+    ...MANY_PAGES,
+    table: 'optimisations',
+    servers: {
+      'Koa, with the lazy body': { name: 'koa tagstamp', upstream: 'passing' },
+      'itself making every body': { name: 'koa tagstamp', upstream: 'reading' },
+    },
+    rows: [['Koa, with the lazy body', 'itself making every body']],
   },
   {
     traffic: 'One URL',
@@ -132,14 +133,6 @@ const GROUPS = [
       ['wrap, Redis', 'bare node:http', 0.9],
       ['wrap, Redis', 'Varnish'],
     ],
-  },
-  {
-    traffic: 'One URL',
-    servers: {
-      'wrap, Redis': { name: 'node tagstamp', ...onRedis },
-      'a floor that awaits a PING': { name: 'node batching ping', ...onRedis },
-    },
-    rows: [['wrap, Redis', 'a floor that awaits a PING']],
   },
   {
     traffic: 'One URL, 100 KB',
@@ -172,13 +165,11 @@ const GROUPS = [
       'Express, bypassed': { ...inExpress, policy: { bypass: true } },
       'no cache': { name: 'express' },
       'Express, memory': inExpress,
-      'itself with autoVary: false': UNOBSERVED,
-      'a bare LRU of responses': { name: 'keeper' },
+      'itself with autoVary: false': { ...inExpress, policy: { autoVary: false } },
     },
     rows: [
       ['Express, bypassed', 'no cache'],
       ['Express, memory', 'no cache', 0.65],
-      ['Express, memory', 'a bare LRU of responses'],
       ['Express, memory', 'itself with autoVary: false', 0.9],
     ],
   },
@@ -189,7 +180,7 @@ const startsOf = ({ servers }) => (Object.keys(servers).length <= 3 ? 3 : 1);
 
 export async function* throughput({ rounds, isWanted, ...setup }) {
   for (const group of GROUPS) {
-    const { traffic, servers, rows, isCharted } = group;
+    const { traffic, servers, rows, isCharted, table = 'ratios' } = group;
     const wanted = rows.filter(([ours, theirs]) => isWanted(`${traffic} / ${ours} / ${theirs}`));
     const labels = Object.keys(servers).filter((label) => wanted.flat().includes(label));
     const starts = startsOf(group);
@@ -201,8 +192,8 @@ export async function* throughput({ rounds, isWanted, ...setup }) {
 
     for (const [ours, theirs, target] of wanted) {
       const [a, b] = [rates[ours], rates[theirs]];
-      const ratio = ratioOf(a, b);
-      yield { traffic, ours, theirs, target, isCharted, ratio, rates: [median(a), median(b)] };
+      const row = { table, traffic, ours, theirs, target, isCharted };
+      yield { ...row, ratio: ratioOf(a, b), rates: [median(a), median(b)] };
     }
   }
 }
