@@ -3,8 +3,8 @@ import { parseDuration } from '../config/duration';
 import type { StaleWindows } from '../http/freshness';
 import type { IgnoredCookies } from '../http/headers/cookies';
 import type { Callback } from './callback';
-import * as fields from './fields';
-import type { AutoVary, Partition, Source, StoreIf, TagSources, Variant } from './fields';
+import * as fields from './field-checks';
+import type { AutoVary, Partition, Source, StoreIf, TagSources, Variant } from './field-checks';
 import type { Policy } from './policy';
 import { compileQuery, type QueryFilter } from './query';
 

@@ -1,4 +1,5 @@
 // For each kind of policy field, a function that checks its value and returns the form in `Rules`.
+// The fields themselves are declared in `policy.ts` and `rules.ts`.
 import { checkNames, checkObject, checkStrings, invalid } from '../config/check';
 import { isFieldName, type Headers } from '../http/fields';
 import type { IgnoredCookies } from '../http/headers/cookies';
