@@ -28,7 +28,7 @@ export interface AdapterRequest extends RoutedRequest {
   /** True if `rewrittenUrl` may just be `url` with an outer mount path taken off. */
   readonly isRewriteGuessed?: boolean;
   readonly routeId: RouteId;
-  /** True if every access check comes before the cache. The adapter then calls `observeTokens`. */
+  /** True if every access check comes before the cache. The adapter then calls `observeUpstream`. */
   readonly isBehindAllChecks?: boolean;
   /** Present if the handler leaves the response for the framework to send. */
   readonly unsent?: UnsentResponse;

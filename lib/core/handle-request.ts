@@ -5,7 +5,7 @@ import { isUnsafe } from '../http/unsafe';
 import { hasClientLeft } from '../node/connection';
 import { attempt, rethrow, type Awaitable } from '../node/promises';
 import type { AdapterRequest } from './adapter-request';
-import { withUpstreamToken } from './auto-vary/upstream-reads';
+import { withUpstreamToken } from './auto-vary/dependencies';
 import { bypass, failOpen } from './bypass';
 import { InFlightRenderings, type InFlightRendering } from './coalescing/in-flight';
 import { takeLease } from './coalescing/lease';

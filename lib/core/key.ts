@@ -10,13 +10,14 @@ import { headersOf } from '../patches/serverless-http';
 import type { Key } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
 import type { Rules } from '../strategies/rules';
+import { keyedUpstream, upstreamReads } from './auto-vary/upstream-reads';
 import type { ShellRequest } from './fragments/shell-request';
 import type { RequestContext } from './request-context';
 import type { ResponseState } from './response-state';
 
 export class RequestKey implements Key {
   readonly primary: string;
-  /** The request headers that are in `primary` because a policy's `vary` names them. */
+  /** The request headers that are in `primary` because a policy's `vary` names them, or a hook has read them. */
   readonly vary: readonly string[];
   #request: RequestHeaders;
 
@@ -50,7 +51,10 @@ export class RequestKey implements Key {
       part(partition) +
       // An outer middleware's partition allows no sharing here, but still keeps visitors apart.
       part(state.partition);
-    this.vary = keyedHeaders(state);
+    // A partition's name covers what hooks have worked out, and a shell's subrequest observes them itself.
+    const reads = partition || shell ? undefined : upstreamReads(context);
+    const stated = keyedHeaders(state);
+    this.vary = reads ? [...new Set([...stated, ...keyedUpstream(context, reads, rules)])] : stated;
     primary += headerParts(request, this.vary, shell);
 
     for (const { rules: each, scopes } of state.choices) {

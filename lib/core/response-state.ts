@@ -1,4 +1,5 @@
 import type { Reason } from '../http/reason';
+import type { HeadersRead } from '../node/intercept/header-reads';
 import type { Source } from '../sources/source';
 import type { Checksum } from '../stores/checksum';
 import type { Key } from '../stores/store';
@@ -28,6 +29,8 @@ export interface SubrequestObserver {
   readonly isForced?: boolean;
   /** The primary key of the shell that it is to render, if it is to render one. */
   readonly shellKey?: string;
+  /** True if that shell is rendered without the visitor's credentials. */
+  readonly isAnonymous?: boolean;
   lookedUp?(key: Key): void;
   /** `saved` resolves when the store has answered. */
   saving?(saved: Promise<void>): void;
@@ -50,6 +53,7 @@ export class ResponseState {
   depth = 0;
   #tags: Set<string> | undefined;
   #checksums: [owner: object, Checksum][] | undefined;
+  #upstreamReads: HeadersRead | undefined;
   /** Present if the cache has sent the request itself. */
   subrequest: SubrequestObserver | undefined;
   /** Present once a rendering has begun under the option `ambient`. */
@@ -123,6 +127,11 @@ export class ResponseState {
   /** An inner cache middleware goes on with what the outer one has begun. */
   beginAmbient(sources: readonly Source[]): AmbientRendering {
     return (this.ambient ??= new AmbientRendering(this, sources));
+  }
+
+  /** What hooks and guards have read is taken once, and counts for the inner cache middlewares too. */
+  useUpstreamReads(take: () => HeadersRead): HeadersRead {
+    return (this.#upstreamReads ??= take());
   }
 
   useMarkers(make: () => Markers): Markers {

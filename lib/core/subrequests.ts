@@ -76,6 +76,7 @@ export class Subrequests {
           ...purpose,
           failed,
           shellKey: shell && key.primary,
+          isAnonymous: shell?.isAnonymous,
         });
         // Upstream middleware may know a visitor by a header of any name. That then selects the shell.
         if (shell?.isAnonymous) HeaderReads.start(res.req);

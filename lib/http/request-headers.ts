@@ -33,11 +33,8 @@ const NEVER_SELECTING_PATTERN =
 const CREDENTIAL_WORD =
   /token|secret|session|passw|credential|signature|jwt|apikey|auth(?!or(?!i[sz]))|(?:^|[-_])key(?:$|[-_])/;
 
-/** Requests bring the same few names again and again, and `CREDENTIAL_WORD` is slow. */
-const namedLikeCredential = new LRUCache<string, boolean>({
-  maxSize: 2 ** 16,
-  sizeCalculation: (_verdict, name) => name.length + 64,
-});
+const OF_BROWSERS =
+  /^(?:accept|sec-|(?:user-agent|referer|upgrade-insecure-requests|priority|dnt|origin)$)/;
 
 /** False for a header that does not select an entry, though the handler has read it. */
 export function maySelect(name: string): boolean {
@@ -45,11 +42,24 @@ export function maySelect(name: string): boolean {
 }
 
 /** True for a name such as `X-Access-Token`, other than the `CREDENTIALS`. */
-export function isNamedLikeCredential(name: string): boolean {
-  let verdict = namedLikeCredential.peek(name);
-  if (verdict === undefined) {
-    verdict = CREDENTIAL_WORD.test(name) && !CREDENTIALS.includes(name);
-    namedLikeCredential.set(name, verdict);
-  }
-  return verdict;
+export const isNamedLikeCredential = memoized(
+  (name) => CREDENTIAL_WORD.test(name) && !CREDENTIALS.includes(name),
+);
+
+/** True for a header such as `X-Tenant-Id` or a token: it may select, and browsers do not send it unasked. */
+export const isCustom = memoized(
+  (name) => isNamedLikeCredential(name) || (maySelect(name) && !OF_BROWSERS.test(name)),
+);
+
+/** Requests bring the same few names again and again, and the patterns are slow. */
+function memoized(test: (name: string) => boolean): (name: string) => boolean {
+  const verdicts = new LRUCache<string, boolean>({
+    maxSize: 2 ** 16,
+    sizeCalculation: (_verdict, name) => name.length + 64,
+  });
+  return (name) => {
+    let verdict = verdicts.peek(name);
+    if (verdict === undefined) verdicts.set(name, (verdict = test(name)));
+    return verdict;
+  };
 }

@@ -8,9 +8,13 @@ const { decoded, outcome, outcomes } = require('../../support/http');
 const { closedAfterTest } = require('../../support/matrix');
 const { record } = require('../../support/sync');
 
+jest.mock('light-my-request', () => globalThis.requireOutsideSandbox('light-my-request'));
+
 const cookie = globalThis.requireOutsideSandbox('@fastify/cookie');
 
 const LONG = 'compressible '.repeat(200);
+/** For hooks that only echo `X-Who`, which would otherwise select the entry. */
+const ECHOED = { autoVary: { ignore: ['x-who'] } };
 const seen = (res) => `${outcome(res)} ${res.text}`;
 
 describe.each(['before', 'after'])('registered %s the cache', (order) => {
@@ -68,6 +72,7 @@ describe.each(['before', 'after'])('registered %s the cache', (order) => {
           .addHook('preHandler', naming('x-b'))
           .addHook('onSend', naming('x-c')),
       (app) => app.get('/', async () => ({ page: 1 })),
+      ECHOED,
     );
     const found = [];
     for (const headers of [{ 'X-Who': 'ann' }, { 'X-Who': 'bob' }, {}]) {
@@ -123,6 +128,7 @@ describe.each(['before', 'after'])('registered %s the cache', (order) => {
         app
           .get('/', runCounter())
           .get('/own', async (_request, reply) => reply.setCookie('id', '1').send('')),
+      ECHOED,
     );
     await client.raw('/');
     const hit = await client.raw('/', { 'X-Who': 'bob' });
@@ -259,6 +265,69 @@ test('a header that is named like a credential makes a request personal, though 
     expect(await outcomes(client, '/own', { 'X-Access-Token': user })).toEqual(['stored', 'hit']);
   }
   expect(bypasses[0].header).toBe('x-access-token');
+});
+
+describe.each([
+  ['one plugin', 1],
+  ['two plugins', 2],
+])('behind %s, a custom header that only a hook reads', (_plugins, count) => {
+  const tenantSite = (options, innerPolicy) =>
+    startFastify(options, async (app, cache) => {
+      app.addHook('onRequest', async (request) => {
+        const { 'x-tenant-id': tenant, 'x-access-token': token } = request.headers;
+        request.tenant = tenant ?? token ?? 'none';
+        request.log.info([request.headers['user-agent'], request.headers['x-request-id']]);
+      });
+      if (count === 2) await app.register(cache.fastify());
+      await app.register(cache.fastify(innerPolicy));
+      app.get('/', async (request, reply) => reply.type('text/html').send(request.tenant));
+    });
+
+  async function pagesFor(client, name, values) {
+    const pages = [];
+    for (const [index, value] of values.entries()) {
+      const others = { 'User-Agent': index, 'X-Request-Id': index, 'X-Unread': index };
+      pages.push(seen(await client.raw('/', { ...others, ...(value && { [name]: value }) })));
+    }
+    return pages;
+  }
+
+  test.each([false, true])('selects the entry, with shell: %s', async (shell) => {
+    const { client } = await tenantSite(
+      { autoVary: { ignore: shell ? ['user-agent'] : [] } },
+      { shell },
+    );
+    expect(await pagesFor(client, 'X-Tenant-Id', ['a', 'b', '', 'a', 'b', ''])).toEqual([
+      ...['stored a', 'stored b', 'stored none'],
+      ...['hit a', 'hit b', 'hit none'],
+    ]);
+  });
+
+  test('selects it under inject() too', async () => {
+    const { app } = await tenantSite({});
+    const pages = [];
+    for (const tenant of ['a', 'b', 'a']) {
+      const res = await app.inject({ url: '/', headers: { 'X-Tenant-Id': tenant } });
+      pages.push(`${outcome(res)} ${res.body}`);
+    }
+    expect(pages).toEqual(['stored a', 'stored b', 'hit a']);
+  });
+
+  test('makes the request personal if it is a token', async () => {
+    const { client } = await tenantSite({});
+    expect(await pagesFor(client, 'X-Access-Token', ['a', 'b'])).toEqual([
+      'credential-header a',
+      'credential-header b',
+    ]);
+  });
+
+  test.each([
+    ['autoVary.ignore', { autoVary: { ignore: ['x-tenant-id'] } }],
+    ['a partition', { partition: () => 'all' }],
+  ])('does not select it under %s', async (_option, options) => {
+    const { client } = await tenantSite(options);
+    expect(await pagesFor(client, 'X-Tenant-Id', ['a', 'b'])).toEqual(['stored a', 'hit a']);
+  });
 });
 
 test('a write that a hook answers invalidates, unless it is refused', async () => {

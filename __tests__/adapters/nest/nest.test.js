@@ -259,6 +259,19 @@ describe.each(PLATFORMS)('Nest on %s', (platform, Platform) => {
       expect(seen(await client.raw('/', { 'X-Token': user }))).toBe(`credential-header ${user}`);
   });
 
+  test('a custom header that a guard reads selects the entry', async () => {
+    const guard = {
+      canActivate: (context) =>
+        (context.getArgs()[0].tenant = context.getArgs()[0].headers['x-tenant-id']),
+    };
+    const page = [Get(), Cached(), UseGuards(guard), [Req()], (req) => req.tenant];
+    const { client } = await site({}, { page });
+    const pages = [];
+    for (const tenant of ['a', 'b', 'a'])
+      pages.push(seen(await client.raw('/', { 'X-Tenant-Id': tenant })));
+    expect(pages).toEqual(['stored a', 'stored b', 'hit a']);
+  });
+
   test('a second import of the module is refused', async () => {
     const imports = [
       nestModule({

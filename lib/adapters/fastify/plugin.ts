@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
 import { UNKNOWN_ROUTE, type RouteId } from '../../core/adapter-request';
-import { observeTokens } from '../../core/auto-vary/upstream-reads';
+import { observeUpstream } from '../../core/auto-vary/upstream-reads';
 import type { RequestHandler } from '../../core/handle-request';
 import type { InstanceFactory, MiddlewareInstance } from '../../core/middleware-instance';
 import { ResponseState } from '../../core/response-state';
@@ -55,7 +55,7 @@ export function fastifyPlugin(
     const appId = `${++registrations}${lateIdOf(instance, true)}`;
     const LOOKUP = Symbol('tagstamp');
     addReplyHooks(app);
-    observeTokens(app.server);
+    observeUpstream(app.server);
 
     app.addHook('onRoute', (route) => {
       const routeInstance = instanceFor(route.url, route.config as Config | undefined);

@@ -5,7 +5,7 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import type { FastifyInstance } from 'fastify';
 import { assembleCache, type CacheParts } from '../../cache';
 import { checkNames, checkObject, invalid } from '../../config/check';
-import { observeTokens } from '../../core/auto-vary/upstream-reads';
+import { observeUpstream } from '../../core/auto-vary/upstream-reads';
 import { TagstampError } from '../../errors';
 import type { CacheOptions } from '../../options';
 import { addReplyHooks } from '../fastify/hooks';
@@ -79,7 +79,7 @@ export class TagstampModule {
     }
     APPLICATIONS.set(server, { core: this.#parts.handler, handlers });
     if (platform.getType() === 'fastify') addReplyHooks(server);
-    observeTokens(platform.getHttpServer() as Server);
+    observeUpstream(platform.getHttpServer() as Server);
     watchForFailures(platform);
     addEnhancers(handlers.modules, this.#config);
   }

@@ -2,15 +2,11 @@
 import { isFieldName, namesIn, type Headers } from '../../http/fields';
 import { someValue } from '../../http/original-headers';
 import { CREDENTIALS, isNamedLikeCredential, maySelect } from '../../http/request-headers';
+import type { HeadersRead } from '../../node/intercept/header-reads';
 import type { Entry } from '../../stores/store';
+import type { RequestContext } from '../request-context';
 import type { ResolvedPolicy } from '../resolve-policy';
-
-/** What a rendering has read of its request's headers. */
-export interface HeadersRead {
-  names: Iterable<string>;
-  /** True if it has copied them all, and so may have used any. */
-  hasCopied: boolean;
-}
+import { upstreamReads } from './upstream-reads';
 
 export interface Dependencies {
   /** The headers that select the entry because they were read. */
@@ -63,6 +59,18 @@ export function afterRevalidation(own: Dependencies, entry: Entry): Dependencies
   };
 }
 
+/** Makes the request personal if a hook or a guard has read a credential, or may have. */
+export function withUpstreamToken(context: RequestContext, policy: ResolvedPolicy): ResolvedPolicy {
+  const reads = upstreamReads(context);
+  if (!reads || policy.credential || policy.shell?.isAnonymous) return policy;
+  const token = reads.hasCopied
+    ? anyCredentialHeader(policy)
+    : credentialAmong([...reads.names], policy);
+  if (token === undefined) return policy;
+  context.state.markAsPersonal();
+  return { ...policy, credential: 'credential-header' };
+}
+
 /** A header that is named like a credential, among all that the request has or arrived with. */
 export function anyCredentialHeader(policy: ResolvedPolicy): string | undefined {
   const { headers, rawHeaders } = policy.key.request;
@@ -72,10 +80,7 @@ export function anyCredentialHeader(policy: ResolvedPolicy): string | undefined 
 }
 
 /** The first of `names` that is named like a credential and that makes the request personal. */
-export function credentialAmong(
-  names: readonly string[],
-  policy: ResolvedPolicy,
-): string | undefined {
+function credentialAmong(names: readonly string[], policy: ResolvedPolicy): string | undefined {
   if (policy.partition !== undefined) return undefined;
   const { request } = policy.key;
   return names.find(

@@ -1,43 +1,62 @@
-// In Fastify and Nest, every access check comes before the cache. If one reads a token such as
-// `X-Access-Token`, the request is as personal as if the handler had read it.
+// In Fastify and Nest, every hook and guard comes before the cache. So a custom request header that one
+// of them reads counts too: a token makes the request personal, and any other joins the key.
 import type { IncomingMessage } from 'node:http';
 import type { Server } from 'node:net';
-import { isNamedLikeCredential } from '../../http/request-headers';
-import { HeaderReads } from '../../node/intercept/header-reads';
+import { someValue } from '../../http/original-headers';
+import { isCustom, isNamedLikeCredential } from '../../http/request-headers';
+import { HeaderReads, type HeadersRead } from '../../node/intercept/header-reads';
 import { serverOf } from '../../patches/node';
+import type { Rules } from '../../strategies/rules';
 import type { RequestContext } from '../request-context';
-import type { ResolvedPolicy } from '../resolve-policy';
-import { anyCredentialHeader, credentialAmong } from './dependencies';
+
+const NOTHING: HeadersRead = { names: [], hasCopied: false };
 
 const observed = new WeakSet<Server>();
 
-/** From now on, a request to the server is observed from its start, if it has such a header. */
-export function observeTokens(server: Server): void {
+/** From now on, a request to the server is observed from its start, if it has a custom header. */
+export function observeUpstream(server: Server): void {
   if (observed.has(server)) return;
   observed.add(server);
   server.prependListener('request', (req: IncomingMessage) => {
-    for (const name in req.headers)
-      if (isNamedLikeCredential(name)) return void HeaderReads.start(req);
+    // A shell's subrequest is being observed, and listing its headers would count as a copy.
+    if (HeaderReads.of(req)) return;
+    for (const name in req.headers) if (isCustom(name)) return void HeaderReads.start(req);
   });
 }
 
-/** Makes the request personal if a hook or a guard has read a credential, or may have. */
-export function withUpstreamToken(context: RequestContext, policy: ResolvedPolicy): ResolvedPolicy {
-  if (!context.adapter.isBehindAllChecks || policy.shell?.isAnonymous) return policy;
-  if (!wasTokenRead(context, policy) || policy.credential) return policy;
-  context.state.markAsPersonal();
-  return { ...policy, credential: 'credential-header' };
+/** What the hooks and guards have read, or may have. Absent if that is nothing, or in other frameworks. */
+export function upstreamReads(context: RequestContext): HeadersRead | undefined {
+  if (!context.adapter.isBehindAllChecks) return undefined;
+  const reads = context.state.useUpstreamReads(() => takeReads(context));
+  return reads === NOTHING ? undefined : reads;
 }
 
-function wasTokenRead({ req, depth }: RequestContext, policy: ResolvedPolicy): boolean {
+/** Those of the headers that join the key. The hooks run for a hit too, so it gets the same key. */
+export function keyedUpstream(
+  { req }: RequestContext,
+  { names }: HeadersRead,
+  { autoVary }: Rules,
+): string[] {
+  if (!autoVary) return [];
+  const isKeyed = (name: string): boolean =>
+    isCustom(name) && !isNamedLikeCredential(name) && !autoVary.isIgnored(name);
+  return [...names].filter((name) => isPresent(req, name) && isKeyed(name)).sort();
+}
+
+/** Hooks also ask `req.headers` for members that it inherits, such as `constructor`. */
+function isPresent(req: IncomingMessage, name: string): boolean {
+  return !(name in {}) && someValue(req, name);
+}
+
+function takeReads({ req, depth, state }: RequestContext): HeadersRead {
   const server = serverOf(req);
-  if (!server || !observed.has(server)) return anyCredentialHeader(policy) !== undefined;
+  // A request from `inject()` has not been observed.
+  if (!server || !observed.has(server)) return { names: Object.keys(req.headers), hasCopied: true };
   const reads = HeaderReads.of(req);
-  if (!reads) return false;
-  const token = reads.hasCopied
-    ? anyCredentialHeader(policy)
-    : credentialAmong([...reads.names()], policy);
-  // Other requests' hooks and guards are not observed, so what they read does not select an entry.
-  if (depth === 1) reads.forget();
-  return token !== undefined;
+  if (!reads) return NOTHING;
+  const taken = { names: [...reads.names()], hasCopied: reads.hasCopied };
+  // Requests without a custom header are not observed, so the other reads cannot select an entry.
+  // A shell's subrequest always is.
+  if (depth === 1 && !state.subrequest?.isAnonymous) reads.forget();
+  return taken;
 }

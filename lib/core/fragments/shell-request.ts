@@ -3,7 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import type { TLSSocket } from 'node:tls';
 import { textOf } from '../../http/fields';
 import { nameOf } from '../../http/headers/cookies';
-import { isNamedLikeCredential, maySelect } from '../../http/request-headers';
+import { isCustom, isNamedLikeCredential, maySelect } from '../../http/request-headers';
 import { socketOf } from '../../patches/node';
 import type { Rules } from '../../strategies/rules';
 import type { AdapterRequest } from '../adapter-request';
@@ -14,10 +14,6 @@ const IDENTITY =
 
 /** These never select an entry, but tell which site is meant. */
 const SITE = /^(?::|host$|x-forwarded-(?:host|proto)$)/;
-
-/** What browsers send alike for many visitors. */
-const OF_BROWSERS =
-  /^(?:accept|sec-|(?:user-agent|upgrade-insecure-requests|priority|dnt|origin)$)/;
 
 /** Reserved for documentation (RFC 5737), so no application trusts it or knows where it is. */
 const NO_ADDRESS = '192.0.2.0';
@@ -60,8 +56,7 @@ export class ShellRequest {
   unusualIn(lines: readonly string[]): string[] {
     const { autoVary } = this.rules;
     const names = lines.filter((_text, index) => index % 2 === 0).map((name) => name.toLowerCase());
-    const isUsual = (name: string): boolean =>
-      OF_BROWSERS.test(name) || SITE.test(name) || this.hides(name);
+    const isUsual = (name: string): boolean => !isCustom(name) || this.hides(name);
     return this.isAnonymous
       ? names.filter((name) => !isUsual(name) && !(autoVary && autoVary.isIgnored(name)))
       : [];

@@ -2,13 +2,12 @@ import { textOf, type Headers } from '../../http/fields';
 import type { Reason } from '../../http/reason';
 import { BodyCopy } from '../../node/body-copy';
 import { hasClientLeft } from '../../node/connection';
-import { HeaderReads } from '../../node/intercept/header-reads';
+import { HeaderReads, type HeadersRead } from '../../node/intercept/header-reads';
 import { watchBody, type BodyWatcher } from '../../node/intercept/watch-body';
 import { watchHead } from '../../node/intercept/watch-head';
 import type { Chunk } from '../../node/response';
 import type { Entry } from '../../stores/store';
 import type { UnsentResponse } from '../adapter-request';
-import type { HeadersRead } from '../auto-vary/dependencies';
 import type { RequestContext } from '../request-context';
 import { HeadRecorder, isMadeFrom, type Head } from './head-recorder';
 

@@ -10,6 +10,13 @@ const READS = Symbol('tagstamp header reads');
 
 type Observed = IncomingMessage & { [READS]: HeaderReads };
 
+/** What code has read of a request's headers. */
+export interface HeadersRead {
+  names: Iterable<string>;
+  /** True if it has copied them all, and so may have used any. */
+  hasCopied: boolean;
+}
+
 type View = 'headers' | 'headersDistinct';
 
 /**
