@@ -30,14 +30,15 @@ export type AutoVary = { isIgnored: (name: string) => boolean } | false;
 
 export type StoreIf = (response: { status: number; headers: Headers; body: Buffer }) => boolean;
 
+const TAGS_EXAMPLE = "['product:{id}']";
+
 export function compileTags(option: string, value: unknown, source: Source): TagSources {
-  const example = "['product:{id}']";
   if (!Array.isArray(value)) {
-    const expected = `a list, such as ${example}, or a function that returns one`;
+    const expected = `a list, such as ${TAGS_EXAMPLE}, or a function that returns one`;
     const callback = compileSyncCallback(source, option, value, expected);
     return [(scope) => checkTags(option, callback(scope))];
   }
-  const templates = checkStrings(option, value, example);
+  const templates = checkStrings(option, value, TAGS_EXAMPLE);
   if (source.routes) checkTemplates(option, templates, source.routes);
   const fill = compileTemplates(option, templates);
   return [(scope) => fill(source.params(scope))];
@@ -50,7 +51,11 @@ export function compileInvalidates(
 ): TagSources | false {
   if (value === true)
     throw invalid(option, value, 'a list of tags, a function that returns one, or false');
-  return value !== false && compileTags(option, value, source);
+  if (!Array.isArray(value)) return value !== false && compileTags(option, value, source);
+  // Each by itself, so that the others are invalidated if one lacks its parameter.
+  return checkStrings(option, value, TAGS_EXAMPLE).flatMap((it) =>
+    compileTags(option, [it], source),
+  );
 }
 
 export function compilePredicate(
