@@ -4,8 +4,10 @@ import { withAbsentParams, type Params } from '../strategies/route';
 /** `baseUrl` is the mount path that has been taken off `url`. */
 type Urls = Partial<Record<'originalUrl' | 'baseUrl' | 'url', string>>;
 
+/** Only an optional parameter may be absent. If a validator has removed another, its tag is an error. */
 export function routeParams(pattern: unknown, params: Params = {}): Params {
-  return pattern === undefined ? { ...params } : withAbsentParams(parametersIn(pattern), params);
+  const areRequired = typeof pattern === 'string' ? !/[?*{(]/.test(pattern) : pattern === undefined;
+  return areRequired ? { ...params } : withAbsentParams(parametersIn(pattern), params);
 }
 
 export function parametersIn(pattern: unknown): string[] {

@@ -161,3 +161,13 @@ test('it works in Connect', async () => {
   await cache.invalidate('route:/api/:id');
   expect(await outcomes(client, '/api/1')).toEqual(['stored', 'hit']);
 });
+
+test('a parameter that a validator has removed is not taken for an empty one', async () => {
+  const cache = createCache({ ttl: 60 });
+  const errors = record(cache, 'error');
+  const onlyId = (req, _res, next) => ((req.params = { id: req.params.id }), next());
+  const cached = cache.express({ tags: ['shop:{shop}'] });
+  const client = await serve(require('express')().get('/:shop/:id', onlyId, cached, counter()));
+  expect(outcome(await client.raw('/north/1'))).toBe('policy-error');
+  expect(errors).toMatchObject([{ code: 'TAGSTAMP_UNKNOWN_PARAMETER' }]);
+});
