@@ -7,6 +7,7 @@ import type { Choice } from '../strategies/chooser';
 import type { AdapterRequest } from './adapter-request';
 import { AmbientRendering } from './ambient/ambient-rendering';
 import type { Markers } from './fragments/markers';
+import { FragmentResults } from './fragments/results';
 
 /** A property of the response. In a `WeakMap`, every request would survive a garbage collection. */
 const STATE = Symbol('tagstamp');
@@ -62,8 +63,7 @@ export class ResponseState {
   adapter: AdapterRequest | undefined;
   /** Present once the handler has asked for a fragment. */
   markers: Markers | undefined;
-  /** True once a shell's fragments have begun to render for this response. */
-  isAssembling = false;
+  #fragments: FragmentResults | undefined;
   #onInnerMiddleware: (() => void) | undefined;
   #onChange: (() => void) | undefined;
 
@@ -78,6 +78,10 @@ export class ResponseState {
 
   get tags(): ReadonlySet<string> {
     return this.#tags ?? NO_TAGS;
+  }
+
+  get fragments(): FragmentResults {
+    return (this.#fragments ??= new FragmentResults());
   }
 
   markAsSubrequest(observer: SubrequestObserver): void {
@@ -136,10 +140,6 @@ export class ResponseState {
 
   useMarkers(make: () => Markers): Markers {
     return (this.markers ??= make());
-  }
-
-  beginAssembly(): void {
-    this.isAssembling = true;
   }
 
   /** Throws if a policy's callback does. */

@@ -96,24 +96,25 @@ const WITH_SESSIONS = {
       cookie: { secure: false },
     });
     await app.register(cache.fastify());
-    app.get('/', async (_request, reply) =>
-      reply.type('text/html').send(cache.fragment(reply, 'visits')),
-    );
+    const page = async (_request, reply) =>
+      reply.type('text/html').send(cache.fragment(reply, 'visits'));
+    app.get('/', page).get('/early', { preHandler: page }, page).setNotFoundHandler(page);
     return (await app.ready()).routing;
   },
 };
+
+async function countVisit({ session }) {
+  await tick();
+  return (session.visits = (session.visits ?? 0) + 1);
+}
 
 describe.each(Object.keys(WITH_SESSIONS))('%s', (framework) => {
   test.each([true, false])(
     'saves what an async fragment puts in the session, with shell: %s',
     async (shell) => {
-      async function render({ session }) {
-        await tick();
-        return (session.visits = (session.visits ?? 0) + 1);
-      }
       const client = await serve(
         await WITH_SESSIONS[framework](
-          createCache({ ttl: 60, shell, fragments: { visits: { render } } }),
+          createCache({ ttl: 60, shell, fragments: { visits: { render: countVisit } } }),
         ),
       );
       const first = await client.raw('/');
@@ -124,6 +125,54 @@ describe.each(Object.keys(WITH_SESSIONS))('%s', (framework) => {
       expect(outcome(second) === 'hit').toBe(shell);
     },
   );
+});
+
+test.each([
+  ['the not-found handler', '/missing'],
+  ['a hook', '/early'],
+])('in Fastify, it is also saved if %s answers', async (_who, path) => {
+  const cache = createCache({ fragments: { visits: { render: countVisit } } });
+  const client = await serve(await WITH_SESSIONS.Fastify(cache));
+  const Cookie = (await client.raw(path)).headers['set-cookie'][0].split(';')[0];
+  expect((await client.raw(path, { Cookie })).text).toBe('2');
+});
+
+test.each([
+  ['at once', (take) => take()],
+  ['later', (take) => tick().then(take)],
+])(
+  'a fragment that answers %s runs once, though earlier middleware asks for it',
+  async (_when, run) => {
+    const messages = ['first', 'second', 'third'];
+    const flash = { render: () => run(() => messages.shift()) };
+    const cache = createCache({ ttl: 60, shell: true, fragments: { flash } });
+    const app = express().use(
+      (_req, res, next) => ((res.locals.flash = cache.fragment(res, 'flash')), next()),
+      cache.express(),
+      (_req, res) => res.send(res.locals.flash),
+    );
+    const client = await serve(app);
+    expect([await client.raw('/'), await client.raw('/')].map(seen)).toEqual([
+      'stored first',
+      'hit second',
+    ]);
+  },
+);
+
+test("Koa's layout middleware can add a fragment to an assembled page", async () => {
+  const cache = createCache({ ttl: 60, shell: true, fragments: { greeting } });
+  const app = new Koa()
+    .use(async (ctx, next) => {
+      await next();
+      ctx.body = `<nav>${cache.fragment(ctx, 'greeting')}</nav>${ctx.body}`;
+    })
+    .use(cache.koa())
+    .use((ctx) => (ctx.body = `<p>${cache.fragment(ctx, 'greeting')}`));
+  const client = await serve(app.callback());
+  expect([await client.raw('/', as('ann')), await client.raw('/', as('bob'))].map(seen)).toEqual([
+    'stored <nav>sid=ann</nav><p>sid=ann',
+    'hit <nav>sid=bob</nav><p>sid=bob',
+  ]);
 });
 
 test('a route without any cache middleware has its fragments filled in', async () => {

@@ -2,6 +2,7 @@
 import type { ServerResponse } from 'node:http';
 import { failure, show, TagstampError } from '../../errors';
 import { FilterPoint } from '../../node/intercept/filter-point';
+import type { Awaitable } from '../../node/promises';
 import { replaceConditions } from '../../node/request';
 import type { CacheState } from '../middleware-instance';
 import type { RequestContext } from '../request-context';
@@ -24,7 +25,12 @@ export function expectFragments({ cache, state, adapter }: RequestContext): void
   if (cache.fragments.size === 0 || state.subrequest) return;
   const res: Response = adapter.res;
   res[POINT] = new FilterPoint(res, () => isHtml(res.getHeader('content-type')));
-  adapter.delayUpstream?.(() => res[FILLER]?.pending());
+  adapter.delayUpstream?.(() => pendingFragments(res));
+}
+
+/** Returns a promise while fragments that the application has asked for are rendering. */
+export function pendingFragments(res: Response): unknown {
+  return res[FILLER]?.pending();
 }
 
 export function checkCall({ fragments }: CacheState, name: unknown, args: unknown): FragmentCall {
@@ -60,7 +66,7 @@ export function addFragment(
   call: FragmentCall,
 ): string {
   const state = ResponseState.of(res);
-  if (state.isAssembling || state.markers?.areIn(call.args ?? '')) throw nested(call);
+  if (state.fragments.isAssembling || state.markers?.areIn(call.args ?? '')) throw nested(call);
   // Nobody reads a subrequest's response, and its entry keeps the places of the markers.
   if (state.subrequest) return state.useMarkers(() => new Markers()).add(call);
 
@@ -80,12 +86,10 @@ function startFilling(
   state: ResponseState,
 ): Filler {
   const markers = state.useMarkers(() => new Markers());
-  const filler = new Filler(
-    res,
-    markers,
-    state.adapter?.native ?? requestOf(holder, res),
-    cache.events,
-  );
+  const request = state.adapter?.native ?? requestOf(holder, res);
+  const render = (call: FragmentCall): Awaitable<string> =>
+    state.fragments.render(call, request, cache.events);
+  const filler = new Filler(res, markers, render, cache.events);
   // The framework must not answer with a 304 or a part of the page as it is before filling.
   replaceConditions(res.req, {});
   delete res.req.headers.range;

@@ -1,9 +1,8 @@
 import crypto from 'node:crypto';
-import { attempt, isThenable, rethrow, type Awaitable } from '../../node/promises';
+import { attempt, rethrow, type Awaitable } from '../../node/promises';
 import type { Entry, Slot } from '../../stores/store';
 import type { RequestContext } from '../request-context';
 import type { FragmentDefinition } from './definitions';
-import { idOf } from './markers';
 
 /** A shell with one visitor's fragments. */
 export interface Page {
@@ -18,23 +17,13 @@ export function assemble(
   slots: readonly Slot[],
 ): Awaitable<Page> {
   const { cache, adapter, state } = context;
-  const failed = (error: Error): void => cache.events.error(error);
-  const byCall = new Map<string, Awaitable<string>>();
-  state.beginAssembly();
-
-  const results = slots.map(([, name, args]) => {
-    const id = idOf(name, args);
+  const calls = slots.map(([, name, args]) => ({
     // `LookupResult` has checked that it exists.
-    const fragment = cache.fragments.get(name) as FragmentDefinition;
-    const result = byCall.get(id) ?? fragment.render(adapter.native, args, failed);
-    byCall.set(id, result);
-    return result;
-  });
+    fragment: cache.fragments.get(name) as FragmentDefinition,
+    args,
+  }));
   return attempt(
-    () =>
-      results.some(isThenable)
-        ? Promise.all(results.map((it) => Promise.resolve(it)))
-        : (results as string[]),
+    () => state.fragments.renderAll(calls, adapter.native, cache.events),
     (texts) => ({ parts: partsOf(shell.body, slots, texts), etag: etagOf(shell, texts) }),
     rethrow,
   );

@@ -31,8 +31,7 @@ export class Filler implements BodyFilter {
   constructor(
     readonly res: ServerResponse,
     readonly markers: Markers,
-    /** What the fragments are given. */
-    readonly request: unknown,
+    readonly render: (call: FragmentCall) => Awaitable<string>,
     readonly events: Events,
   ) {
     this.#isHtml = isHtml(res.getHeader('content-type'));
@@ -43,8 +42,7 @@ export class Filler implements BodyFilter {
     const marker = this.markers.add(call);
     const position = this.#asked.push(marker);
     if (this.#results.has(marker) || this.#pending.has(marker)) return marker;
-    const failed = (error: Error): void => this.events.error(error);
-    const result = outsideRendering(() => call.fragment.render(this.request, call.args, failed));
+    const result = outsideRendering(() => this.render(call));
 
     const keep = (html: string): void => {
       this.#pending.delete(marker);

@@ -1,0 +1,38 @@
+import { attempt, isThenable, rethrow, type Awaitable } from '../../node/promises';
+import type { Events } from '../../observability/events';
+import { idOf, type FragmentCall } from './markers';
+
+/**
+ * Renders each of one response's fragments once for the same arguments. Middleware before the cache may
+ * ask for a fragment that the shell has too, and a second run would find its flash message gone.
+ */
+export class FragmentResults {
+  /** True while a shell's fragments are rendering. */
+  isAssembling = false;
+  readonly #byCall = new Map<string, Awaitable<string>>();
+
+  /** Never fails. */
+  render({ fragment, args }: FragmentCall, request: unknown, events: Events): Awaitable<string> {
+    const id = idOf(fragment.name, args);
+    let result = this.#byCall.get(id);
+    if (result === undefined) {
+      result = fragment.render(request, args, (error) => events.error(error));
+      this.#byCall.set(id, result);
+    }
+    return result;
+  }
+
+  /** Renders a shell's fragments side by side. */
+  renderAll(calls: readonly FragmentCall[], request: unknown, events: Events): Awaitable<string[]> {
+    this.isAssembling = true;
+    const results = calls.map((call) => this.render(call, request, events));
+    return attempt(
+      () =>
+        results.some(isThenable)
+          ? Promise.all(results.map((it) => Promise.resolve(it)))
+          : (results as string[]),
+      (texts) => ((this.isAssembling = false), texts),
+      rethrow,
+    );
+  }
+}
