@@ -93,7 +93,7 @@ export interface CacheParts<Req = AnyRequest> {
   cache: Cache<Req>;
   handler: RequestHandler;
   newMiddleware: () => InstanceFactory;
-  isAmbient: boolean;
+  state: CacheState;
 }
 
 /** @internal */
@@ -194,7 +194,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
       await store.close();
     },
   };
-  return { cache, handler, newMiddleware, isAmbient: state.ambient };
+  return { cache, handler, newMiddleware, state };
 }
 
 /** The tags are checked also where there is no response, so that a mistake shows in any test. */

@@ -149,6 +149,26 @@ test('a router in which no route matches is not taken for a broken one', async (
   expect(errors).toEqual([]);
 });
 
+test("a Fastify that reads a route's hooks early caches nothing, and that is reported", async () => {
+  const { cache, errors, invalidated } = newCache();
+  const copy = (it) =>
+    it === 'this.after(' ? 'const early = { ...opts }; this.after(' : 'early[hook] ||';
+  const app = requireChanged(
+    'fastify',
+    ['lib/route.js'],
+    /this\.after\(|opts\[hook\] \|\|/g,
+    copy,
+  )();
+  await app.register(cache.fastify());
+  let runs = 0;
+  app.route({ method: ['GET', 'PUT'], url: '/page', handler: async () => String(++runs) });
+  const client = await serve((await app.ready()).routing);
+  for (const run of ['1', '2']) expect((await client.raw('/page')).text).toBe(run);
+  await client.raw('/page', {}, { method: 'PUT' });
+  expect(invalidated).toMatchObject([{ tags: ['path:/page'] }]);
+  expect(errors).toMatchObject([{ code: 'TAGSTAMP_UNSUPPORTED' }]);
+});
+
 test('Node without req.client steps aside', () => {
   const program = `
     const http = require('node:http');

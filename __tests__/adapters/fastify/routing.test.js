@@ -198,3 +198,31 @@ onEachStore(({ makeStore }) => {
     );
   });
 });
+
+test('a tag has a parameter that the schema removes', async () => {
+  const schema = {
+    params: {
+      type: 'object',
+      properties: { id: { type: 'integer' } },
+      additionalProperties: false,
+    },
+  };
+  const { cache, client } = await fastifySite({}, (app) => {
+    const config = { cache: { invalidates: ['shop:{shop}', 'item:{id}'] } };
+    app.put('/:shop/:id', { schema, config }, async ({ params }) => params);
+  });
+  const invalidated = next(cache, 'invalidate');
+  await client.request('put', '/north/07').expect({ id: 7 });
+  expect((await invalidated).tags).toEqual(['path:/north/07', 'shop:north', 'item:7']);
+});
+
+test('under attachValidation, an invalid request gets no stored page', async () => {
+  const schema = { headers: { type: 'object', required: ['accept-language'] } };
+  const { client } = await fastifySite({}, (app) =>
+    app.get('/', { schema, attachValidation: true }, async ({ validationError }) =>
+      validationError ? 'invalid' : 'page',
+    ),
+  );
+  expect(await outcomes(client, '/', { 'Accept-Language': 'en' })).toEqual(['stored', 'hit']);
+  expect(seen(await client.raw('/'))).toBe('bypass invalid');
+});

@@ -1,11 +1,17 @@
 const { Readable } = require('node:stream');
 const { setTimeout: sleep } = require('node:timers/promises');
 const common = require('@nestjs/common');
-const { APP_GUARD, APP_INTERCEPTOR, ExternalContextCreator } = require('@nestjs/core');
-const { finalize, map } = require('rxjs');
+const {
+  APP_GUARD,
+  APP_INTERCEPTOR,
+  ApplicationConfig,
+  ExternalContextCreator,
+} = require('@nestjs/core');
+const { finalize, map, timeout } = require('rxjs');
 const { memoryStore } = require('tagstamp');
 const { Cached, Invalidates, TagstampModule } = require('tagstamp/nest');
 const { listen, outcome, outcomes } = require('../../support/http');
+const { afterTest } = require('../../support/jest/cleanup');
 const { controller, nestApp, nestModule, PLATFORMS, serveNest } = require('../../support/nest');
 const { next, record, signal } = require('../../support/sync');
 
@@ -246,6 +252,40 @@ describe.each(PLATFORMS)('Nest on %s', (platform, Platform) => {
     },
   );
 
+  test.each(['handler', 'controller', 'application', 'module'])(
+    "nor is a filter's 200 for the exception of the %s's interceptor",
+    async (place) => {
+      const filter = { catch: (_error, host) => host.getArgs()[1].status(200).send({ code: 500 }) };
+      const limit = { intercept: (_context, handler) => handler.handle().pipe(timeout(1)) };
+      const at = (where, ...values) => (place === where ? values : []);
+      const hang = () => new Promise(() => {});
+      const { client } = await site(
+        {},
+        { page: [Get(), Cached(), ...at('handler', UseInterceptors(limit)), hang] },
+        {
+          decorators: at('controller', UseInterceptors(limit)),
+          providers: at('module', { provide: APP_INTERCEPTOR, useValue: limit }),
+          prepare: (app) =>
+            app.useGlobalFilters(filter).useGlobalInterceptors(...at('application', limit)),
+        },
+      );
+      expect(await outcomes(client, '/')).toEqual(['other-route', 'other-route']);
+    },
+  );
+
+  test("a controller's @Invalidates() keeps its other tags where one lacks its parameter", async () => {
+    const { cache, client } = await site(
+      {},
+      { list: [Get(), Cached({ tags: ['list'] }), runCounter()], add: [Put('new'), () => ''] },
+      { decorators: [Invalidates(['item:{id}', 'list'])] },
+    );
+    const errors = record(cache, 'error');
+    await client.raw('/');
+    await client.request('put', '/new').expect(200);
+    expect(seen(await client.raw('/'))).toBe('stored 2');
+    expect(errors).toMatchObject([{ code: 'TAGSTAMP_UNKNOWN_PARAMETER' }]);
+  });
+
   test("a guard's token makes a request personal", async () => {
     const guard = {
       canActivate: (context) =>
@@ -270,6 +310,13 @@ describe.each(PLATFORMS)('Nest on %s', (platform, Platform) => {
     for (const tenant of ['a', 'b', 'a'])
       pages.push(seen(await client.raw('/', { 'X-Tenant-Id': tenant })));
     expect(pages).toEqual(['stored a', 'stored b', 'hit a']);
+  });
+
+  test('a Nest that hands out a copy of its interceptors is refused at start-up', async () => {
+    const copying = jest.spyOn(ApplicationConfig.prototype, 'getGlobalInterceptors');
+    copying.mockImplementation(() => []);
+    afterTest(() => copying.mockRestore());
+    await expect(nestApp(Platform, {}, {})).rejects.toThrow('the list of global interceptors');
   });
 
   test('a second import of the module is refused', async () => {

@@ -1,9 +1,30 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { addLastHook } from './last-hooks';
+import { pendingFragments } from '../../core/fragments/add-fragment';
+import type { CacheState } from '../../core/middleware-instance';
+import { addLastHook, checkLastHooks } from '../../patches/fastify';
+import { delaySend } from './delay-send';
+import { keepParams } from './params';
 import { UnsentReply } from './unsent-reply';
 
+/** Adds the hooks that both the plugin and Nest need beside the lookup. */
+export function addHooks(app: FastifyInstance, { fragments, events }: CacheState): void {
+  addReplyHooks(app);
+  app.addHook('onRoute', keepParams);
+  app.addHook('onReady', (done) => {
+    const failed = checkLastHooks(app);
+    if (failed) events.errorOnce(failed);
+    done();
+  });
+  if (fragments.size === 0) return;
+  // A page that does not come to the cache, such as a 404, may have a fragment that changes the session.
+  app.addHook('onRequest', (_request, reply, done) => {
+    delaySend(reply, () => pendingFragments(reply.raw));
+    done();
+  });
+}
+
 /** Lets the `UnsentReply` of a request, if it has one, follow the reply's way out. */
-export function addReplyHooks(app: FastifyInstance): void {
+function addReplyHooks(app: FastifyInstance): void {
   app.addHook('onError', (_request, reply, error, done) => {
     UnsentReply.existingFor(reply)?.failed(error);
     done();

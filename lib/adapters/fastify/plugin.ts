@@ -7,11 +7,11 @@ import type { InstanceFactory, MiddlewareInstance } from '../../core/middleware-
 import { ResponseState } from '../../core/response-state';
 import { TagstampError } from '../../errors';
 import { isSuccess, isUnsafe } from '../../http/unsafe';
+import { addLastHook } from '../../patches/fastify';
 import { compileAdapterPolicy } from '../../strategies/chooser';
 import type { Rules } from '../../strategies/rules';
 import { lateIdOf } from '../local-ids';
-import { addReplyHooks } from './hooks';
-import { addLastHook } from './last-hooks';
+import { addHooks } from './hooks';
 import { FastifyAdapterRequest } from './request';
 import type { FastifyPlugin } from './types';
 
@@ -34,6 +34,7 @@ export function fastifyPlugin(
   policy: Partial<Rules>,
 ): FastifyPlugin {
   const instance = instanceWith(policy);
+  const bypassing = instanceFor(undefined, { cache: false });
   let registrations = 0;
 
   function instanceFor(url: string | undefined, config: Config | undefined): MiddlewareInstance {
@@ -45,7 +46,9 @@ export function fastifyPlugin(
   function hookFor(routeInstance: MiddlewareInstance, routeId: RouteId): Hook {
     return function tagstamp(request, reply, done) {
       const adapter = new FastifyAdapterRequest(request, reply, routeId, done);
-      const pending = core.handle(routeInstance, adapter);
+      // Under `attachValidation`, an invalid request is the handler's to refuse.
+      const isInvalidRead = request.validationError && !isUnsafe(request.method);
+      const pending = core.handle(isInvalidRead ? bypassing : routeInstance, adapter);
       if (pending) pending.catch(done);
     };
   }
@@ -54,7 +57,7 @@ export function fastifyPlugin(
     // Two apps may have the same routes.
     const appId = `${++registrations}${lateIdOf(instance, true)}`;
     const LOOKUP = Symbol('tagstamp');
-    addReplyHooks(app);
+    addHooks(app, instance.cache);
     observeUpstream(app.server);
 
     app.addHook('onRoute', (route) => {

@@ -4,9 +4,9 @@ import { unescape } from 'node:querystring';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AdapterRequest, RouteId } from '../../core/adapter-request';
 import { splitUrl } from '../../http/request';
-import { isThenable } from '../../node/promises';
 import type { Params } from '../../strategies/route';
-import { routeParams } from '../routing';
+import { delaySend } from './delay-send';
+import { paramsOf } from './params';
 import { UnsentReply } from './unsent-reply';
 
 /** A request that has passed all of Fastify's hooks before the handler. */
@@ -42,30 +42,11 @@ export class FastifyAdapterRequest implements AdapterRequest {
   }
 
   delayUpstream(pending: () => unknown): void {
-    const { reply } = this;
-    const send = reply.send.bind(reply);
-    let isHeld = false;
-    function delayed(payload: unknown): FastifyReply {
-      // An async handler that has sent and returns nothing makes Fastify send again.
-      if (isHeld) return reply;
-      const until = pending();
-      if (!isThenable(until)) return send(payload);
-      isHeld = true;
-      Promise.resolve(until)
-        .then(() => (isHeld = false))
-        .then(() => void send(payload))
-        .catch(send);
-      return reply;
-    }
-    reply.send = delayed;
+    delaySend(this.reply, pending);
   }
 
   routeParams(): Params {
-    const params = { ...(this.native.params as Record<string, unknown>) };
-    // A schema may have made numbers of them.
-    for (const name in params)
-      if (typeof params[name] === 'number') params[name] = String(params[name]);
-    return routeParams(this.native.routeOptions.url, params as Params);
+    return paramsOf(this.native);
   }
 
   failedCheck(): undefined {

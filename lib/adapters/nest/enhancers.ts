@@ -1,14 +1,14 @@
 // Puts the cache on an application's controllers, when all their own decorators have been applied.
-import { Get, RequestMethod, UseFilters, UseGuards, UseInterceptors } from '@nestjs/common';
-import type { Type } from '@nestjs/common';
+import { UseGuards, UseInterceptors, type Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { TagstampError } from '../../errors';
 import { isUnsafe } from '../../http/unsafe';
+import { hasFilter, httpMethodOf, outermostInterceptors } from '../../patches/nest';
 import { declaredOn, notForHttp } from './decorators';
 import { cacheGuard, exceptionWatcher } from './guard';
 import { classesIn, methodsOf } from './handlers';
 
-const [guarded, watched] = [new WeakSet<object>(), new WeakSet<object>()];
+const guarded = new WeakSet<object>();
 
 export function addEnhancers(modules: ModulesContainer, config: ApplicationConfig): void {
   const controllers = classesIn(modules, 'controllers');
@@ -16,39 +16,25 @@ export function addEnhancers(modules: ModulesContainer, config: ApplicationConfi
     config.getGlobalFilters().length + config.getGlobalRequestFilters().length > 0;
   for (const controller of controllers) {
     for (const [name, method] of methodsOf(controller)) {
-      const decorateOnce = (done: WeakSet<object>, decorator: MethodDecorator): void => {
-        if (!done.has(method)) decorator(controller.prototype as object, name, { value: method });
-        done.add(method);
-      };
+      const decorate = (decorator: MethodDecorator): unknown =>
+        decorator(controller.prototype as object, name, { value: method });
       refuseInvalidatingRead(`${controller.name}.${name}`, method);
-      decorateOnce(guarded, UseGuards(cacheGuard));
+      if (!guarded.has(method)) decorate(UseGuards(cacheGuard));
+      guarded.add(method);
+
       // An interceptor is slow, and only the application's own filters answer an exception with a 200.
       const targets = [controller, method];
       const isCached = targets.flatMap(declaredOn).some((it) => it.isCached);
-      if (isCached && (hasGlobalFilter || targets.some(hasFilter)))
-        decorateOnce(watched, UseInterceptors(exceptionWatcher));
+      if (!isCached || !(hasGlobalFilter || targets.some(hasFilter))) continue;
+      // It goes first, to see the other interceptors' exceptions too, such as a timeout.
+      const others = outermostInterceptors(config, controller, method);
+      if (!others) decorate(UseInterceptors(exceptionWatcher));
+      else if (!others.includes(exceptionWatcher)) others.unshift(exceptionWatcher);
     }
   }
   classesIn(modules, 'providers')
     .filter((it) => !controllers.includes(it))
     .forEach(refuseDecorators);
-}
-
-/** Nest does not export the key of the metadata, so this sees what `@UseFilters` sets. */
-function hasFilter(target: object): boolean {
-  const probe = (): undefined => undefined;
-  UseFilters({ catch: probe })(probe);
-  return Reflect.getMetadataKeys(probe).some((key) => Reflect.hasMetadata(key, target));
-}
-
-/** Likewise, this sees what `@Get` sets. */
-function httpMethodOf(method: object): string | undefined {
-  const probe = (): undefined => undefined;
-  Get()({}, '', { value: probe });
-  const key: unknown = Reflect.getMetadataKeys(probe).find(
-    (it) => Reflect.getMetadata(it, probe) === RequestMethod.GET,
-  );
-  return RequestMethod[Reflect.getMetadata(key, method) as RequestMethod];
 }
 
 function refuseInvalidatingRead(name: string, method: object): void {

@@ -90,7 +90,7 @@ export const exceptionWatcher: NestInterceptor = {
     next.handle().pipe(tap({ error: () => passedIn(context)?.adapter.threw() })),
 };
 
-/** Carries the rendering's async context on, which a guard cannot do. It has to be the first interceptor. */
+/** Carries the rendering's async context on, which a guard cannot do. It has to precede the application's interceptors. */
 export const contextCarrier: NestInterceptor = {
   intercept(context, next) {
     const inRendering = passedIn(context)?.inRendering;

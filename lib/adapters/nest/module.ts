@@ -8,7 +8,8 @@ import { checkNames, checkObject, invalid } from '../../config/check';
 import { observeUpstream } from '../../core/auto-vary/upstream-reads';
 import { TagstampError } from '../../errors';
 import type { CacheOptions } from '../../options';
-import { addReplyHooks } from '../fastify/hooks';
+import { checkNest } from '../../patches/nest';
+import { addHooks } from '../fastify/hooks';
 import { CACHE, type NestRequest } from './decorators';
 import { addEnhancers } from './enhancers';
 import { APPLICATIONS, contextCarrier, watchForFailures } from './guard';
@@ -62,7 +63,7 @@ export class TagstampModule {
     this.#config = config;
     this.#handlers = new Handlers(modules, parts.newMiddleware());
     // Nest adds each `APP_INTERCEPTOR` later.
-    if (parts.isAmbient) config.addGlobalInterceptor(contextCarrier);
+    if (parts.state.ambient) config.addGlobalInterceptor(contextCarrier);
   }
 
   /**
@@ -70,6 +71,8 @@ export class TagstampModule {
    * @internal
    */
   configure(): void {
+    const failed = checkNest(this.#config);
+    if (failed) throw failed;
     const [platform, handlers] = [this.#host.httpAdapter, this.#handlers];
     const server = platform.getInstance<FastifyInstance>();
     if (APPLICATIONS.has(server)) {
@@ -78,7 +81,7 @@ export class TagstampModule {
       throw new TagstampError('TAGSTAMP_INVALID_OPTION', message);
     }
     APPLICATIONS.set(server, { core: this.#parts.handler, handlers });
-    if (platform.getType() === 'fastify') addReplyHooks(server);
+    if (platform.getType() === 'fastify') addHooks(server, this.#parts.state);
     observeUpstream(platform.getHttpServer() as Server);
     watchForFailures(platform);
     addEnhancers(handlers.modules, this.#config);

@@ -1,6 +1,8 @@
 // Fastify reads a route's hooks from its options once all plugins have loaded. Until then any plugin
 // may change them, so the option becomes an accessor that puts the cache's hooks last on each read.
+// If Fastify read them earlier, a route would lack the cache's hooks, and so not be cached.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
+import { unsupported, type FailedCheck } from './check';
 
 type Name = 'preHandler' | 'preSerialization' | 'onSend';
 
@@ -14,6 +16,16 @@ const ours = new WeakSet<Hook>();
 /** The application's array behind each view, for a plugin that assigns a view back to a route. */
 const arrayBehind = new WeakMap<object, Hook[]>();
 
+/** A list of each plugin's, for `checkLastHooks`. */
+const samples = new WeakMap<FastifyInstance, HookList>();
+
+const READ_TOO_EARLY = unsupported('Fastify', "late changes to a route's hooks");
+
+/** Call it when the application is ready. */
+export function checkLastHooks(app: FastifyInstance): FailedCheck | undefined {
+  return samples.get(app)?.wasRead === false ? READ_TOO_EARLY : undefined;
+}
+
 /** Waits until other plugins' `onRoute` hooks have run, and stays behind the hooks that they add later. */
 export function addLastHook(
   app: FastifyInstance,
@@ -25,12 +37,15 @@ export function addLastHook(
     const lists = listsOf.get(route) ?? {};
     listsOf.set(route, lists);
     // Nested cache plugins share a list, so that the outer one's hook also follows the application's.
-    (lists[name] ??= new HookList(route, name)).addLast(app, hook);
+    const list = (lists[name] ??= new HookList(route, name));
+    list.addLast(app, hook);
+    samples.set(app, list);
   });
 }
 
 /** One of a route's options, such as `preHandler`. */
 class HookList {
+  wasRead = false;
   readonly #last: [app: FastifyInstance, hook: Hook][] = [];
   /**
    * A plugin may wrap our hooks, which then cannot be moved. So each change disables the hooks that
@@ -43,7 +58,7 @@ class HookList {
     Object.defineProperty(route, name, {
       configurable: true,
       enumerable: true,
-      get: () => read(),
+      get: () => ((this.wasRead = true), read()),
       set: (value: unknown) => {
         read = this.#viewOf(value);
         this.#changes++;
