@@ -71,10 +71,14 @@ function invalidateAtRandom(cache) {
   }, 10);
 }
 
+const show = (_req, res) => res.json(render());
+/** As after a query, the requests of one turn are all being rendered at once. */
+const showLater = (req, res) => void setImmediate(show, req, res);
+
 const inExpress = (...middleware) =>
   middleware
     .reduce((app, each) => app.use(each), express())
-    .get('/products/:id', (_req, res) => res.json(render()));
+    .get('/products/:id', settings.isAsync ? showLater : show);
 
 const inKoa = (...middleware) =>
   middleware.reduce((app, each) => app.use(each), new Koa()).callback();

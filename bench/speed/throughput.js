@@ -27,6 +27,9 @@ const BROWSER = {
 
 const MANY_PAGES = { traffic: '10,000 pages', load: { urls: 'uniform', headers: BROWSER } };
 
+/** The warm-up is long enough to fill the store. */
+const NO_HITS = { traffic: 'No hits', load: { urls: 'new' }, isUncached: true, warmUp: 10 };
+
 const inExpress = { name: 'express tagstamp' };
 const onRedis = { redis: true };
 const EXPRESS = {
@@ -156,11 +159,7 @@ const GROUPS = [
     rows: [['a shell with three fragments', 'plain hits', 0.7]],
   },
   {
-    traffic: 'No hits',
-    load: { urls: 'new' },
-    isUncached: true,
-    // Long enough to fill the store.
-    warmUp: 10,
+    ...NO_HITS,
     servers: {
       'Express, bypassed': { ...inExpress, policy: { bypass: true } },
       'no cache': { name: 'express' },
@@ -172,6 +171,15 @@ const GROUPS = [
       ['Express, memory', 'no cache', 0.65],
       ['Express, memory', 'itself with autoVary: false', 0.9],
     ],
+  },
+  {
+    ...NO_HITS,
+    traffic: 'No hits, async handler',
+    servers: {
+      'no cache': { name: 'express', isAsync: true },
+      'Express, memory': { ...inExpress, isAsync: true },
+    },
+    rows: [['Express, memory', 'no cache']],
   },
 ];
 
