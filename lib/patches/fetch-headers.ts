@@ -1,5 +1,6 @@
 // A Fetch adapter, such as that of Next.js, copies a request's headers into a `Headers` object, and the
 // application then reads the copy. This patch tells which names are asked for.
+import { TransientMap } from './v8';
 
 /** A call of `get` or `has` on any `Headers` object in the process. */
 export interface FetchHeadersRead {
@@ -11,19 +12,18 @@ export interface FetchHeadersRead {
 
 export type FetchHeadersWatcher = (read: FetchHeadersRead) => void;
 
-const watchers = new Set<FetchHeadersWatcher>();
+const watchers = new TransientMap<symbol, FetchHeadersWatcher>();
 
 let isPatched = false;
 
-export function watchFetchHeaders(watcher: FetchHeadersWatcher): void {
+/** Returns a function that stops the watching. */
+export function watchFetchHeaders(watcher: FetchHeadersWatcher): () => void {
   // Node may have been started without Fetch.
   if (!isPatched && 'Headers' in globalThis) reportReads(Headers.prototype);
   isPatched = true;
-  watchers.add(watcher);
-}
-
-export function unwatchFetchHeaders(watcher: FetchHeadersWatcher): void {
-  watchers.delete(watcher);
+  const id = Symbol();
+  watchers.set(id, watcher);
+  return () => watchers.delete(id);
 }
 
 function reportReads(prototype: Headers): void {
@@ -39,7 +39,7 @@ function reportReads(prototype: Headers): void {
       value: get.apply(headers, args),
       entries: () => (entries ??= [...headers]),
     };
-    for (const watcher of watchers) watcher(read);
+    for (const watcher of watchers.values()) watcher(read);
     return result;
   }
 

@@ -24,6 +24,38 @@ function deleteAndRestore<T extends object>(object: T, name: keyof T): void {
   if (Reflect.deleteProperty(object, name)) object[name] = value;
 }
 
+/**
+ * A map for values that are soon deleted. V8 keeps a `Map`'s outgrown tables, and all that was in them,
+ * until a full collection. A value that refers to a request would take it into the old generation.
+ */
+export class TransientMap<Key, Value> {
+  readonly #boxes = new Map<Key, { value: Value | undefined }>();
+
+  get size(): number {
+    return this.#boxes.size;
+  }
+
+  *values(): Iterable<Value> {
+    for (const { value } of this.#boxes.values()) yield value as Value;
+  }
+
+  get(key: Key): Value | undefined {
+    return this.#boxes.get(key)?.value;
+  }
+
+  set(key: Key, value: Value): void {
+    const box = this.#boxes.get(key);
+    if (box) box.value = value;
+    else this.#boxes.set(key, { value });
+  }
+
+  delete(key: Key): void {
+    const box = this.#boxes.get(key);
+    if (box) box.value = undefined;
+    this.#boxes.delete(key);
+  }
+}
+
 /** The stack frame that has called `callee`. Absent if `Error` is frozen. */
 export function callerOf(callee: () => unknown): NodeJS.CallSite | undefined {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is only put back

@@ -1,5 +1,6 @@
 import type { Reason } from '../../http/reason';
 import { performance } from '../../node/timers';
+import { TransientMap } from '../../patches/v8';
 import type { Checksum } from '../../stores/checksum';
 import type { Lease } from '../../stores/lease';
 import type { Entry, Key } from '../../stores/store';
@@ -10,7 +11,7 @@ import { RecentRenderings } from './recent-renderings';
 /** One cache's renderings in this process, by key. */
 export class InFlightRenderings {
   /** A rendering ends with its response at the latest, so there are no more than open responses. */
-  readonly #running = new Map<string, InFlightRendering>();
+  readonly #running = new TransientMap<string, InFlightRendering>();
   readonly #recent: RecentRenderings;
   readonly #waitTimeout: number;
 
@@ -81,7 +82,7 @@ export class InFlightRendering {
     readonly checksum: Checksum,
     /** The tags that the response is known to get. */
     readonly tags: () => string[],
-    private readonly running: Map<string, InFlightRendering>,
+    private readonly running: TransientMap<string, InFlightRendering>,
     private readonly recent: RecentRenderings,
   ) {}
 

@@ -1,7 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { textOf, type Headers } from '../../http/fields';
-import { unwatchFetchHeaders, watchFetchHeaders } from '../../patches/fetch-headers';
-import type { FetchHeadersRead, FetchHeadersWatcher } from '../../patches/fetch-headers';
+import { watchFetchHeaders, type FetchHeadersRead } from '../../patches/fetch-headers';
 import { allowCloning, IS_OURS } from '../../patches/structured-clone';
 import { LineReads } from './line-reads';
 import { ReadTally } from './read-tally';
@@ -31,8 +30,8 @@ export class HeaderReads implements ProxyHandler<object> {
   readonly #plain: Partial<Record<View, object>>;
   readonly #proxies: Partial<Record<View, object>> = {};
   readonly #lines: LineReads;
-  /** Present once the headers have been listed, since there may then be a copy. */
-  #copyWatcher: FetchHeadersWatcher | undefined;
+  #hasCopied = false;
+  #stopWatchingCopies: (() => void) | undefined;
 
   /** Starts observing. In a second cache middleware, it goes on from where the first has paused. */
   static start(req: IncomingMessage): HeaderReads {
@@ -71,7 +70,7 @@ export class HeaderReads implements ProxyHandler<object> {
 
   /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
   get hasCopied(): boolean {
-    return this.#copyWatcher !== undefined;
+    return this.#hasCopied;
   }
 
   /** The names that were asked for, present or not. What a copy of all headers reads is left out. */
@@ -82,19 +81,20 @@ export class HeaderReads implements ProxyHandler<object> {
   /** Call it while paused. */
   forget(): void {
     this.#tally = new ReadTally();
-    this.#copyWatcher = undefined;
+    this.#hasCopied = false;
   }
 
   pause(): void {
     this.#isPaused = true;
     this.#lines.pause();
-    if (this.#copyWatcher) unwatchFetchHeaders(this.#copyWatcher);
+    this.#stopWatchingCopies?.();
+    this.#stopWatchingCopies = undefined;
   }
 
   resume(): void {
     this.#isPaused = false;
     this.#lines.resume();
-    if (this.#copyWatcher) watchFetchHeaders(this.#copyWatcher);
+    if (this.#hasCopied) this.#copied();
   }
 
   // The proxies' traps.
@@ -130,12 +130,11 @@ export class HeaderReads implements ProxyHandler<object> {
   }
 
   #copied(): void {
-    if (this.#isPaused || this.#copyWatcher) return;
-    const watcher: FetchHeadersWatcher = (read) => {
+    if (this.#isPaused) return;
+    this.#hasCopied = true;
+    this.#stopWatchingCopies ??= watchFetchHeaders((read) => {
       if (mayBeFromCopyOf(this.#plain.headers as Headers, read)) this.#tally.addName(read.name);
-    };
-    this.#copyWatcher = watcher;
-    watchFetchHeaders(watcher);
+    });
   }
 
   #view(view: View): object {
