@@ -81,8 +81,8 @@ export function changesIn({ upstream, headers, uses, spellings }: HeaderHistory)
     if (assumption) assumes.push(assumption);
   }
 
-  for (const name in headers) compare(name);
-  for (const name in upstream) if (!Object.hasOwn(headers, name)) compare(name);
+  for (const name of Object.keys(headers)) compare(name);
+  for (const name of Object.keys(upstream)) if (!Object.hasOwn(headers, name)) compare(name);
   for (const name of uses.keys()) {
     const isAbsent = !Object.hasOwn(headers, name) && !Object.hasOwn(upstream, name);
     if (isAbsent && isFieldName(name)) compare(name);

@@ -1,6 +1,6 @@
 import { checkNames, checkObject } from '../config/check';
 import type { RoutedRequest, Scope } from './callback';
-import type { Params } from './route';
+import type { Params, Route } from './route';
 import { RouteIndex } from './route-index';
 import { compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
 import type { CompiledStrategy } from './strategies';
@@ -8,11 +8,17 @@ import type { CompiledStrategy } from './strategies';
 /** The strategy that matches a request, with its policy merged into the defaults. */
 export interface Choice {
   strategy: string | undefined;
-  /** The strategy's pattern that matched. */
-  pattern: string | undefined;
+  /** The tags of the strategy, and of its pattern that matched. Its entries share the strings. */
+  tags: readonly string[];
   rules: Rules;
   /** One for each of the request's paths that the strategy matches. Tags come from them all. */
   scopes: [Scope, ...Scope[]];
+}
+
+/** A strategy with one of its routes. */
+interface Candidate
+  extends Pick<CompiledStrategy, 'name' | 'match'>, Pick<Choice, 'rules' | 'tags'> {
+  route: Route | undefined;
 }
 
 /** Chooses the first strategy that matches any path. Throws if `match` or decoding a path does. */
@@ -32,25 +38,27 @@ export function createChooser(
   own: readonly Partial<Rules>[],
 ): Chooser {
   const fallback = mergeRules(defaults, ...own);
-  const candidates = strategies.flatMap(({ name, routes, match, rules }) => {
+  const candidates = strategies.flatMap(({ name, routes, match, rules }): Candidate[] => {
     const candidate = { name, match, rules: mergeRules(defaults, rules, ...own) };
-    return (routes.length > 0 ? routes : [undefined]).map((route) => ({ ...candidate, route }));
+    const tag = `strategy:${name}`;
+    if (routes.length === 0) return [{ ...candidate, route: undefined, tags: [tag] }];
+    return routes.map((route) => ({ ...candidate, route, tags: [`route:${route.pattern}`, tag] }));
   });
   const index = new RouteIndex(candidates);
 
   return (paths, request) => {
     const spellings = paths.some(hasDoubledSlash) ? paths.flatMap(spellingsOf) : paths;
-    for (const { name, route, match, rules } of index.candidatesFor(spellings)) {
+    for (const { name, route, match, rules, tags } of index.candidatesFor(spellings)) {
       const scopes: Scope[] = [];
       for (const path of route ? spellings : ['']) {
         const matched = route ? route.match(path) : {};
         const scope = matched && { request, matched };
         if (scope && (!match || match(scope))) scopes.push(scope);
       }
-      if (isFilled(scopes)) return { strategy: name, pattern: route?.pattern, rules, scopes };
+      if (isFilled(scopes)) return { strategy: name, tags, rules, scopes };
     }
     const scope = { request, matched: {} };
-    return { strategy: undefined, pattern: undefined, rules: fallback, scopes: [scope] };
+    return { strategy: undefined, tags: [], rules: fallback, scopes: [scope] };
   };
 }
 

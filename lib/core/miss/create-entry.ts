@@ -97,8 +97,7 @@ function sourceVersions({ state }: RequestContext, revalidated?: Entry): string[
 
 function givenTags({ state }: RequestContext, { policy: { choice } }: LookupResult): string[] {
   const tags = pathTags(state.paths);
-  if (choice.pattern !== undefined) tags.push(`route:${choice.pattern}`);
-  if (choice.strategy !== undefined) tags.push(`strategy:${choice.strategy}`);
+  for (const tag of choice.tags) tags.push(tag);
   if (state.partition !== undefined) tags.push(`partition:${state.partition}`);
   for (const tag of state.tags) tags.push(tag);
   return tags;
