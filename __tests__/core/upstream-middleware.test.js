@@ -2,7 +2,7 @@
 const { counting, onEachAdapter } = require('../support/adapters');
 const { outcome } = require('../support/http');
 
-onEachAdapter(({ site }) => {
+onEachAdapter(({ site, steeredBy }) => {
   describe('a request header selects the entry as it arrived', () => {
     /** Each visitor gets their own page, from the handler and then from the cache. */
     async function expectApart({ policy, answer, change }, name, values) {
@@ -68,7 +68,7 @@ onEachAdapter(({ site }) => {
     const NAME = 'x-frame-options';
     const siteWhere = (act, name = NAME) =>
       site(
-        { ttl: 60 },
+        { ttl: 60, ...steeredBy('x-set') },
         (_req, res) => (act(res), { body: 'page' }),
         (req, res) => req.headers['x-set'] && res.setHeader(name, req.headers['x-set']),
       );
@@ -160,7 +160,7 @@ onEachAdapter(({ site }) => {
     test("keeps the handler's value once the handler has confirmed the entry", async () => {
       const headers = { ETag: '"1"', 'Cache-Control': 'no-cache' };
       const running = await site(
-        {},
+        steeredBy('x-set'),
         (req, res) => {
           if (req.headers['if-none-match']) {
             return { status: 304, headers: { ...headers, 'Cache-Control': 'max-age=60' } };

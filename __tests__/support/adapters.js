@@ -128,7 +128,10 @@ function onEachAdapter(define) {
         const { cache, client } = await mount({ ...options, store }, counted, upstream);
         return { cache, client, runs: () => runs };
       }
-      define({ site, makeStore, redis, adapter });
+      /** Options for an `upstream` that reads a custom header, which in Fastify and Nest would join the key. */
+      const steeredBy = (name) =>
+        /Fastify|Nest/.test(adapter) ? { autoVary: { ignore: [name] } } : {};
+      define({ site, makeStore, redis, adapter, steeredBy });
     });
   });
 }

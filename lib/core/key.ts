@@ -19,6 +19,8 @@ export class RequestKey implements Key {
   readonly primary: string;
   /** The request headers that are in `primary` because a policy's `vary` names them, or a hook has read them. */
   readonly vary: readonly string[];
+  /** Those of them that a hook has read. */
+  readonly upstream: readonly string[] | undefined;
   #request: RequestHeaders;
 
   constructor(
@@ -54,7 +56,9 @@ export class RequestKey implements Key {
     // A partition's name covers what hooks have worked out, and a shell's subrequest observes them itself.
     const reads = partition || shell ? undefined : upstreamReads(context);
     const stated = keyedHeaders(state);
-    this.vary = reads ? [...new Set([...stated, ...keyedUpstream(context, reads, rules)])] : stated;
+    this.upstream =
+      reads && keyedUpstream(context, reads, rules).filter((it) => !stated.includes(it));
+    this.vary = this.upstream ? [...stated, ...this.upstream] : stated;
     primary += headerParts(request, this.vary, shell);
 
     for (const { rules: each, scopes } of state.choices) {

@@ -313,6 +313,19 @@ describe.each([
     expect(pages).toEqual(['stored a', 'stored b', 'hit a']);
   });
 
+  test('is reported if it has hundreds of values', async () => {
+    const { cache, client } = await tenantSite({});
+    const errors = record(cache, 'error');
+    await pagesFor(
+      client,
+      'X-Tenant-Id',
+      Array.from({ length: 200 }, (_it, index) => `t${index}`),
+    );
+    expect(errors).toMatchObject([
+      { code: 'TAGSTAMP_TOO_MANY_VARIANTS', message: expect.stringContaining('x-tenant-id') },
+    ]);
+  });
+
   test('makes the request personal if it is a token', async () => {
     const { client } = await tenantSite({});
     expect(await pagesFor(client, 'X-Access-Token', ['a', 'b'])).toEqual([

@@ -19,7 +19,7 @@ async function answers(client, ...headerSets) {
   return found;
 }
 
-onEachAdapter(({ site, makeStore, adapter }) => {
+onEachAdapter(({ site, makeStore, adapter, steeredBy }) => {
   test('each value has its own entry, and so has the absence of the header', async () => {
     const { client } = await site({ ttl: 60 }, themed);
     expect(await answers(client, {}, DARK, LIGHT, DARK, {}, LIGHT)).toEqual([
@@ -120,7 +120,7 @@ onEachAdapter(({ site, makeStore, adapter }) => {
   });
 
   test('a header that earlier middleware sets on the request counts', async () => {
-    const { client } = await site({ ttl: 60 }, themed, (req) => {
+    const { client } = await site({ ttl: 60, ...steeredBy('x-hour') }, themed, (req) => {
       req.headers['x-theme'] = req.headers['x-hour'] > 18 ? 'dark' : 'light';
     });
     const at = (hour) => ({ 'X-Hour': hour });
@@ -261,7 +261,11 @@ onEachAdapter(({ site, makeStore, adapter }) => {
           return writeHead.apply(res, args);
         };
       };
-      const { client } = await site({ ttl: 60 }, () => ({ body: 'same' }), upstream);
+      const { client } = await site(
+        { ttl: 60, ...steeredBy('x-theme') },
+        () => ({ body: 'same' }),
+        upstream,
+      );
       await client.raw('/', DARK);
       const res = await client.raw('/', LIGHT);
       expect([outcome(res), res.headers['x-before'], res.headers['x-after']]).toEqual([

@@ -8,7 +8,7 @@ const { next, record, signal } = require('../../support/sync');
 const aged = (directives = '') => ({ 'Cache-Control': `max-age=60, ${directives}`, Age: '100' });
 const seen = (res) => `${outcome(res)} ${res.text}`;
 
-onEachAdapter(({ site }) => {
+onEachAdapter(({ site, steeredBy }) => {
   /** A site with a stored first response. Later ones come from `later`. */
   async function warm(options, headers, later = counting(), upstream = undefined) {
     const handler = (req, res, tools) =>
@@ -75,7 +75,8 @@ onEachAdapter(({ site }) => {
           headers['if-none-match'],
           socket.remoteAddress,
         ]);
-      const { client, cache } = await warm({ staleWhileRevalidate: 600 }, aged(), counting(), note);
+      const options = { staleWhileRevalidate: 600, ...steeredBy('x-own') };
+      const { client, cache } = await warm(options, aged(), counting(), note);
       const stored = next(cache, 'store');
       await client.raw(
         '/',

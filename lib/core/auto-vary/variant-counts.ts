@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { show, TagstampError } from '../../errors';
+import { textOf, type Headers } from '../../http/fields';
 import type { Events } from '../../observability/events';
 import { hashOf } from '../../stores/hash';
-import type { Key } from '../../stores/store';
 
 /** A header is reported when one URL has been stored for so many of its values. */
 const MANY_VARIANTS = 200;
@@ -12,7 +12,7 @@ const [MOST_BYTES, VALUE_BYTES] = [2 ** 22, 100];
 
 /** Reports, once for each header, that reading it splits a URL into hundreds of variants. */
 export class VariantCounts {
-  /** The hashes of a header's values, by the header's name and the URL's key. */
+  /** The hashes of a header's values, by the header's name and the page. */
   readonly #values = new LRUCache<string, ReadonlySet<string>>({
     maxSize: MOST_BYTES,
     sizeCalculation: (values, name) => name.length + VALUE_BYTES * (values.size + 2),
@@ -21,10 +21,11 @@ export class VariantCounts {
 
   constructor(readonly events: Events) {}
 
-  add(key: Key, header: string, path: string | undefined): void {
+  /** `page` is the same for all the variants of a URL. */
+  add(page: string, header: string, request: Headers, path: string | undefined): void {
     if (this.#reported.has(header)) return;
-    const name = `${header} ${key.primary}`;
-    const values = new Set(this.#values.get(name)).add(hashOf(key.variant([header])));
+    const name = `${header} ${page}`;
+    const values = new Set(this.#values.get(name)).add(hashOf(textOf(request[header])));
     this.#values.set(name, values);
     if (values.size < MANY_VARIANTS) return;
 

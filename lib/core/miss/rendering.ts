@@ -236,14 +236,21 @@ export class Rendering implements HeadWatcher {
     if (!this.#settle()) return;
 
     const dependencies = this.#cacheability.dependencies();
-    for (const header of dependencies.vary) {
-      context.cache.variantCounts.add(lookup.policy.key, header, context.paths.at(-1));
-    }
+    this.#countVariants(dependencies.vary);
     const checksum = this.#checksum;
     const recorded = { head, sent, content, terms, dependencies, revalidated, checksum, at };
     const entry = createEntry(context, lookup, recorded);
     this.#storeCall = storeResponse(context, lookup, entry, at, this.inFlight);
     context.state.subrequest?.saving?.(this.#storeCall);
+  }
+
+  #countVariants(read: readonly string[]): void {
+    const { cache, adapter, paths } = this.context;
+    const { primary, upstream = [], request } = this.lookup.policy.key;
+    for (const name of read) cache.variantCounts.add(primary, name, request.headers, paths.at(-1));
+    // These are part of `primary`.
+    for (const name of upstream)
+      cache.variantCounts.add(adapter.url, name, request.headers, paths.at(-1));
   }
 
   /** Ends the recording. Returns false if that has been done, or is an inner middleware's to do. */
