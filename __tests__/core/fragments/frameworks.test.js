@@ -159,6 +159,31 @@ test.each([
   },
 );
 
+describe.each(['before', 'after'])('a Fastify hook %s the plugin', (order) => {
+  test.each(['GET', 'POST'])(
+    'refuses a %s for good, though its page has an async fragment',
+    async (method) => {
+      const cache = createCache({ ttl: 60, fragments: { greeting } });
+      const [app, handler] = [fastify(), jest.fn(async () => 'secret')];
+      async function refuse(_request, reply) {
+        reply.code(403).type('text/html').send(cache.fragment(reply, 'greeting'));
+      }
+      const steps = inOrder(
+        order,
+        () => app.register(cache.fastify()),
+        () => app.addHook('onRequest', refuse),
+      );
+      for (const step of steps) await step();
+      const client = await serve((await app.route({ method, url: '/', handler }).ready()).routing);
+      expect(await client.raw('/', as('ann'), { method })).toMatchObject({
+        status: 403,
+        text: 'sid=ann',
+      });
+      expect(handler).not.toHaveBeenCalled();
+    },
+  );
+});
+
 test("Koa's layout middleware can add a fragment to an assembled page", async () => {
   const cache = createCache({ ttl: 60, shell: true, fragments: { greeting } });
   const app = new Koa()

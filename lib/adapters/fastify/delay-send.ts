@@ -4,16 +4,17 @@ import { isThenable } from '../../node/promises';
 /** Makes `reply.send`, and so the `onSend` hooks, wait for what `pending` returns. */
 export function delaySend(reply: FastifyReply, pending: () => unknown): void {
   const send = reply.send.bind(reply);
-  let isHeld = false;
   function delayed(payload: unknown): FastifyReply {
-    // An async handler that has sent and returns nothing makes Fastify send again.
-    if (isHeld) return reply;
+    if (Object.hasOwn(reply, 'sent')) return reply;
     const until = pending();
     if (!isThenable(until)) return send(payload);
-    isHeld = true;
+    // Otherwise Fastify would run the handler after a hook's refusal, or send a second time.
+    Object.defineProperty(reply, 'sent', { value: true, configurable: true });
     Promise.resolve(until)
-      .then(() => (isHeld = false))
-      .then(() => void send(payload))
+      .then(() => {
+        Reflect.deleteProperty(reply, 'sent');
+        send(payload);
+      })
       .catch(send);
     return reply;
   }

@@ -102,6 +102,9 @@ export class FilterPoint {
     if (!filter) return this.#passing(name, () => this.#sendUnfiltered(name, args));
     const isWaiting = this.#queue.push([name, bytesOf(args), args.find(isCallback)]) > 1;
     const hasRoom = isWaiting || this.#drain(filter);
+    // Fastify goes on to the next hook or the handler unless the response appears ended.
+    if (name === 'end' && this.#queue.length > 0)
+      Object.defineProperty(res, 'writableEnded', { value: true, configurable: true });
     return name === 'write' ? hasRoom : res;
   }
 
@@ -136,6 +139,7 @@ export class FilterPoint {
       return true;
     }
     this.#releaseHead();
+    Reflect.deleteProperty(res, 'writableEnded');
     let hasRoom = true;
     for (const call of this.#queue.splice(0)) {
       if (this.#isPassing || this.#isDiscarding) break;
