@@ -169,6 +169,16 @@ test("a Fastify that reads a route's hooks early caches nothing, and that is rep
   expect(errors).toMatchObject([{ code: 'TAGSTAMP_UNSUPPORTED' }]);
 });
 
+test('a route that Fastify has refused is not taken for a broken Fastify', async () => {
+  const { cache, errors } = newCache();
+  const app = await require('fastify')().register(cache.fastify());
+  const declare = () => app.post('/', async () => '');
+  declare();
+  expect(declare).toThrow('already declared');
+  await app.ready();
+  expect(errors).toEqual([]);
+});
+
 test('Node without req.client steps aside', () => {
   const program = `
     const http = require('node:http');

@@ -1,4 +1,4 @@
-// Routing details that Express and Koa have in common.
+// Routing details that the frameworks have in common.
 import { withAbsentParams, type Params } from '../strategies/route';
 
 /** `baseUrl` is the mount path that has been taken off `url`. */

@@ -30,6 +30,8 @@ export interface AdapterRequest extends RoutedRequest {
   readonly routeId: RouteId;
   /** True if every access check comes before the cache. The adapter then calls `observeUpstream`. */
   readonly isBehindAllChecks?: boolean;
+  /** True if those checks may have read request headers in a way that cannot be observed. */
+  readonly hasUnobservedReads?: boolean;
   /** Present if the handler leaves the response for the framework to send. */
   readonly unsent?: UnsentResponse;
   /** Where subrequests go if the request has come without a connection, as from Fastify's `inject()`. */

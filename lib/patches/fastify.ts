@@ -16,14 +16,14 @@ const ours = new WeakSet<Hook>();
 /** The application's array behind each view, for a plugin that assigns a view back to a route. */
 const arrayBehind = new WeakMap<object, Hook[]>();
 
-/** A list of each plugin's, for `checkLastHooks`. */
-const samples = new WeakMap<FastifyInstance, HookList>();
+/** For each plugin that has hooks in a list, whether one of its lists has been read. */
+const wasRead = new WeakMap<FastifyInstance, boolean>();
 
 const READ_TOO_EARLY = unsupported('Fastify', "late changes to a route's hooks");
 
 /** Call it when the application is ready. */
 export function checkLastHooks(app: FastifyInstance): FailedCheck | undefined {
-  return samples.get(app)?.wasRead === false ? READ_TOO_EARLY : undefined;
+  return wasRead.get(app) === false ? READ_TOO_EARLY : undefined;
 }
 
 /** Waits until other plugins' `onRoute` hooks have run, and stays behind the hooks that they add later. */
@@ -37,15 +37,12 @@ export function addLastHook(
     const lists = listsOf.get(route) ?? {};
     listsOf.set(route, lists);
     // Nested cache plugins share a list, so that the outer one's hook also follows the application's.
-    const list = (lists[name] ??= new HookList(route, name));
-    list.addLast(app, hook);
-    samples.set(app, list);
+    (lists[name] ??= new HookList(route, name)).addLast(app, hook);
   });
 }
 
 /** One of a route's options, such as `preHandler`. */
 class HookList {
-  wasRead = false;
   readonly #last: [app: FastifyInstance, hook: Hook][] = [];
   /**
    * A plugin may wrap our hooks, which then cannot be moved. So each change disables the hooks that
@@ -58,7 +55,10 @@ class HookList {
     Object.defineProperty(route, name, {
       configurable: true,
       enumerable: true,
-      get: () => ((this.wasRead = true), read()),
+      get: () => {
+        for (const [app] of this.#last) wasRead.set(app, true);
+        return read();
+      },
       set: (value: unknown) => {
         read = this.#viewOf(value);
         this.#changes++;
@@ -68,6 +68,7 @@ class HookList {
 
   addLast(app: FastifyInstance, hook: Hook): void {
     this.#last.push([app, hook]);
+    wasRead.set(app, false);
   }
 
   /**

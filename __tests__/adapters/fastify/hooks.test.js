@@ -343,6 +343,21 @@ describe.each([
   });
 });
 
+test('a custom header selects the entry if a hook reads it after a validator has replaced the headers', async () => {
+  const { client } = await fastifySite({}, (app) =>
+    app.get('/', {
+      schema: { headers: { type: 'object' } },
+      validatorCompiler: () => (headers) => ({ value: { ...headers } }),
+      preHandler: async (request) => void (request.tenant = request.headers['x-tenant-id']),
+      handler: async (request) => request.tenant,
+    }),
+  );
+  const pages = [];
+  for (const tenant of ['a', 'b', 'a'])
+    pages.push(seen(await client.raw('/', { 'X-Tenant-Id': tenant })));
+  expect(pages).toEqual(['stored a', 'stored b', 'hit a']);
+});
+
 test('a write that a hook answers invalidates, unless it is refused', async () => {
   const { cache, client } = await fastifySite({}, (app) => {
     const preHandler = async ({ params }, reply) => reply.code(Number(params.status)).send('');

@@ -17,6 +17,7 @@ export class FastifyAdapterRequest implements AdapterRequest {
   readonly rewrittenUrl: string | undefined;
   readonly unsent: UnsentReply | undefined;
   readonly isBehindAllChecks = true;
+  readonly hasUnobservedReads: boolean = false;
   #routeTag = '';
   #hasThrown = false;
 
@@ -34,7 +35,9 @@ export class FastifyAdapterRequest implements AdapterRequest {
     this.rewrittenUrl = routed === this.url ? undefined : routed;
     if (method !== 'GET' && method !== 'HEAD') return;
     this.unsent = UnsentReply.of(reply);
-    mergeHeaders(native);
+    // Once a hook or a validator has assigned `request.headers`, each read gives a new copy.
+    this.hasUnobservedReads = native.headers !== this.req.headers;
+    if (this.hasUnobservedReads) mergeHeaders(native);
   }
 
   get server(): Server {
@@ -95,13 +98,8 @@ interface Semicolons {
   useSemicolonDelimiter?: boolean;
 }
 
-/**
- * Once a hook or a validator has assigned `request.headers`, that is a copy. The key and `autoVary`
- * see only Node's headers, so those take its place again.
- */
+/** The key and `autoVary` see only Node's headers, so those take the place of the copy again. */
 function mergeHeaders(request: FastifyRequest): void {
-  const { headers, raw } = request;
-  if (headers === raw.headers) return;
-  Object.assign(raw.headers, headers);
+  Object.assign(request.raw.headers, request.headers);
   Object.assign(request, { headers: undefined });
 }

@@ -48,15 +48,15 @@ function isPresent(req: IncomingMessage, name: string): boolean {
   return !(name in {}) && someValue(req, name);
 }
 
-function takeReads({ req, depth, state }: RequestContext): HeadersRead {
-  const server = serverOf(req);
-  // A request from `inject()` has not been observed.
-  if (!server || !observed.has(server)) return { names: Object.keys(req.headers), hasCopied: true };
-  const reads = HeaderReads.of(req);
-  if (!reads) return NOTHING;
-  const taken = { names: [...reads.names()], hasCopied: reads.hasCopied };
+function takeReads({ req, adapter, depth, state }: RequestContext): HeadersRead {
+  const [server, reads] = [serverOf(req), HeaderReads.of(req)];
+  // A request from `inject()` has no server.
+  const isObserved = server && observed.has(server) && !adapter.hasUnobservedReads;
+  const taken = isObserved
+    ? reads && { names: [...reads.names()], hasCopied: reads.hasCopied }
+    : { names: Object.keys(req.headers), hasCopied: true };
   // Requests without a custom header are not observed, so the other reads cannot select an entry.
   // A shell's subrequest always is.
-  if (depth === 1 && !state.subrequest?.isAnonymous) reads.forget();
-  return taken;
+  if (depth === 1 && !state.subrequest?.isAnonymous) reads?.forget();
+  return taken ?? NOTHING;
 }
