@@ -4,7 +4,7 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
 import { unsupported, type FailedCheck } from './check';
 
-type Name = 'preHandler' | 'preSerialization' | 'onSend';
+type Name = 'preValidation' | 'preHandler' | 'preSerialization' | 'onSend';
 
 type Hook = (request: FastifyRequest, ...rest: never[]) => void;
 

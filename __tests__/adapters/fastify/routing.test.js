@@ -226,3 +226,13 @@ test('under attachValidation, an invalid request gets no stored page', async () 
   expect(await outcomes(client, '/', { 'Accept-Language': 'en' })).toEqual(['stored', 'hit']);
   expect(seen(await client.raw('/'))).toBe('bypass invalid');
 });
+
+test('a route with a params schema keeps a check that is added late to its own array', async () => {
+  const preValidation = [];
+  const schema = { params: { type: 'object', properties: { id: { type: 'integer' } } } };
+  const { client } = await fastifySite({}, async (app) => {
+    await app.get('/:id', { schema, preValidation }, runCounter());
+    preValidation.push(async (_request, reply) => reply.code(403).send());
+  });
+  expect((await client.raw('/1')).status).toBe(403);
+});

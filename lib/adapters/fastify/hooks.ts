@@ -9,7 +9,7 @@ import { UnsentReply } from './unsent-reply';
 /** Adds the hooks that both the plugin and Nest need beside the lookup. */
 export function addHooks(app: FastifyInstance, { fragments, events }: CacheState): void {
   addReplyHooks(app);
-  app.addHook('onRoute', keepParams);
+  app.addHook('onRoute', (route) => keepParams(app, route));
   app.addHook('onReady', (done) => {
     const failed = checkLastHooks(app);
     if (failed) events.errorOnce(failed);

@@ -1,4 +1,5 @@
-import type { FastifyRequest, RouteOptions } from 'fastify';
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
+import { addLastHook } from '../../patches/fastify';
 import type { Params } from '../../strategies/route';
 import { routeParams } from '../routing';
 
@@ -7,8 +8,8 @@ const UNVALIDATED = Symbol('tagstamp params');
 type Request = FastifyRequest & { [UNVALIDATED]?: object };
 
 /** A schema may remove the parameters that it does not list, and tags still need them. */
-export function keepParams(route: RouteOptions): void {
-  if (route.schema?.params) route.preValidation = [route.preValidation ?? [], keep].flat();
+export function keepParams(app: FastifyInstance, route: RouteOptions): void {
+  if (route.schema?.params) addLastHook(app, route, 'preValidation', keep);
 }
 
 function keep(request: Request, _reply: unknown, done: () => void): void {
