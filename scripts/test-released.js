@@ -1,13 +1,18 @@
-// Builds each release from git history. Runs its tests against today's build, and then its build
-// beside today's on one Redis. Arguments go to Jest, to select among a release's tests.
+// Builds each release from git history. Runs its build beside today's, on one Redis and one
+// PostgreSQL, and then its tests against today's build. A first argument may name one release, and
+// any others are patterns that select among its test files.
 const { execFileSync, spawnSync } = require('node:child_process');
-const { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync } = require('node:fs');
+const { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } = require('node:fs');
 const path = require('node:path');
-const { CORRECTED, LEFT_OUT, RELEASES } = require('../__tests__/released/releases');
+const { RELEASES } = require('../__tests__/released/releases');
 
 const ROOT = path.join(__dirname, '..');
 const JEST = require.resolve('jest/bin/jest');
 const SELECTION = process.argv.slice(2);
+const COMMITS = RELEASES.has(SELECTION[0]) ? [SELECTION.shift()] : [...RELEASES.keys()];
+
+/** What a release's tests would otherwise fetch again. */
+const FETCHED = ['.redis', '.postgres', '__tests__/sources/postgres/orms/node_modules'];
 
 /** Within the project, so that the copy finds the project's `node_modules`. */
 function checkOut(commit, name) {
@@ -25,42 +30,59 @@ function node(cwd, args, env) {
 }
 
 /** Returns what is wrong with the results. */
-function runItsTests(commit) {
+function runItsTests(commit, { suites, leftOut, corrected }) {
   const folder = checkOut(commit, 'tests');
   cpSync(path.join(ROOT, 'dist'), path.join(folder, 'dist'), { recursive: true });
-  mkdirSync(path.join(ROOT, '.redis'), { recursive: true });
-  symlinkSync(path.join(ROOT, '.redis'), path.join(folder, '.redis'));
+  for (const name of [...FETCHED, 'node_modules']) {
+    if (!existsSync(path.dirname(path.join(folder, name)))) continue;
+    mkdirSync(path.join(ROOT, name), { recursive: true });
+    symlinkSync(path.join(ROOT, name), path.join(folder, name));
+  }
 
-  const ignored = Object.keys(LEFT_OUT).map((file) => `--testPathIgnorePatterns=__tests__/${file}`);
-  const quietly = ['--reporters=summary', '--json', '--outputFile=results.json'];
-  node(folder, [JEST, ...SELECTION, ...ignored, ...quietly, '--maxWorkers=2']);
-  const { testResults } = JSON.parse(readFileSync(path.join(folder, 'results.json'), 'utf8'));
-  return testResults.length > 0 ? testResults.flatMap(problemsOf) : ['No test has run.'];
+  const isWanted = (file) => !Object.keys(leftOut).some((it) => file.match(`__tests__/${it}`));
+  const results = suites.flatMap((suite) => {
+    const list = [JEST, ...SELECTION, ...suite, '--listTests', '--json'];
+    const files = JSON.parse(execFileSync(process.execPath, list, { cwd: folder })).filter(
+      isWanted,
+    );
+    if (files.length === 0) return [];
+    const output = path.join(folder, 'results.json');
+    rmSync(output, { force: true });
+    const quietly = ['--reporters=summary', '--json', `--outputFile=${output}`];
+    node(folder, [JEST, ...suite, ...quietly, '--runTestsByPath', ...files]);
+    return JSON.parse(readFileSync(output, 'utf8')).testResults;
+  });
+  if (results.length === 0) return ['No test has run.'];
+  return results.flatMap((result) => problemsOf(result, Object.keys(corrected)));
 }
 
-function problemsOf({ name, status, message, assertionResults }) {
+function problemsOf({ name, status, message, assertionResults }, corrected) {
   const hasFailedTest = assertionResults.some((test) => test.status === 'failed');
   if (status === 'failed' && !hasFailedTest) return [`${name} could not run:\n${message}`];
 
   return assertionResults.flatMap(({ fullName, status, failureMessages }) => {
-    const isCorrected = Object.keys(CORRECTED).some((ending) => fullName.endsWith(ending));
+    const isCorrected = corrected.some((ending) => fullName.endsWith(ending));
     if (status === 'failed' && !isCorrected) return `${fullName}\n${failureMessages.join('\n')}`;
     if (status === 'passed' && isCorrected) return `${fullName}\nIt is listed as corrected.`;
     return [];
   });
 }
 
-function runBesideIt(commit) {
+function runBesideIt(commit, { features }) {
   const folder = checkOut(commit, 'package');
+  const shared = features.includes('postgres') ? '{redis,postgres}' : 'redis';
+  const config = '--config=__tests__/sources/postgres/jest.config.js';
+  const env = { RELEASE: commit, RELEASED_PACKAGE: folder };
   const hasPassed =
-    node(folder, ['scripts/build.js']) &&
-    node(ROOT, [JEST, '--testMatch', '**/released/shared-redis.js'], { RELEASED_PACKAGE: folder });
+    node(folder, [require.resolve('typescript/bin/tsc'), '--noCheck']) &&
+    node(ROOT, [JEST, config, '--testMatch', `**/released/shared-${shared}.js`], env);
   return hasPassed ? [] : ["Its build and today's do not work together."];
 }
 
-for (const commit of RELEASES) {
+for (const commit of COMMITS) {
   console.log(`Release ${commit}`);
-  for (const problem of [...runBesideIt(commit), ...runItsTests(commit)]) {
+  const release = RELEASES.get(commit);
+  for (const problem of [...runBesideIt(commit, release), ...runItsTests(commit, release)]) {
     console.error(`\nFAILED with ${commit}: ${problem}`);
     process.exitCode = 1;
   }

@@ -1,27 +1,60 @@
-// The releases that today's code has to stay compatible with. A new one is one more commit here.
-exports.RELEASES = ['e6a794b'];
+// The releases that today's code has to stay compatible with, the oldest first. For each:
+// - `features`: what a process of it shares with one of today's, beside plain entries on Redis.
+// - `suites`: Jest's arguments for each of its suites.
+// - `leftOut`: its test files that are not run against today's build, and why.
+// - `corrected`: its tests that expect a result which has been corrected since, by the end of their
+//   name. Each has to fail against today's build.
 
-/** Test files of a release that are not run against today's build, and why. */
-exports.LEFT_OUT = {
-  'parsers.test.js': 'It imports internal modules.',
-  'route-index.test.js': 'It imports internal modules.',
-  'consistency.test.js': 'It replaces internal functions, to break the cache on purpose.',
-  'cli/check.test.js': 'It imports the internal table of reasons.',
-  'stores/contract.test.js': "It calls a store's members, which are internal.",
+const IMPORTS_INTERNALS = 'It imports internal modules.';
+const BREAKS_ON_PURPOSE = 'It replaces internal functions, to break the cache on purpose.';
+const CALLS_STORE = "It calls a store's members, which are internal.";
+
+const FIRST = {
+  features: [],
+  suites: [['--maxWorkers=2']],
+  leftOut: {
+    'parsers.test.js': IMPORTS_INTERNALS,
+    'route-index.test.js': IMPORTS_INTERNALS,
+    'consistency.test.js': BREAKS_ON_PURPOSE,
+    'cli/check.test.js': IMPORTS_INTERNALS,
+    'stores/contract.test.js': CALLS_STORE,
+  },
+  corrected: {
+    "a hit repeats what the handler did to upstream's headers":
+      "It expects upstream's value of a header that the handler overwrites.",
+    'two routers with one path and one middleware have separate entries, in any instance':
+      "It expects processes to share the entries of Koa routers behind a function. Only the handlers' source told those apart, so with handlers from one factory, one route got the other's page.",
+    'where a refresh makes the listener reject, that is reported and the next request renders':
+      'It expects a refresh under HTTP/2 to fail for want of a `stream`, which it now has.',
+    '() => redisStore(createClient()) is refused': 'It expects a node-redis client to be refused.',
+    'a Redis that refuses the connection is named as the cause':
+      'It expects the message to end with the cause, which a remedy now follows.',
+  },
 };
 
-/**
- * Tests of a release that expect a result which has been corrected since, by the end of their name.
- * Each has to fail against today's build.
- */
-exports.CORRECTED = {
-  "a hit repeats what the handler did to upstream's headers":
-    "It expects upstream's value of a header that the handler overwrites.",
-  'two routers with one path and one middleware have separate entries, in any instance':
-    "It expects processes to share the entries of Koa routers behind a function. Only the handlers' source told those apart, so with handlers from one factory, one route got the other's page.",
-  'where a refresh makes the listener reject, that is reported and the next request renders':
-    'It expects a refresh under HTTP/2 to fail for want of a `stream`, which it now has.',
-  '() => redisStore(createClient()) is refused': 'It expects a node-redis client to be refused.',
-  'a Redis that refuses the connection is named as the cause':
-    'It expects the message to end with the cause, which a remedy now follows.',
+const SECOND = {
+  features: ['fastify', 'shells', 'postgres'],
+  suites: [
+    [],
+    ['--config=__tests__/adapters/nest/jest.config.js', '--testNamePattern=Nest'],
+    ['--config=__tests__/sources/postgres/jest.config.js'],
+    ['--config=__tests__/long/jest.config.js'],
+  ],
+  leftOut: {
+    '(config/duration|stores/intern|stores/redis/format|tags).test.js': IMPORTS_INTERNALS,
+    'strategies/(query|route-index|tag-templates).test.js': IMPORTS_INTERNALS,
+    'cli/check.test.js': IMPORTS_INTERNALS,
+    'http/': IMPORTS_INTERNALS,
+    'stores/contract.test.js': CALLS_STORE,
+    'long/consistency.test.js': BREAKS_ON_PURPOSE,
+    'sources/postgres/generated/': BREAKS_ON_PURPOSE,
+    'long/differential/':
+      "It compares with no cache, and not with the release. Today's does the same.",
+  },
+  corrected: {},
 };
+
+exports.RELEASES = new Map([
+  ['e6a794b', FIRST],
+  ['2980939', SECOND],
+]);

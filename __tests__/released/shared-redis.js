@@ -1,48 +1,30 @@
 // A deploy: a released process and one of today's share a Redis. `npm run test:released` runs this.
-const path = require('node:path');
-const { serveScript } = require('../support/fleet');
 const { decoded, outcome } = require('../support/http');
 const { describeRedis, ownOptions, useRedis } = require('../support/redis/hooks');
 const { until } = require('../support/sync');
-
-const PACKAGES = { old: process.env.RELEASED_PACKAGE, new: path.join(__dirname, '../..') };
-const HOST = { Host: 'shop.example' };
+const { describeIf, ORDERS, releaseHas, startAs } = require('./processes');
 
 describeRedis('on one Redis', () => {
   const redis = useRedis();
+  const startProcess = (name, PREFIX) =>
+    startAs(name, 'redis-app', { PREFIX, REDIS_URL: redis.url });
 
-  async function startProcess(NAME, PREFIX) {
-    const env = { NAME, PREFIX, PACKAGE: PACKAGES[NAME], REDIS_URL: redis.url };
-    const client = await serveScript('../released/app', env);
-    const get = (url, headers, options) => client.raw(url, { ...HOST, ...headers }, options);
-    const state = async () => JSON.parse((await get('/state')).text);
+  describeIf(!releaseHas('shells'))('a release without shells', () => {
+    test('never sends a page with fragments, and invalidates it', async () => {
+      const { prefix } = ownOptions();
+      const [old, today] = await Promise.all(['old', 'new'].map((it) => startProcess(it, prefix)));
+      await today.store('/shell', { 'X-Name': 'ann' });
+      expect((await today.get('/fragment', { 'X-Name': 'ann' })).text).toBe('new ann');
+      for (const url of ['/shell', '/fragment']) expect((await old.get(url)).text).toBe('old');
 
-    /** Renders a page, and waits until Redis has it. */
-    async function store(url, headers) {
-      const { stored } = await state();
-      expect(outcome(await get(url, headers))).toBe('stored');
-      await until(async () => (await state()).stored > stored);
-    }
-    return { get, state, store };
-  }
-
-  test('the old process never sends a page with fragments, and invalidates it', async () => {
-    const { prefix } = ownOptions();
-    const [old, today] = await Promise.all(['old', 'new'].map((it) => startProcess(it, prefix)));
-    await today.store('/shell', { 'X-Name': 'ann' });
-    expect((await today.get('/fragment', { 'X-Name': 'ann' })).text).toBe('new ann');
-    for (const url of ['/shell', '/fragment']) expect((await old.get(url)).text).toBe('old');
-
-    const hit = await today.get('/shell', { 'X-Name': 'bob' });
-    expect([outcome(hit), hit.text]).toEqual(['hit', 'new bob']);
-    await old.get('/invalidate?tag=page');
-    expect(outcome(await today.get('/shell'))).toBe('stored');
+      const hit = await today.get('/shell', { 'X-Name': 'bob' });
+      expect([outcome(hit), hit.text]).toEqual(['hit', 'new bob']);
+      await old.get('/invalidate?tag=page');
+      expect(outcome(await today.get('/shell'))).toBe('stored');
+    });
   });
 
-  describe.each([
-    ['old', 'new'],
-    ['new', 'old'],
-  ])('the %s process and the %s one', (name, otherName) => {
+  describe.each(ORDERS)('the %s process and the %s one', (name, otherName) => {
     let one, other;
     beforeEach(async () => {
       const { prefix } = ownOptions();
@@ -58,6 +40,7 @@ describeRedis('on one Redis', () => {
       ['/wrap'],
       ['/koa'],
       ['/koa/route'],
+      ...(releaseHas('fastify') ? [['/fastify/1']] : []),
       ['/vary', { 'Accept-Language': 'fr' }, { 'Accept-Language': 'de' }],
       ['/account', { Authorization: 'ann' }, { Authorization: 'bob' }],
       ['/tenant?page=2', { 'X-Tenant': 'a' }, { 'X-Tenant': 'b' }],
@@ -73,6 +56,14 @@ describeRedis('on one Redis', () => {
         expect((await other.get(url, otherHeaders)).text).toContain(otherName);
       },
     );
+
+    describeIf(releaseHas('shells'))('a shell', () => {
+      test('is shared, and each process fills in its own visitor', async () => {
+        await one.store('/shell', { 'X-Name': 'ann' });
+        const hit = await other.get('/shell', { 'X-Name': 'bob' });
+        expect([outcome(hit), hit.text]).toEqual(['hit', `${name} bob`]);
+      });
+    });
 
     test('share compressed forms', async () => {
       await one.store('/compressed');

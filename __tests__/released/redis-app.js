@@ -9,7 +9,7 @@ const Koa = require('koa');
 const { PACKAGE, REDIS_URL, PREFIX, NAME } = process.env;
 const load = createRequire(path.join(PACKAGE, 'package.json'));
 
-const isNew = NAME === 'new';
+const has = (feature) => process.env.FEATURES.split(',').includes(feature);
 
 const store = load('tagstamp/redis').redisStore(REDIS_URL, { prefix: PREFIX, timeout: '30s' });
 const cache = load('tagstamp').createCache({
@@ -17,9 +17,9 @@ const cache = load('tagstamp').createCache({
   ttl: '1h',
   tags: ['page'],
   waitTimeout: '30s',
-  ...(isNew && { fragments: { visitor: { render: (req) => req.get('X-Name') } } }),
+  ...(has('shells') && { fragments: { visitor: { render: (req) => req.get('X-Name') } } }),
   strategies: {
-    shell: { route: '/shell', ...(isNew && { shell: true }) },
+    shell: { route: '/shell', ...(has('shells') && { shell: true }) },
     compressed: { route: '/compressed', compress: true },
     account: { route: '/account', partition: (req) => req.get('Authorization') },
     tenant: { route: '/tenant', vary: ['X-Tenant'], query: { only: ['page'] } },
@@ -49,7 +49,7 @@ const site = express()
   .use(cache.express())
   .get('/vary', (req, res) => page(req, res.vary('Accept-Language')))
   .get(['/shell', '/fragment'], (_req, res) =>
-    res.send(isNew ? `new ${cache.fragment(res, 'visitor')}` : 'old'),
+    res.send(has('shells') ? `${NAME} ${cache.fragment(res, 'visitor')}` : NAME),
   )
   .get('/compressed', (_req, res) => res.send(NAME.repeat(1000)))
   .get('/slow', (req, res) => {
@@ -66,9 +66,17 @@ const koa = new Koa()
   .callback();
 const plain = cache.wrap((_req, res) => res.end(NAME));
 
-const server = http.createServer((req, res) => {
-  const listener = req.url.startsWith('/koa') ? koa : req.url === '/wrap' ? plain : site;
-  listener(req, res);
+const fastify = require('fastify')();
+fastify.register(async (app) => {
+  if (has('fastify')) await app.register(cache.fastify());
+  app.get('/fastify/:id', async () => [NAME]);
 });
-server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}.`));
+
+const listeners = { koa, wrap: plain, fastify: fastify.routing };
+const server = http.createServer((req, res) =>
+  (listeners[req.url.split('/')[1]] ?? site)(req, res),
+);
+fastify.ready(() =>
+  server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}.`)),
+);
 process.stdin.resume().on('end', () => process.exit());

@@ -1,0 +1,92 @@
+// A deploy: a released process and one of today's share a Redis and a PostgreSQL.
+// `npm run test:released` runs this.
+const { outcome } = require('../support/http');
+const { BLOG, describePostgres, usePostgres } = require('../support/postgres/site');
+const { ownOptions, useRedis } = require('../support/redis/hooks');
+const { until } = require('../support/sync');
+const { ORDERS, startAs } = require('./processes');
+
+const RETITLE = "UPDATE posts SET title = 'changed' WHERE id = 1";
+const PAGES = ['/posts/1', '/posts/2', '/shells/1', '/shells/2'];
+
+describePostgres('on one Redis and one PostgreSQL', () => {
+  const [redis, server] = [useRedis(), usePostgres()];
+
+  /** `start(name)` stands for a new process, which installs as an application does at start-up. */
+  async function deployment() {
+    const database = await server.createDatabase();
+    await database.psql(BLOG);
+    const env = { PREFIX: ownOptions().prefix, REDIS_URL: redis.url, DATABASE_URL: database.url };
+
+    async function start(name) {
+      const app = await startAs(name, 'postgres-app', env);
+      expect((await app.get('/install')).status).toBe(200);
+      // A busy machine can hold a poll up for so long that nothing is served.
+      const following = () => until(async () => (await app.state()).isFollowing);
+
+      /** Such as `'hit old one bob'`: who has rendered it, the title, and a shell's visitor. */
+      async function read(url) {
+        await following();
+        const res = await app.get(url, { 'X-Name': 'bob' });
+        return `${outcome(res) === 'hit' ? 'hit' : 'rendered'} ${res.text}`;
+      }
+      async function storeAll() {
+        for (const url of PAGES) await following().then(() => app.store(url, { 'X-Name': 'ann' }));
+      }
+      async function readAll() {
+        const pages = [];
+        for (const url of PAGES) pages.push(await read(url));
+        return pages;
+      }
+      const run = (sql) => app.get(`/run?${new URLSearchParams({ sql })}`);
+      return { read, readAll, run, storeAll, close: () => app.get('/close') };
+    }
+    return { database, start };
+  }
+
+  /** What `readAll` gives once post 1 has changed. */
+  const afterRetitle = (renderer, reader) => [
+    `rendered ${reader} changed`,
+    `hit ${renderer} two`,
+    `rendered ${reader} changed bob`,
+    `hit ${renderer} two bob`,
+  ];
+
+  describe.each(ORDERS)('the %s process has installed, and then the %s one', (first, second) => {
+    test("the second keeps the first's entries, but for what was written while neither ran", async () => {
+      const { database, start } = await deployment();
+      const earlier = await start(first);
+      await earlier.storeAll();
+      await earlier.close();
+      await database.psql(RETITLE);
+      expect(await (await start(second)).readAll()).toEqual(afterRetitle(first, second));
+    });
+
+    describe.each(ORDERS)('the %s one renders, and the %s one reads', (renderer, reader) => {
+      let database, processes;
+      beforeEach(async () => {
+        const { start, ...rest } = await deployment();
+        database = rest.database;
+        processes = { [first]: await start(first), [second]: await start(second) };
+        await processes[renderer].storeAll();
+      });
+
+      test("they share pages and shells, and a write is fresh at once in the other's", async () => {
+        expect(await processes[reader].readAll()).toEqual(
+          ['one', 'two', 'one bob', 'two bob'].map((text) => `hit ${renderer} ${text}`),
+        );
+        await processes[renderer].run(RETITLE);
+        expect(await processes[reader].readAll()).toEqual(afterRetitle(renderer, reader));
+      });
+
+      test('the reader finds a write of psql in the outbox', async () => {
+        await processes[renderer].close();
+        await database.psql(RETITLE);
+        const { read } = processes[reader];
+        await until(async () => (await read('/shells/1')).endsWith('changed bob'), 10_000);
+        expect(await read('/posts/1')).toBe(`rendered ${reader} changed`);
+        expect(await read('/shells/2')).toBe(`hit ${renderer} two bob`);
+      });
+    });
+  });
+});
