@@ -2,7 +2,7 @@
 // Express does not tell that pattern, so this retraces the request's path through the routers.
 import { pathOf } from '../../http/request';
 import type { ExpressRequest } from './request';
-import { layersOf, makeLayerLike, matchOf } from './router';
+import { holdsSubApp, layersOf, makeLayerLike, matchOf } from './router';
 import type { App, Layer, Match, Route } from './router';
 
 /** Where a request is among the routers. */
@@ -44,8 +44,7 @@ export function pathsTo(position: Position, isEnd: (layer: Layer) => boolean): L
       // A router that is mounted within itself must not be entered for ever.
       if (length === before && steps.some(([other]) => other === layer)) continue;
 
-      // `app.use(subApp)` hides the app in a function of this name.
-      const isApp = layer.name === 'mounted_app';
+      const isApp = subApps.length > 0 && holdsSubApp(layer);
       const inner = layersOf(isApp ? subApps[0] : layer.handle);
       const passed: Step[] = [...steps, [layer, match]];
       if (inner.length > 0) retrace(inner, subApps.slice(isApp ? 1 : 0), passed, length);

@@ -74,6 +74,20 @@ export function isSubApp(app: App): boolean {
   return app.parent !== undefined;
 }
 
+/**
+ * `app.use(subApp)` hides the app in a function of this name. A minifier takes the name, but the function
+ * still gives the request and the response their prototypes back.
+ */
+export function holdsSubApp({ name, handle }: Layer): boolean {
+  return (
+    name === 'mounted_app' || /\.handle\([^]*\.request\)[^]*\.response\)/.test(sourceOf(handle))
+  );
+}
+
+function sourceOf(handle: unknown): string {
+  return typeof handle === 'function' ? Function.prototype.toString.call(handle) : '';
+}
+
 /** The route's position among the app's routes with the same path, or -1 if a function hides it. */
 export function rankOf(app: App, route: Route): number {
   const path = String(route.path);
