@@ -10,6 +10,7 @@ import { AmbientRendering } from './core/ambient/ambient-rendering';
 import { hostFor } from './core/ambient/source-host';
 import { VariantCounts } from './core/auto-vary/variant-counts';
 import { addFragment, checkCall } from './core/fragments/add-fragment';
+import { fallbackOf } from './core/fragments/markers';
 import { RequestHandler } from './core/handle-request';
 import {
   MiddlewareInstance,
@@ -57,10 +58,16 @@ export interface Cache<Req = AnyRequest> {
    */
   dependsOn: (tags: string | readonly string[]) => void;
   /**
-   * Returns a marker to put in an HTML page. Each visitor gets the fragment's own result in its place.
-   * `args` has to be JSON.
+   * Returns a marker to put in a page. Each visitor gets the fragment's own result in its place.
+   * `args` has to be JSON. `escape` says where the marker stands: in HTML, which is the default, in a
+   * URL's query value or path segment, or inside a JSON or JavaScript string.
    */
-  fragment: (res: Target, name: string, args?: unknown) => string;
+  fragment: (
+    res: Target,
+    name: string,
+    args?: unknown,
+    options?: { escape?: 'html' | 'url' | 'json' },
+  ) => string;
   /** Keeps a response from being stored. */
   skip: (res: Target) => void;
   /**
@@ -163,12 +170,12 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
       if (!state.ambient) throw notAmbient();
       addTags('cache.dependsOn()', AmbientRendering.current(), tags, extra);
     },
-    fragment(target, name, args) {
+    fragment(target, name, args, options) {
       const res = responseOf('cache.fragment()', target) as ServerResponse | undefined;
-      const call = checkCall(state, name, args);
+      const call = checkCall(state, name, args, options);
       if (res) return addFragment(state, target, res, call);
       events.error(notAResponse('cache.fragment()', target));
-      return call.fragment.fallback;
+      return fallbackOf(call);
     },
     skip: (res) => responseStateOf('cache.skip()', res).skip(),
     async invalidate(given, options) {
@@ -189,6 +196,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
     stats: () => events.stats(),
     metrics: collectMetrics(events, store),
     async close() {
+      events.close();
       handler.close();
       await Promise.all(state.sources.map((source) => source.close()));
       await store.close();

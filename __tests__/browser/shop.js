@@ -1,25 +1,12 @@
-// The shop's page in headless Chromium: the one in CHROMIUM, or else the one on the PATH.
-const { existsSync } = require('node:fs');
-const path = require('node:path');
-const { chromium } = require('playwright-core');
-const { afterTest } = require('../support/jest/cleanup');
+// The shop's page in headless Chromium.
+const { useChromium } = require('../support/chromium');
 const { startShop } = require('../support/shop');
 
-let browser;
-beforeAll(async () => {
-  const onPath = process.env.PATH.split(path.delimiter).map((folder) =>
-    path.join(folder, 'chromium'),
-  );
-  const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
-  if (!executablePath) throw new Error('Install chromium, or set CHROMIUM to its path.');
-  browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
-}, 120_000);
-afterAll(() => browser?.close());
+const newPage = useChromium();
 
 async function openShop() {
   const origin = `http://127.0.0.1:${(await startShop()).port}`;
-  const page = await browser.newPage();
-  afterTest(() => page.close());
+  const page = await newPage();
   const trouble = [];
   page.on('pageerror', (error) => trouble.push(error.message));
   page.on('request', (req) => req.url().startsWith(origin) || trouble.push(req.url()));
@@ -100,9 +87,7 @@ test('what is typed stays text, in the form and in the address', async () => {
 test('two users get their own parts of one rendering, and their forms post', async () => {
   const origin = `http://127.0.0.1:${(await startShop()).port}`;
   async function signIn(name) {
-    const context = await browser.newContext();
-    afterTest(() => context.close());
-    const page = await context.newPage();
+    const page = await newPage();
     await page.goto(`${origin}/store`);
     const press = (label) =>
       Promise.all([page.waitForEvent('load'), page.getByRole('button', { name: label }).click()]);

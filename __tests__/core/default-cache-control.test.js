@@ -61,4 +61,41 @@ onEachAdapter(({ site }) => {
     expect(`${outcome(second)}: ${second.headers['cache-control']}`).toBe(expected);
     expect(first.headers['cache-control']).toBe(second.headers['cache-control']);
   });
+
+  describe('on an old entry', () => {
+    const DATE = new Date(Date.now() - 100_000).toUTCString();
+    const OLD = { Age: '100', Date: DATE };
+    const ageOf = ({ headers }) =>
+      Math.max(headers.age, (Date.now() - Date.parse(headers.date)) / 1000);
+
+    test('its lifetime counts from now, so a cache in front keeps the page', async () => {
+      const { client } = await site(
+        { ttl: '1y', cacheControl: 'public, s-maxage=60' },
+        counting(OLD),
+      );
+      const { headers } = await client.raw('/');
+      const hit = await client.raw('/');
+      expect([outcome(hit), hit.headers.age, ageOf(hit) < 60]).toEqual(['hit', '0', true]);
+      const notModified = await client.raw('/', { 'If-None-Match': hit.headers.etag });
+      expect([notModified.status, notModified.headers.age, headers.age]).toEqual([304, '0', '100']);
+    });
+
+    test.each([
+      ["the handler's own lifetime", {}, { 'Cache-Control': 'max-age=600' }, 'hit'],
+      ['a value without a lifetime', { cacheControl: 'no-cache' }, {}, 'hit'],
+      ['a stale entry', { ttl: 50, staleWhileRevalidate: '1h' }, {}, 'stale'],
+    ])('%s keeps the age', async (_what, policy, own, expected) => {
+      const { client } = await site(
+        { ttl: '1y', cacheControl: LASTING, ...policy },
+        counting({ ...OLD, ...own }),
+      );
+      await client.raw('/');
+      const res = await client.raw('/');
+      expect([outcome(res), res.headers.age >= 100, res.headers.date]).toEqual([
+        expected,
+        true,
+        DATE,
+      ]);
+    });
+  });
 });

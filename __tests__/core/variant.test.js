@@ -1,4 +1,5 @@
 const { counting, onEachAdapter } = require('../support/adapters');
+const { greeting, nodeRequest, page, seen } = require('../support/fragments');
 const { outcome, outcomes } = require('../support/http');
 const { onEachStack } = require('../support/matrix');
 const { next, record } = require('../support/sync');
@@ -45,6 +46,45 @@ onEachAdapter(({ site }) => {
       code: 'TAGSTAMP_CALLBACK_FAILED',
       message: expect.stringMatching(/variant/),
     });
+  });
+
+  test.each([
+    ['the socket', 'x-real-ip', '127.0.0.1'],
+    ['X-Forwarded-For', 'x-forwarded-for', '203.0.113.9'],
+    ['CF-Connecting-IP', 'cf-connecting-ip', '203.0.113.9'],
+  ])("a shell's may be made from the client's address in %s", async (_place, name, address) => {
+    function upstream(req) {
+      req.country = (req.headers[name] ?? req.socket.remoteAddress) === address ? 'fr' : 'other';
+      req.user = req.headers.cookie;
+    }
+    const { client } = await site(
+      { ttl: 60, shell: true, variant: (req) => nodeRequest(req).country, fragments: { greeting } },
+      page((fragment, req, run) => `${run} ${req.country} ${req.user} ${fragment('greeting')}`),
+      upstream,
+    );
+    const found = [];
+    for (const [Cookie, from] of [
+      ['ann', address],
+      ['bob', address],
+      ['cy', '198.51.100.1'],
+    ]) {
+      found.push(
+        seen(await client.raw('/', { Cookie, ...(from !== '127.0.0.1' && { [name]: from }) })),
+      );
+    }
+    expect(found).toEqual([
+      'stored 1 fr undefined ann',
+      'hit 1 fr undefined bob',
+      'stored 2 other undefined cy',
+    ]);
+  });
+
+  test('a shell whose variant is not made from the address still does not get it', async () => {
+    const { client } = await site(
+      { ttl: 60, shell: true, variant: device },
+      page((_fragment, req) => req.socket.remoteAddress),
+    );
+    expect(seen(await client.raw('/', agent('Mobile')))).toBe('stored 192.0.2.0');
   });
 
   test('an invalidation of the path reaches every variant', async () => {

@@ -19,7 +19,7 @@ const cache = load('tagstamp').createCache({
   waitTimeout: '30s',
   ...(has('shells') && { fragments: { visitor: { render: (req) => req.get('X-Name') } } }),
   strategies: {
-    shell: { route: '/shell', ...(has('shells') && { shell: true }) },
+    shell: { route: ['/shell', '/link'], ...(has('shells') && { shell: true }) },
     compressed: { route: '/compressed', compress: true },
     account: { route: '/account', partition: (req) => req.get('Authorization') },
     tenant: { route: '/tenant', vary: ['X-Tenant'], query: { only: ['page'] } },
@@ -50,6 +50,9 @@ const site = express()
   .get('/vary', (req, res) => page(req, res.vary('Accept-Language')))
   .get(['/shell', '/fragment'], (_req, res) =>
     res.send(has('shells') ? `${NAME} ${cache.fragment(res, 'visitor')}` : NAME),
+  )
+  .get('/link', (_req, res) =>
+    res.send(NAME === 'new' ? cache.fragment(res, 'visitor', undefined, { escape: 'url' }) : NAME),
   )
   .get('/compressed', (_req, res) => res.send(NAME.repeat(1000)))
   .get('/slow', (req, res) => {

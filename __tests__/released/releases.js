@@ -9,6 +9,11 @@ const IMPORTS_INTERNALS = 'It imports internal modules.';
 const BREAKS_ON_PURPOSE = 'It replaces internal functions, to break the cache on purpose.';
 const CALLS_STORE = "It calls a store's members, which are internal.";
 
+const VARY_MISS = {
+  'each variant is its own entry, and one invalidation reaches all':
+    'It expects `vary-miss` after an invalidation.',
+};
+
 const FIRST = {
   features: [],
   suites: [['--maxWorkers=2']],
@@ -20,6 +25,7 @@ const FIRST = {
     'stores/contract.test.js': CALLS_STORE,
   },
   corrected: {
+    ...VARY_MISS,
     "a hit repeats what the handler did to upstream's headers":
       "It expects upstream's value of a header that the handler overwrites.",
     'two routers with one path and one middleware have separate entries, in any instance':
@@ -51,7 +57,11 @@ const SECOND = {
     'long/differential/':
       "It compares with no cache, and not with the release. Today's does the same.",
   },
-  corrected: {},
+  corrected: {
+    ...VARY_MISS,
+    'public shares a page though the cookie was read':
+      "It expects a member's page to go to a guest.",
+  },
 };
 
 exports.RELEASES = new Map([

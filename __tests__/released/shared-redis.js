@@ -24,6 +24,14 @@ describeRedis('on one Redis', () => {
     });
   });
 
+  test('the old process does not fill in a fragment for a URL as if it stood in HTML', async () => {
+    const { prefix } = ownOptions();
+    const [old, today] = await Promise.all(['old', 'new'].map((it) => startProcess(it, prefix)));
+    await today.store('/link', { 'X-Name': 'ann' });
+    expect((await today.get('/link', { 'X-Name': 'a&b' })).text).toBe('a%26b');
+    expect((await old.get('/link', { 'X-Name': 'a&b' })).text).toBe('old');
+  });
+
   describe.each(ORDERS)('the %s process and the %s one', (name, otherName) => {
     let one, other;
     beforeEach(async () => {

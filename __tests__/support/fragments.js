@@ -3,6 +3,20 @@ const { outcome } = require('./http');
 const HTML = { 'Content-Type': 'text/html; charset=utf-8' };
 const MARKER = /tagstamp[\da-f]{8}/;
 
+/** Values that would end a string, an attribute, a script or a part of a URL. */
+const HOSTILE = [
+  `O'Neil & "Co" +1#`,
+  '</script><script>window.isOwned = true</script>',
+  '<!--<script>',
+  '"><img src=x onerror="window.isOwned = true">',
+  "'; window.isOwned = true; '",
+  '${(window.isOwned = true)}`',
+  '\\"\\u0041\\',
+  'a/../b?c=d&e=%41;f',
+  'line\nbreak\u2028\t\u007f',
+  '&amp; é 😀 $& $1',
+];
+
 /** Node's request, from what a callback gets in any framework. */
 const nodeRequest = (req) => req.req ?? req.raw ?? req;
 
@@ -31,4 +45,16 @@ const hello = page((fragment, _req, run) => `<p>${run} ${fragment('greeting')}</
 
 const seen = (res) => `${outcome(res)} ${res.text}`;
 
-module.exports = { as, greeting, hello, HTML, MARKER, nodeRequest, page, seen, signIn, userOf };
+module.exports = {
+  as,
+  greeting,
+  hello,
+  HOSTILE,
+  HTML,
+  MARKER,
+  nodeRequest,
+  page,
+  seen,
+  signIn,
+  userOf,
+};

@@ -1,8 +1,9 @@
 // A crawler asks for ten times more pages than fit, and then comes the mixed run. In both, what the
-// process holds has to level off.
+// process holds has to level off. Last come requests that never reach the cache.
 import { RedisServer } from '../../__tests__/support/redis/server.js';
 import { request, requireRedis, startServer, stopWithin } from '../support/running.js';
 import { CONNECTIONS, mixedRun, REQUESTS } from './mixed.js';
+import { unseenRun } from './unseen.js';
 
 const MIB = 2 ** 20;
 const [BYTES, HEAP_CAP_MIB, ROUNDS, CLIENTS] = [16 * MIB, 80, 10, 16];
@@ -70,6 +71,7 @@ const results = { memory: await crawl({}), Redis: await crawl({ url: redis.url }
 await redis.admin.flushall();
 const mixed = { memory: await mixedRun({}), Redis: await mixedRun({ url: redis.url }) };
 await redis.stop();
+const unseen = { Fastify: await unseenRun('Fastify'), Nest: await unseenRun('Nest') };
 
 console.log(
   `Heap and buffers, with a budget of ${BYTES / MIB} MiB and a heap cap of ${HEAP_CAP_MIB} MiB:`,
@@ -77,8 +79,10 @@ console.log(
 console.table(results);
 console.log(`Halfway and at the end of ${REQUESTS} mixed requests on ${CONNECTIONS} connections:`);
 console.table({ memory: mixed.memory.figures, Redis: mixed.Redis.figures });
+console.log('Requests that are still held, where four in five never reach the cache:');
+console.table({ Fastify: unseen.Fastify.figures, Nest: unseen.Nest.figures });
 
 const isLevel =
   Object.values(results).every(({ ratio }) => ratio <= LEVEL) &&
-  Object.values(mixed).every((run) => run.isLevel);
+  [mixed, unseen].flatMap(Object.values).every((run) => run.isLevel);
 process.exit(isLevel ? 0 : 1);

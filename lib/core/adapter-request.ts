@@ -41,6 +41,8 @@ export interface AdapterRequest extends RoutedRequest {
    * Koa. Makes it wait for what `pending` returns, which never rejects.
    */
   delayUpstream?(pending: () => Awaitable<unknown>): void;
+  /** True if upstream middleware has a step of the framework's own after the handler, such as a hook. */
+  mayActAfterHandler?(): boolean;
   /** The private member that the adapter needs and this version of the framework lacks, if any. */
   failedCheck(): FailedCheck | undefined;
   /** Called before the handler runs, if `routeTags` and `isAnsweredOutsideRoute` will be called. */

@@ -19,7 +19,9 @@ export function bypass(context: RequestContext, reason: Reason): Awaitable<void>
 
 /** Reports the error of a policy's callback or of the store, and bypasses. */
 export function failOpen(context: RequestContext, reason: Reason, error: unknown): Awaitable<void> {
-  context.cache.events.error(error);
+  const { events } = context.cache;
+  if (reason === 'store-error') events.storeError(error);
+  else events.error(error);
   // An inner cache middleware would store the response without this one's tags and partition.
   context.state.skip();
   return bypass(context, reason);

@@ -1,21 +1,39 @@
+import type { Headers } from '../http/fields';
 import { directivesOf, madePrivate } from '../http/headers/cache-control';
 import { setsCookie } from '../http/headers/cookies';
 import { credentialOf } from '../http/request';
 import { hasNonce } from '../http/storable';
 import { HeaderReads } from '../node/intercept/header-reads';
 import { watchHead } from '../node/intercept/watch-head';
+import { resetHeaders } from '../node/response';
 import { headersOf } from '../patches/serverless-http';
 import type { Rules } from '../strategies/rules';
 import type { RequestContext } from './request-context';
 
+const LIFETIME = /\b(?:max-age|s-maxage)=/i;
+
 /** Gives the policy's `cacheControl` to a response that leaves without a `Cache-Control`. */
 export function addDefaultCacheControl(context: RequestContext, rules: Rules, value: string): void {
-  function update(): void {
-    if (context.hasOwnCacheControl) return;
-    const safe = HeaderReads.unobserved(context.req, () => safeValue(context, rules, value));
-    if (safe !== undefined) context.setDefaultCacheControl(safe);
+  const { req, res } = context;
+  /** The hit's own `Age` and `Date`, while they are replaced. */
+  let stored: Headers | undefined;
+
+  /** The value's lifetime is for a response of now, as a fresh hit is: it has just been checked. */
+  function countFromNow(): void {
+    if (stored || !context.isFreshHit) return;
+    stored = { age: res.getHeader('age'), date: res.getHeader('date') };
+    res.setHeader('Age', '0');
+    if (stored.date !== undefined) res.setHeader('Date', new Date().toUTCString());
   }
-  watchHead(context.res, { isActive: () => context.isInnermost, ready: update, changed: update });
+
+  function update(): void {
+    if (context.hasOwnCacheControl) return stored && resetHeaders(res, stored, ['age', 'date']);
+    const safe = HeaderReads.unobserved(req, () => safeValue(context, rules, value));
+    if (safe === undefined) return;
+    context.setDefaultCacheControl(safe);
+    if (LIFETIME.test(safe)) countFromNow();
+  }
+  watchHead(res, { isActive: () => context.isInnermost, ready: update, changed: update });
 }
 
 /** The value is written for a whole route. It must not make a CDN keep an error or a personal page. */

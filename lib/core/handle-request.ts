@@ -47,10 +47,13 @@ export class RequestHandler {
 
     return attempt(
       () => resolvePolicy(context),
-      (policy) =>
-        typeof policy === 'string'
-          ? bypass(context, policy)
-          : this.#lookUp(context, withUpstreamToken(context, policy)),
+      (policy) => {
+        if (typeof policy !== 'string')
+          return this.#lookUp(context, withUpstreamToken(context, policy));
+        const { subrequest } = context.state;
+        const hasStrayed = policy === 'no-shell' && subrequest?.shell?.depth === context.depth;
+        return hasStrayed ? subrequest.strayed() : bypass(context, policy);
+      },
       // A path that cannot be decoded is the client's fault. The framework will answer 400.
       (error) =>
         error instanceof URIError

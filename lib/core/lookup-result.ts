@@ -21,6 +21,7 @@ export class LookupResult {
   readonly inheritedVary: Lookup['inheritedVary'];
   readonly hasRoom: Lookup['hasRoom'];
   readonly isSoftlyInvalidated: boolean;
+  readonly #lacksVariant: boolean;
   readonly #receivedAt = performance.now();
 
   constructor(
@@ -35,6 +36,7 @@ export class LookupResult {
     this.vary = lookup.vary;
     this.inheritedVary = lookup.inheritedVary;
     this.hasRoom = lookup.hasRoom;
+    this.#lacksVariant = lookup.lacksVariant;
     this.isSoftlyInvalidated = lookup.softenedAt !== undefined;
     this.entry = lookup.entry && this.mayUse(lookup.entry) ? lookup.entry : undefined;
     this.ttl = this.entry ? ttlOf(this.entry, lookup) : 0;
@@ -49,7 +51,7 @@ export class LookupResult {
   get forward(): Forward {
     if (this.policy.isForced) return 'request';
     if (this.entry) return 'stale';
-    return this.vary.length > 0 ? 'vary-miss' : 'uri-miss';
+    return this.#lacksVariant ? 'vary-miss' : 'uri-miss';
   }
 
   mayUse(entry: Entry): boolean {

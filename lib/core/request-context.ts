@@ -27,6 +27,8 @@ export class RequestContext {
   readonly method: string;
   /** The rewritten path, if there is one, and then the path as sent. */
   readonly paths: readonly string[];
+  /** True if the response comes from an entry that is not stale. */
+  isFreshHit = false;
   #strategy: string | undefined;
   #defaultCacheControl: string | undefined;
   /** The members of `Cache-Status` that caches nearer to the origin have set, and ours. */
@@ -108,6 +110,10 @@ export class RequestContext {
     this.#ownStatus = member;
     const others = (this.#otherStatuses ??= textOf(this.res.getHeader('cache-status')));
     this.res.setHeader('Cache-Status', others ? `${others}, ${member}` : member);
+  }
+
+  markAsFreshHit(): void {
+    this.isFreshHit = true;
   }
 
   get hasOwnCacheControl(): boolean {

@@ -50,7 +50,7 @@ export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy
       partition || shell ? undefined : credentialOf(request, rules.cookies.inRequest);
     const key = new RequestKey(context, choice, partition, shell);
     // Any other subrequest may have credentials that the key does not account for.
-    if (shell && subrequest && subrequest.shellKey !== key.primary) return 'no-shell';
+    if (shell && subrequest && subrequest.shell?.key !== key.primary) return 'no-shell';
     const isForced = Boolean(subrequest?.isForced) || Boolean(rules.refresh(scope));
     const cleanUrl = rules.query && withoutIgnored(adapter.url, rules.query);
     return { choice, key, partition, credential, isForced, cleanUrl, shell };

@@ -28,11 +28,13 @@ export interface SubrequestObserver {
   readonly isVerifying?: boolean;
   /** True if the entry is to be replaced, for the policy's `refresh`. */
   readonly isForced?: boolean;
-  /** The primary key of the shell that it is to render, if it is to render one. */
-  readonly shellKey?: string;
+  /** The primary key of the shell that it is to render, and the depth of that key's middleware. */
+  readonly shell?: { key: string; depth: number };
   /** True if that shell is rendered without the visitor's credentials. */
   readonly isAnonymous?: boolean;
   lookedUp?(key: Key): void;
+  /** It has come to its shell's middleware with another key. Nothing more is done for it. */
+  strayed(): void;
   /** `saved` resolves when the store has answered. */
   saving?(saved: Promise<void>): void;
   refused?(refusal: Refusal): void;
@@ -52,6 +54,8 @@ export class ResponseState {
   isPersonal = false;
   /** How many cache middlewares the request has entered. */
   depth = 0;
+  /** True if middleware before the first of them has wrapped the sending of the response. */
+  isWrappedUpstream = false;
   #tags: Set<string> | undefined;
   #checksums: [owner: object, Checksum][] | undefined;
   #upstreamReads: HeadersRead | undefined;
@@ -94,7 +98,9 @@ export class ResponseState {
 
   /** Returns the depth of the cache middleware that the request is entering. */
   enterMiddleware(adapter: AdapterRequest): number {
-    this.adapter = adapter;
+    const { res } = (this.adapter = adapter);
+    if (this.depth === 0)
+      this.isWrappedUpstream = Object.hasOwn(res, 'writeHead') || Object.hasOwn(res, 'end');
     this.#onInnerMiddleware?.();
     this.#onInnerMiddleware = undefined;
     return ++this.depth;
@@ -130,6 +136,7 @@ export class ResponseState {
 
   /** An inner cache middleware goes on with what the outer one has begun. */
   beginAmbient(sources: readonly Source[]): AmbientRendering {
+    this.ambient?.handOver(sources);
     return (this.ambient ??= new AmbientRendering(this, sources));
   }
 

@@ -4,6 +4,13 @@ import { LRUCache } from 'lru-cache';
 /** These make a request personal, whether or not the handler reads them. */
 export const CREDENTIALS: readonly string[] = ['authorization', 'x-api-key', 'cookie'];
 
+/** Beside those whose names end in `Client-IP`. */
+const ADDRESSES = new Set([
+  ...['forwarded', 'forwarded-for', 'x-forwarded', 'x-forwarded-for', 'x-original-forwarded-for'],
+  ...['x-real-ip', 'cf-connecting-ip', 'cf-connecting-ipv6', 'cf-pseudo-ipv4'],
+  ...['x-envoy-external-address', 'cloudfront-viewer-address', 'x-appengine-user-ip'],
+]);
+
 /** These differ between requests for one page, or the cache deals with them itself. */
 const NEVER_SELECTING = new Set([
   ...CREDENTIALS,
@@ -15,19 +22,15 @@ const NEVER_SELECTING = new Set([
   // The connection.
   ...['connection', 'keep-alive', 'proxy-connection', 'te', 'trailer', 'transfer-encoding'],
   ...['upgrade', 'http2-settings', 'content-length', 'expect', 'via'],
-  // The client's address.
-  ...['forwarded', 'forwarded-for', 'x-forwarded', 'x-forwarded-for', 'x-original-forwarded-for'],
-  ...['x-real-ip', 'cf-connecting-ip', 'cf-connecting-ipv6', 'cf-pseudo-ipv4'],
-  ...['x-envoy-external-address', 'cloudfront-viewer-address', 'x-appengine-user-ip'],
   // Tracing.
   ...['traceparent', 'tracestate', 'baggage', 'b3', 'sentry-trace', 'newrelic', 'request-context'],
   ...['x-cloud-trace-context', 'cf-ray', 'x-amz-cf-id', 'x-vercel-id'],
   ...['x-request-start', 'x-queue-start'],
 ]);
 
-/** More of the same: HTTP/2's pseudo-headers, tracing, request ids and addresses. */
+/** More of the same: HTTP/2's pseudo-headers, tracing and request ids. */
 const NEVER_SELECTING_PATTERN =
-  /^(?::|x-b3-|x-datadog-)|\b(?:(?:req|request|correlation|invocation|trace|span)-?id|client-ip)$/;
+  /^(?::|x-b3-|x-datadog-)|\b(?:req|request|correlation|invocation|trace|span)-?id$/;
 
 /** Not `author` or `authority`. */
 const CREDENTIAL_WORD =
@@ -38,7 +41,12 @@ const OF_BROWSERS =
 
 /** False for a header that does not select an entry, though the handler has read it. */
 export function maySelect(name: string): boolean {
-  return !NEVER_SELECTING.has(name) && !NEVER_SELECTING_PATTERN.test(name);
+  return !NEVER_SELECTING.has(name) && !NEVER_SELECTING_PATTERN.test(name) && !isAddress(name);
+}
+
+/** True for a header in which a proxy passes the client's address on. */
+export function isAddress(name: string): boolean {
+  return ADDRESSES.has(name) || /\bclient-ip$/.test(name);
 }
 
 /** True for a name such as `X-Access-Token`, other than the `CREDENTIALS`. */

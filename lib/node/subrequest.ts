@@ -29,7 +29,7 @@ interface SubrequestOptions {
   maxBytes: number;
 }
 
-interface SubrequestWatcher {
+export interface SubrequestWatcher {
   /** The server has read the request, and is about to give it to its listeners. */
   received(res: ServerResponse): void;
   /** The request could not be sent, or a listener threw. */

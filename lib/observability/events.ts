@@ -63,6 +63,7 @@ export class Events {
   readonly requests = new RequestCounts();
   readonly comparisons = new ComparisonCounts();
   #errors = 0;
+  #isClosed = false;
   readonly #listeners: Record<EventName, Listener<never>[]> = {
     hit: [],
     miss: [],
@@ -117,6 +118,15 @@ export class Events {
   error(thrown: unknown): void {
     if (this.#listeners.error.length === 0) this.#warn(thrown as CacheEvents['error']);
     this.rejected(thrown);
+  }
+
+  /** For a failed lookup or save. `close()` cuts those off, and nothing is lost by that. */
+  storeError(error: unknown): void {
+    if (!this.#isClosed) this.error(error);
+  }
+
+  close(): void {
+    this.#isClosed = true;
   }
 
   /** For an error that recurs with each request, as the same object. */

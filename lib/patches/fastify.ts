@@ -127,6 +127,22 @@ function isNotOurs(hook: Hook): boolean {
 }
 
 /** An encapsulated context inherits from its parent. */
-function isWithin(app: FastifyInstance, context: object): boolean {
+export function isWithin(app: FastifyInstance, context: object): boolean {
   return context === app || Object.prototype.isPrototypeOf.call(app, context);
+}
+
+export function rootOf(app: FastifyInstance): FastifyInstance {
+  const parent = Object.getPrototypeOf(app) as Partial<FastifyInstance> | null;
+  return parent?.addHook ? rootOf(parent as FastifyInstance) : app;
+}
+
+/** False if the request's route certainly has no `onSend` hook but the cache's own. */
+export function mayHaveSendHooks(request: FastifyRequest): boolean {
+  const key = Object.getOwnPropertySymbols(request).find(
+    (it) => it.description === 'fastify.context',
+  );
+  const { onSend } = {
+    ...((key && Reflect.get(request, key)) as { onSend?: unknown } | undefined),
+  };
+  return !Array.isArray(onSend) || onSend.some(({ name }: Hook) => !name.endsWith('tagstamp'));
 }

@@ -14,7 +14,7 @@ export function sizeOf(stored: Entry | Variants, key: string): number {
   const { body, codings, headers, assumes = [], slots = [], tags } = stored;
   const forms = (codings?.br?.length ?? 0) + (codings?.gzip?.length ?? 0);
   let size = record + ENTRY_OVERHEAD + body.length + forms + sizeOfStrings(tags);
-  for (const [, name, args = ''] of slots) size += SLOT_OVERHEAD + sizeOfStrings([name, args]);
+  for (const [, name, args] of slots) size += SLOT_OVERHEAD + sizeOfStrings([name, args ?? '']);
   for (const [name, value] of assumes) size += sizeOfStrings([name, value ?? '']);
   for (const [, name, lines] of headers)
     size += HEADER_OVERHEAD + name.length + sizeOfStrings(lines);

@@ -15,8 +15,21 @@ export const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
 
 export const DEFAULT_MAX_TAGS = 100_000;
 
-/** Where in a shell's body a fragment goes, in bytes. `args` is JSON. */
-export type Slot = [offset: number, name: string, args?: string];
+/** The kinds of place in which a fragment can stand. */
+export const ESCAPE_NAMES = ['html', 'url', 'json'] as const;
+
+export type Escape = (typeof ESCAPE_NAMES)[number];
+
+/**
+ * Where in a shell's body a fragment goes, in bytes. `args` is JSON. `options` is absent for HTML.
+ * A release that knows only HTML refuses a slot with options, and so does not fill it in wrongly.
+ */
+export type Slot = [
+  offset: number,
+  name: string,
+  args?: string | null,
+  options?: { escape: Escape },
+];
 
 /** A stored response. Its times are milliseconds on the store's clock. */
 export interface Entry extends StaleWindows, HeaderChanges {
@@ -73,6 +86,8 @@ export interface Key {
 export interface Lookup {
   /** Absent if invalidated or past `keptUntil`. May be stale. */
   entry: Entry | undefined;
+  /** True if other variants are stored, and this request's is not, whether valid or invalidated. */
+  lacksVariant: boolean;
   /** When a soft invalidation made it stale, if one did. */
   softenedAt: number | undefined;
   /** The key's `Vary` names, if any. */

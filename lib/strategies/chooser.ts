@@ -21,8 +21,12 @@ interface Candidate
   route: Route | undefined;
 }
 
-/** Chooses the first strategy that matches any path. Throws if `match` or decoding a path does. */
-export type Chooser = (paths: readonly string[], request: RoutedRequest) => Choice;
+export interface Chooser {
+  /** Chooses the first strategy that matches any path. Throws if `match` or decoding a path does. */
+  (paths: readonly string[], request: RoutedRequest): Choice;
+  /** False if `autoVary` is off, whichever strategy is chosen. */
+  readonly mayObserve: boolean;
+}
 
 /** Checks and compiles a policy that was given to `adapter`, such as `cache.express()`. */
 export function compileAdapterPolicy(adapter: string, policy: unknown = {}): Partial<Rules> {
@@ -46,7 +50,7 @@ export function createChooser(
   });
   const index = new RouteIndex(candidates);
 
-  return (paths, request) => {
+  function choose(paths: readonly string[], request: RoutedRequest): Choice {
     const spellings = paths.some(hasDoubledSlash) ? paths.flatMap(spellingsOf) : paths;
     for (const { name, route, match, rules, tags } of index.candidatesFor(spellings)) {
       const scopes: Scope[] = [];
@@ -59,7 +63,9 @@ export function createChooser(
     }
     const scope = { request, matched: {} };
     return { strategy: undefined, tags: [], rules: fallback, scopes: [scope] };
-  };
+  }
+  const mayObserve = [fallback, ...candidates.map(({ rules }) => rules)].some((it) => it.autoVary);
+  return Object.assign(choose, { mayObserve });
 }
 
 /** A mounted router can take `/api//list` for `/api/list`, so its strategy has to match both. */

@@ -165,7 +165,7 @@ onEachStack(({ express, start, site }) => {
     expect([await get(''), await get()]).toEqual([' 1: vary-miss', 'undefined 1: vary-miss']);
     version = 2;
     await cache.invalidate('page');
-    expect([await get('en'), await get('fr')]).toEqual(['en 2: vary-miss', 'fr 2: vary-miss']);
+    expect([await get('en'), await get('fr')]).toEqual(['en 2: uri-miss', 'fr 2: uri-miss']);
   });
 
   test.each([

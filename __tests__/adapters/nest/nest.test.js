@@ -10,6 +10,7 @@ const {
 const { finalize, map, timeout } = require('rxjs');
 const { memoryStore } = require('tagstamp');
 const { Cached, Invalidates, TagstampModule } = require('tagstamp/nest');
+const { collected } = require('../../support/gc');
 const { listen, outcome, outcomes } = require('../../support/http');
 const { afterTest } = require('../../support/jest/cleanup');
 const { controller, nestApp, nestModule, PLATFORMS, serveNest } = require('../../support/nest');
@@ -31,6 +32,39 @@ describe.each(PLATFORMS)('Nest on %s', (platform, Platform) => {
       { ttl: '1h', ...options },
       { controllers: [controller(decorators, methods)], ...rest },
     );
+
+  test.each([
+    ['/none', 404],
+    ['/refused', 403],
+    ['/uncached', 200],
+  ])('a request for %s, whose headers a logger copies, is freed', async (path, status) => {
+    let request;
+    function log(req, _res, next) {
+      JSON.stringify(req.headers);
+      request = new WeakRef(req);
+      next();
+    }
+    const refusing = UseGuards({ canActivate: () => false });
+    const { client } = await site(
+      {},
+      {
+        refused: [Get('refused'), Cached(), refusing, runCounter()],
+        uncached: [Get('uncached'), runCounter()],
+      },
+      {
+        prepare: (app) =>
+          platform === 'Express'
+            ? app.use(log)
+            : app
+                .getHttpAdapter()
+                .getInstance()
+                .addHook('onRequest', (it, reply, done) => log(it.raw, reply, done)),
+      },
+    );
+    const headers = { 'X-App-Version': '1', Connection: 'close' };
+    expect((await client.raw(path, headers)).status).toBe(status);
+    expect(await collected(request)).toBe(true);
+  });
 
   test.each(['handler', 'controller', 'application'])(
     "the %s's guard names the partition, and can refuse a stored page",

@@ -2,7 +2,7 @@
 const { isNamedLikeCredential } = require('../../../lib/http/request-headers');
 const { onEachAdapter } = require('../../support/adapters');
 const { outcome, outcomes } = require('../../support/http');
-const { next } = require('../../support/sync');
+const { next, until } = require('../../support/sync');
 
 const TOKEN = { 'X-Access-Token': 'good' };
 const MEMBER = { Cookie: 'member=1' };
@@ -119,12 +119,77 @@ onEachAdapter(({ site }) => {
       expect(await outcomes(client, '/', MEMBER)).toEqual(['stored', 'hit']);
       expect((await client.raw('/')).status).toBe(307);
     });
+  });
 
-    test('public shares a page though the cookie was read', async () => {
-      const own = { 'Cache-Control': 'public, s-maxage=60' };
-      const { client } = await site({}, members(cookie, own));
-      expect(outcome(await client.raw('/', MEMBER))).toBe('stored');
-      expect(outcome(await client.raw('/'))).toBe('hit');
+  describe('a blanket public', () => {
+    const headers = { 'Cache-Control': 'public, s-maxage=60' };
+    const greeting = (read, own) => (req) => ({
+      headers: { ...headers, ...own },
+      body: `Hello, ${read(req) ?? 'guest'}`,
+    });
+    const seen = (res) => `${outcome(res)} ${res.text}`;
+    const header = (name) => (req) => req.headers[name];
+    const copied = (name) => (req) => ({ ...req.headers })[name];
+
+    test.each([
+      ['cookie', 'by name', header, 'cookie'],
+      ['cookie', 'from a copy', copied, 'cookie'],
+      ['authorization', 'by name', header, 'authorization'],
+      ['authorization', 'from a copy', copied, 'authorization'],
+      ['x-api-key', 'by name', header, 'api-key'],
+      ['x-access-token', 'from a copy', copied, 'credential-header'],
+    ])("does not give Bob Ann's page, if her %s was read %s", async (name, _way, read, reason) => {
+      const { client } = await site({}, greeting(read(name)));
+      for (const user of ['Ann', 'Bob']) {
+        expect(seen(await client.raw('/', { [name]: user }))).toBe(`${reason} Hello, ${user}`);
+      }
+      expect(seen(await client.raw('/'))).toBe('stored Hello, guest');
+      expect(seen(await client.raw('/'))).toBe('hit Hello, guest');
+    });
+
+    test.each(['cookies', 'session', 'user'])(
+      'nor if earlier middleware has read it, and the handler reads req.%s',
+      async (name) => {
+        const upstream = (req) => (req[name] = req.headers.cookie);
+        const { client } = await site(
+          {},
+          greeting((req) => req[name]),
+          upstream,
+        );
+        for (const user of ['Ann', 'Bob'])
+          expect(seen(await client.raw('/', { Cookie: user }))).toBe(`cookie Hello, ${user}`);
+      },
+    );
+
+    test('nor through a background refresh', async () => {
+      const options = { tags: ['page'], staleWhileRevalidate: 60 };
+      const own = { 'Cache-Control': 'public, max-age=60' };
+      const { cache, client, runs } = await site(options, greeting(header('cookie'), own));
+      await client.raw('/');
+      await cache.invalidate('page', { soft: true });
+      await client.raw('/', { Cookie: 'Ann' });
+      await until(() => runs() === 2);
+      for (let count = 0; count < 3; count++)
+        expect((await client.raw('/')).text).toBe('Hello, guest');
+    });
+
+    test.each([
+      ['a cookie that is ignored', { Cookie: '_ga=1' }, header('cookie')],
+      ['another credential than was read', { Authorization: 'Ann' }, header('cookie')],
+      ['a user whom the handler does not ask for', MEMBER, () => undefined],
+    ])('shares a rendering for %s', async (_what, sent, read) => {
+      const options = { cookies: { ignore: ['_ga'] } };
+      const { client } = await site(options, greeting(read), (req) => (req.user = 'Ann'));
+      expect(outcome(await client.raw('/', sent))).toBe('stored');
+      expect(outcome(await client.raw('/', { Cookie: 'Bob' }))).toBe('hit');
+    });
+
+    test('with Vary: Cookie, each visitor has an entry', async () => {
+      const { client } = await site({}, greeting(header('cookie'), { Vary: 'Cookie' }));
+      const found = [];
+      for (const user of ['Ann', 'Bob', 'Ann'])
+        found.push(seen(await client.raw('/', { Cookie: user })));
+      expect(found).toEqual(['stored Hello, Ann', 'stored Hello, Bob', 'hit Hello, Ann']);
     });
   });
 });

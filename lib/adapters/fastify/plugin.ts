@@ -1,7 +1,6 @@
 import { inspect } from 'node:util';
-import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
 import { UNKNOWN_ROUTE, type RouteId } from '../../core/adapter-request';
-import { observeUpstream } from '../../core/auto-vary/upstream-reads';
 import type { RequestHandler } from '../../core/handle-request';
 import type { InstanceFactory, MiddlewareInstance } from '../../core/middleware-instance';
 import { ResponseState } from '../../core/response-state';
@@ -9,15 +8,16 @@ import { TagstampError } from '../../errors';
 import { isSuccess, isUnsafe } from '../../http/unsafe';
 import { addLastHook } from '../../patches/fastify';
 import { compileAdapterPolicy } from '../../strategies/chooser';
+import type { Policy } from '../../strategies/policy';
 import type { Rules } from '../../strategies/rules';
 import { lateIdOf } from '../local-ids';
 import { addHooks } from './hooks';
+import { leaveOtherRoutesUnobserved, observeHooksOf } from './observe-hooks';
+import { onOutsideWrite, type Hook } from './outside-writes';
 import { FastifyAdapterRequest } from './request';
 import type { FastifyPlugin } from './types';
 
 type Done = (error?: Error) => void;
-
-type Hook = (request: FastifyRequest, reply: FastifyReply, done: Done) => void;
 
 type Config = { cache?: unknown } & Record<symbol, unknown>;
 
@@ -53,23 +53,39 @@ export function fastifyPlugin(
     };
   }
 
+  /** The plugin's policy does not apply there, and the rest of `config.cache` may be another plugin's. */
+  function hookForOutside(url: string | undefined, config: Config): Hook {
+    const { invalidates } = { ...(config.cache as Policy | undefined) };
+    let own: Partial<Rules> = {};
+    try {
+      own = compileAdapterPolicy(`config.cache of ${String(url)}`, { invalidates });
+    } catch (error) {
+      instance.cache.events.error(error);
+    }
+    return hookFor(instanceWith(own), UNKNOWN_ROUTE);
+  }
+
   function register(app: FastifyInstance): void {
     // Two apps may have the same routes.
     const appId = `${++registrations}${lateIdOf(instance, true)}`;
     const LOOKUP = Symbol('tagstamp');
     addHooks(app, instance.cache);
-    observeUpstream(app.server);
+    leaveOtherRoutesUnobserved(app);
+    onOutsideWrite(app, byRoute(hookForOutside));
 
     app.addHook('onRoute', (route) => {
       const routeInstance = instanceFor(route.url, route.config as Config | undefined);
       const lookUp = hookFor(routeInstance, `${appId} ${nameOf(route)}`);
       route.config = Object.assign({}, route.config, { [LOOKUP]: lookUp });
       addLastHook(app, route, 'preHandler', lookUp);
+      if (routeInstance.choose.mayObserve) observeHooksOf(route, app);
     });
 
     // A route from before the plugin has hooks that the cache cannot get behind. It only invalidates.
     const unknownRoute = routeBeforePlugin();
-    const earlierRoutes = new WeakMap<Config, Hook>();
+    const onEarlierRoute = byRoute((url, config) =>
+      hookFor(instanceFor(url, config), UNKNOWN_ROUTE),
+    );
     app.addHook('preHandler', (request, reply, done) => {
       const { url, config } = routeOf(request);
       if (url === undefined || config[LOOKUP]) return done();
@@ -78,13 +94,11 @@ export function fastifyPlugin(
         // An outer plugin would store the page without this one's policy.
         ResponseState.of(reply.raw).skip();
       }
-      const hook = earlierRoutes.get(config) ?? hookFor(instanceFor(url, config), UNKNOWN_ROUTE);
-      earlierRoutes.set(config, hook);
-      hook(request, reply, done);
+      onEarlierRoute(request, reply, done);
     });
 
     // A hook may do a route's work and answer, so that the write never comes to the cache.
-    app.addHook('onSend', (request, reply, _payload, done) => {
+    app.addHook('onSend', function tagstamp(request, reply, _payload, done) {
       const isUnseen =
         isUnsafe(request.method) &&
         isSuccess(reply.statusCode) &&
@@ -102,6 +116,17 @@ export function fastifyPlugin(
     register(app as FastifyInstance);
     done();
   }, METADATA);
+}
+
+/** Makes a hook for each route, at its first request. */
+function byRoute(make: (url: string | undefined, config: Config) => Hook): Hook {
+  const hooks = new WeakMap<Config, Hook>();
+  return (request, reply, done) => {
+    const { url, config } = routeOf(request);
+    const hook = hooks.get(config) ?? make(url, config);
+    hooks.set(config, hook);
+    hook(request, reply, done);
+  };
 }
 
 /** There is no `url` where no route has matched. */

@@ -4,6 +4,7 @@ import { unescape } from 'node:querystring';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AdapterRequest, RouteId } from '../../core/adapter-request';
 import { splitUrl } from '../../http/request';
+import { mayHaveSendHooks } from '../../patches/fastify';
 import type { Params } from '../../strategies/route';
 import { delaySend } from './delay-send';
 import { paramsOf } from './params';
@@ -46,6 +47,10 @@ export class FastifyAdapterRequest implements AdapterRequest {
 
   delayUpstream(pending: () => unknown): void {
     delaySend(this.reply, pending);
+  }
+
+  mayActAfterHandler(): boolean {
+    return mayHaveSendHooks(this.native);
   }
 
   routeParams(): Params {

@@ -5,7 +5,7 @@ import type { MiddlewareInstance } from '../../core/middleware-instance';
 import { ResponseState } from '../../core/response-state';
 import type { FailedCheck } from '../../patches/check';
 import { renewAcceptsHeaders } from '../../patches/koa/accepts';
-import { isFirstIn } from '../../patches/koa/application';
+import { isFirstIn, mayActAfter } from '../../patches/koa/application';
 import type { KoaContext, Layer } from '../../patches/koa/context';
 import { isFollowedByHandler, layerOf, layerToken } from '../../patches/koa/router';
 import type { Params } from '../../strategies/route';
@@ -105,6 +105,10 @@ class KoaRequest implements AdapterRequest {
     } finally {
       if (this.#pending) await this.#pending();
     }
+  }
+
+  mayActAfterHandler(): boolean {
+    return mayActAfter(this.native.app, this.#routeIds.middleware);
   }
 
   delayUpstream(pending: () => unknown): void {

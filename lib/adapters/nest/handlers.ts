@@ -12,7 +12,7 @@ export interface Handler {
   isCached: boolean;
 }
 
-/** Describes each handler of one application when it gets its first request. */
+/** Describes each handler of one application, once. */
 export class Handlers {
   /** By controller and method, since controllers may inherit a method. */
   readonly #known = new Map<Type, Map<object, Handler>>();
@@ -28,6 +28,13 @@ export class Handlers {
     let handler = methods.get(method);
     if (!handler) methods.set(method, (handler = this.#describe(controller, method)));
     return handler;
+  }
+
+  /** False if `autoVary` is off for every handler that is cached. */
+  get mayObserve(): boolean {
+    return classesIn(this.modules, 'controllers')
+      .flatMap((controller) => methodsOf(controller).map(([, it]) => this.of(controller, it)))
+      .some(({ isCached, instance }) => isCached && instance.choose.mayObserve);
   }
 
   #describe(controller: Type, method: object): Handler {

@@ -82,7 +82,7 @@ export class TagstampModule {
     }
     APPLICATIONS.set(server, { core: this.#parts.handler, handlers });
     if (platform.getType() === 'fastify') addHooks(server, this.#parts.state);
-    observeUpstream(platform.getHttpServer() as Server);
+    if (handlers.mayObserve) observeUpstream(platform.getHttpServer() as Server);
     watchForFailures(platform);
     addEnhancers(handlers.modules, this.#config);
   }

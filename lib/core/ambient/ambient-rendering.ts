@@ -12,7 +12,7 @@ interface Taggable {
 
 /** A rendering as code without a `res` finds it: through the async context. */
 export class AmbientRendering implements TrackedRendering {
-  readonly beganAt = performance.now();
+  beganAt = performance.now();
   /** The versions of the sources that it has read from. */
   readonly sourceVersions = new Set<string>();
   #untracked: string | undefined;
@@ -27,9 +27,16 @@ export class AmbientRendering implements TrackedRendering {
 
   constructor(
     response: Taggable,
-    readonly sources: readonly Source[],
+    public sources: readonly Source[],
   ) {
     this.#response = response;
+  }
+
+  /** An inner cache stores the response, so its sources decide, from the time of its own lookup. */
+  handOver(sources: readonly Source[]): void {
+    if (sources === this.sources || sources.length === 0) return;
+    this.sources = sources;
+    this.beganAt = performance.now();
   }
 
   /** Why a source cannot tell all that the response depends on. */

@@ -1,5 +1,6 @@
 // What it means for an entry that its rendering has read certain request headers.
 import { isFieldName, namesIn, type Headers } from '../../http/fields';
+import { sendsCookie } from '../../http/headers/cookies';
 import { someValue } from '../../http/original-headers';
 import { CREDENTIALS, isNamedLikeCredential, maySelect } from '../../http/request-headers';
 import type { HeadersRead } from '../../node/intercept/header-reads';
@@ -7,6 +8,12 @@ import type { Entry } from '../../stores/store';
 import type { RequestContext } from '../request-context';
 import type { ResolvedPolicy } from '../resolve-policy';
 import { upstreamReads } from './upstream-reads';
+
+/** What a rendering has read of its request. */
+export interface Reads extends HeadersRead {
+  /** True if it has read what earlier middleware has made of a credential, such as `req.user`. */
+  hasReadIdentity: boolean;
+}
 
 export interface Dependencies {
   /** The headers that select the entry because they were read. */
@@ -16,6 +23,8 @@ export interface Dependencies {
   credentialHeader: string | undefined;
   /** True if a credential was read, present or not, that no `Vary` names. */
   hasReadCredentials: boolean;
+  /** True if the request has such a credential, so that the response may be its sender's own. */
+  isPersonal: boolean;
 }
 
 export const NO_DEPENDENCIES: Dependencies = {
@@ -23,30 +32,46 @@ export const NO_DEPENDENCIES: Dependencies = {
   hasCopied: false,
   credentialHeader: undefined,
   hasReadCredentials: false,
+  isPersonal: false,
 };
 
 /** Libraries ask for these to learn whether an object is a promise, a `Map` or a list. */
 const DUCK_TYPING = ['then', 'get', 'has', 'entries', 'length'];
 
 export function dependenciesOf(
-  { names, hasCopied }: HeadersRead,
+  { names, hasCopied, hasReadIdentity }: Reads,
   policy: ResolvedPolicy,
   response: Headers,
 ): Dependencies {
   const vary: string[] = [];
-  const credentialsRead = hasCopied ? [...CREDENTIALS] : [];
+  const credentialsRead = CREDENTIALS.filter(
+    (name) => hasCopied || (hasReadIdentity && isSent(name, policy)),
+  );
   for (const name of names) {
     if (CREDENTIALS.includes(name)) credentialsRead.push(name);
     else if (maySelect(name) && isHeaderName(name) && !isExempt(name, policy)) vary.push(name);
   }
-  if (vary.length === 0 && credentialsRead.length === 0) return NO_DEPENDENCIES;
+  if (vary.length === 0 && credentialsRead.length === 0 && !hasReadIdentity) return NO_DEPENDENCIES;
 
-  const credentialHeader = hasCopied ? anyCredentialHeader(policy) : credentialAmong(vary, policy);
+  const credentialHeader = hasCopied
+    ? anyCredentialHeader(policy)
+    : credentialsAmong(vary, policy)[0];
   credentialsRead.push(...vary.filter(isNamedLikeCredential));
-  if (credentialHeader) credentialsRead.push(credentialHeader);
+  if (hasCopied || (hasReadIdentity && policy.credential === 'credential-header'))
+    credentialsRead.push(...credentialsAmong(allNames(policy), policy));
   const stated = [...namesIn(response.vary), ...policy.key.vary];
-  const hasReadCredentials = credentialsRead.some((name) => !stated.includes(name));
-  return { vary, hasCopied, credentialHeader, hasReadCredentials };
+  const unstated = credentialsRead.filter((name) => !stated.includes(name));
+  // A header that selects the entry keeps it from other senders.
+  const isPersonal = unstated.some((name) => !vary.includes(name) && isSent(name, policy));
+  return { vary, hasCopied, credentialHeader, hasReadCredentials: unstated.length > 0, isPersonal };
+}
+
+/** True if the request has this credential, and no partition accounts for it. */
+function isSent(name: string, { key, choice, partition, shell }: ResolvedPolicy): boolean {
+  if (partition !== undefined || shell) return false;
+  const isPersonal = (cookie: string): boolean =>
+    sendsCookie({ cookie }, choice.rules.cookies.inRequest);
+  return someValue(key.request, name, name === 'cookie' ? isPersonal : undefined);
 }
 
 /** A 304 may come before the handler has read all that the body depends on. */
@@ -65,7 +90,7 @@ export function withUpstreamToken(context: RequestContext, policy: ResolvedPolic
   if (!reads || policy.credential || policy.shell?.isAnonymous) return policy;
   const token = reads.hasCopied
     ? anyCredentialHeader(policy)
-    : credentialAmong([...reads.names], policy);
+    : credentialsAmong([...reads.names], policy)[0];
   if (token === undefined) return policy;
   context.state.markAsPersonal();
   return { ...policy, credential: 'credential-header' };
@@ -73,17 +98,20 @@ export function withUpstreamToken(context: RequestContext, policy: ResolvedPolic
 
 /** A header that is named like a credential, among all that the request has or arrived with. */
 export function anyCredentialHeader(policy: ResolvedPolicy): string | undefined {
-  const { headers, rawHeaders } = policy.key.request;
-  const arrived = rawHeaders.filter((_text, index) => index % 2 === 0);
-  const names = [...Object.keys(headers), ...arrived.map((name) => name.toLowerCase())];
-  return credentialAmong(names, policy);
+  return credentialsAmong(allNames(policy), policy)[0];
 }
 
-/** The first of `names` that is named like a credential and that makes the request personal. */
-function credentialAmong(names: readonly string[], policy: ResolvedPolicy): string | undefined {
-  if (policy.partition !== undefined) return undefined;
+function allNames({ key }: ResolvedPolicy): string[] {
+  const { headers, rawHeaders } = key.request;
+  const arrived = rawHeaders.filter((_text, index) => index % 2 === 0);
+  return [...Object.keys(headers), ...arrived.map((name) => name.toLowerCase())];
+}
+
+/** Those of `names` that are named like a credential and that make the request personal. */
+function credentialsAmong(names: readonly string[], policy: ResolvedPolicy): string[] {
+  if (policy.partition !== undefined) return [];
   const { request } = policy.key;
-  return names.find(
+  return names.filter(
     (name) => isNamedLikeCredential(name) && !isExempt(name, policy) && someValue(request, name),
   );
 }

@@ -1,6 +1,6 @@
 // In Fastify and Nest, every hook and guard comes before the cache. So a custom request header that one
 // of them reads counts too: a token makes the request personal, and any other joins the key.
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
 import { someValue } from '../../http/original-headers';
 import { isCustom, isNamedLikeCredential } from '../../http/request-headers';
@@ -17,10 +17,10 @@ const observed = new WeakSet<Server>();
 export function observeUpstream(server: Server): void {
   if (observed.has(server)) return;
   observed.add(server);
-  server.prependListener('request', (req: IncomingMessage) => {
+  server.prependListener('request', (req: IncomingMessage, res: ServerResponse) => {
     // A shell's subrequest is being observed, and listing its headers would count as a copy.
     if (HeaderReads.of(req)) return;
-    for (const name in req.headers) if (isCustom(name)) return void HeaderReads.start(req);
+    for (const name in req.headers) if (isCustom(name)) return void HeaderReads.start(req, res);
   });
 }
 

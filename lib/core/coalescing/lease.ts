@@ -44,7 +44,7 @@ export async function takeLease(
   }
 
   const mayRender = await claimOrWait().catch((error: unknown) => {
-    events.error(error);
+    events.storeError(error);
     return true;
   });
   // A response that has closed meanwhile would never end its rendering.

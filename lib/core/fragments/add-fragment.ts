@@ -1,16 +1,19 @@
 // `cache.fragment()`.
 import type { ServerResponse } from 'node:http';
+import { checkNames, checkObject, invalid } from '../../config/check';
 import { failure, show, TagstampError } from '../../errors';
 import { FilterPoint } from '../../node/intercept/filter-point';
 import type { Awaitable } from '../../node/promises';
 import { replaceConditions } from '../../node/request';
+import { ESCAPE_NAMES, type Escape } from '../../stores/store';
 import type { CacheState } from '../middleware-instance';
 import type { RequestContext } from '../request-context';
 import { ResponseState } from '../response-state';
 import { checkCutOff, cutOffUnfiltered } from './cut-off';
+import { mayHold } from './escape';
 import { Filler } from './filler';
-import { isHtml, isShared } from './head';
-import { Markers, type FragmentCall } from './markers';
+import { isShared } from './head';
+import { fallbackOf, Markers, type FragmentCall } from './markers';
 
 const FILLER = Symbol('tagstamp filler');
 const POINT = Symbol('tagstamp filter point');
@@ -24,7 +27,7 @@ type Response = ServerResponse & { [FILLER]?: Filler; [POINT]?: FilterPoint };
 export function expectFragments({ cache, state, adapter }: RequestContext): void {
   if (cache.fragments.size === 0 || state.subrequest) return;
   const res: Response = adapter.res;
-  res[POINT] = new FilterPoint(res, () => isHtml(res.getHeader('content-type')));
+  res[POINT] = new FilterPoint(res, () => mayHold(res.getHeader('content-type'), 'json'));
   adapter.delayUpstream?.(() => pendingFragments(res));
 }
 
@@ -33,7 +36,12 @@ export function pendingFragments(res: Response): unknown {
   return res[FILLER]?.pending();
 }
 
-export function checkCall({ fragments }: CacheState, name: unknown, args: unknown): FragmentCall {
+export function checkCall(
+  { fragments }: CacheState,
+  name: unknown,
+  args: unknown,
+  options: unknown,
+): FragmentCall {
   const fragment = fragments.get(name as string);
   if (!fragment) {
     const known =
@@ -45,10 +53,11 @@ export function checkCall({ fragments }: CacheState, name: unknown, args: unknow
       `There is no fragment ${show(name)}. ${known}`,
     );
   }
+  const escape = checkEscape(options);
   try {
     const json = JSON.stringify(args) as string | undefined;
     if (json === undefined && args !== undefined) throw new Error(`They are ${show(args)}.`);
-    return { fragment, args: json };
+    return { fragment, args: json, escape };
   } catch (error) {
     throw failure(
       'TAGSTAMP_INVALID_ARGUMENT',
@@ -56,6 +65,14 @@ export function checkCall({ fragments }: CacheState, name: unknown, args: unknow
       error,
     );
   }
+}
+
+function checkEscape(options: unknown = {}): Escape {
+  const fields = checkObject("cache.fragment()'s fourth argument", options, "{ escape: 'url' }");
+  checkNames('cache.fragment()', fields, ['escape']);
+  const escape = ESCAPE_NAMES.find((name) => name === (fields.escape ?? 'html'));
+  if (escape) return escape;
+  throw invalid('escape', fields.escape, "'html', 'url' or 'json'");
 }
 
 /** Returns the marker. `holder` is what the handler has passed: `res`, Koa's `ctx` or Fastify's `reply`. */
@@ -74,7 +91,7 @@ export function addFragment(
   if (obstacle) {
     cache.events.error(obstacle);
     state.skip();
-    return call.fragment.fallback;
+    return fallbackOf(call);
   }
   return (res[FILLER] ??= startFilling(cache, holder, res, state)).add(call);
 }

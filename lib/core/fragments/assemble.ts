@@ -17,10 +17,11 @@ export function assemble(
   slots: readonly Slot[],
 ): Awaitable<Page> {
   const { cache, adapter, state } = context;
-  const calls = slots.map(([, name, args]) => ({
+  const calls = slots.map(([, name, args, options]) => ({
     // `LookupResult` has checked that it exists.
     fragment: cache.fragments.get(name) as FragmentDefinition,
-    args,
+    args: args ?? undefined,
+    escape: options?.escape ?? 'html',
   }));
   return attempt(
     () => state.fragments.renderAll(calls, adapter.native, cache.events),

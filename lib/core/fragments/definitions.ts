@@ -4,6 +4,8 @@ import { failure, show, TagstampError } from '../../errors';
 import type { Collection, Member } from '../../factory/collections';
 import { attempt, isThenable, type Awaitable } from '../../node/promises';
 import { clearTimeout, setTimeout } from '../../node/timers';
+import type { Escape } from '../../stores/store';
+import { ESCAPES } from './escape';
 
 export const FRAGMENTS: Collection = {
   name: 'fragments',
@@ -18,7 +20,6 @@ export function compileFragments(members: readonly Member[]): Map<string, Fragme
 /** A member of `FRAGMENTS`, checked. */
 export class FragmentDefinition {
   readonly name: string;
-  /** As HTML. */
   readonly fallback: string;
   readonly #render: (req: unknown, args: unknown) => unknown;
   readonly #timeout: number;
@@ -34,10 +35,15 @@ export class FragmentDefinition {
     this.#render = render.bind(fields) as (req: unknown, args: unknown) => unknown;
     this.#timeout = Math.min(parseDuration(`${at}.timeout`, timeout), LONGEST_TIMER);
     this.#isHtml = checkFlag(`${at}.html`, html);
-    this.fallback = this.#toHtml(fallback);
+    this.fallback = fallback;
   }
 
-  /** Gives the fragment's HTML. If that fails, it calls `failed` and gives the fallback. */
+  /** Writes a result of `render`, or the fallback, for a place of that kind. */
+  escaped(text: string, escape: Escape): string {
+    return escape === 'html' && this.#isHtml ? text : ESCAPES[escape](text);
+  }
+
+  /** Gives the fragment's text, not yet escaped. If that fails, it calls `failed` and gives the fallback. */
   render(
     req: unknown,
     args: string | undefined,
@@ -46,11 +52,9 @@ export class FragmentDefinition {
     return attempt(
       () => {
         const result = this.#render(req, args === undefined ? undefined : JSON.parse(args));
-        return isThenable(result)
-          ? this.#inTime(result).then((it) => this.#toHtml(it))
-          : this.#toHtml(result);
+        return isThenable(result) ? this.#inTime(result).then(toText) : toText(result);
       },
-      (html) => html,
+      (text) => text,
       (error) => {
         failed(failure('TAGSTAMP_FRAGMENT_FAILED', `The fragment ${this.name} failed`, error));
         return this.fallback;
@@ -68,25 +72,14 @@ export class FragmentDefinition {
         .then(() => clearTimeout(timer));
     });
   }
-
-  #toHtml(result: unknown): string {
-    if (result == null) return '';
-    if (typeof result === 'number' || typeof result === 'bigint') return String(result);
-    if (typeof result === 'string') return this.#isHtml ? result : escapeHtml(result);
-    throw new TagstampError(
-      'TAGSTAMP_CALLBACK_FAILED',
-      `It returned ${show(result)}, and must return a string or a number.`,
-    );
-  }
 }
 
-const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
-
-/** Also what could end a string in a script: a backslash, a backtick and `${`. */
-const ESCAPED = /[&<>"'`\\]|(?<=\$)\{/g;
-
-function escapeHtml(text: string): string {
-  // Most texts have none, and `search` learns that sooner than `replace`.
-  if (text.search(ESCAPED) === -1) return text;
-  return text.replace(ESCAPED, (it) => ENTITIES[it] ?? `&#${it.charCodeAt(0)};`);
+function toText(result: unknown): string {
+  if (result == null) return '';
+  if (typeof result === 'string') return result;
+  if (typeof result === 'number' || typeof result === 'bigint') return String(result);
+  throw new TagstampError(
+    'TAGSTAMP_CALLBACK_FAILED',
+    `It returned ${show(result)}, and must return a string or a number.`,
+  );
 }

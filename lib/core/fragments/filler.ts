@@ -9,8 +9,9 @@ import { isThenable, type Awaitable } from '../../node/promises';
 import { setStatus } from '../../node/response';
 import type { Events } from '../../observability/events';
 import { outsideRendering } from '../ambient/ambient-rendering';
-import { isHtml, makePersonal, namesWithMarker } from './head';
-import type { FragmentCall, Markers } from './markers';
+import { mayHold } from './escape';
+import { makePersonal, namesWithMarker } from './head';
+import { fallbackOf, type FragmentCall, type Markers } from './markers';
 
 const NOTHING = Buffer.alloc(0);
 
@@ -18,13 +19,13 @@ const NOTHING = Buffer.alloc(0);
 export class Filler implements BodyFilter {
   /** The marker of each call of `add`. */
   readonly #asked: string[] = [];
-  /** The HTML for each marker, once it is there. */
+  /** The escaped text for each marker, once it is there. */
   readonly #results = new Map<string, string>();
   readonly #pending = new Map<string, Promise<void>>();
   /** What has been written and not yet passed on: the start of a marker, or all of an encoded body. */
   #held: Buffer[] = [];
   #encoding: Headers[string];
-  #isHtml: boolean;
+  #type: Headers[string];
   /** True if a `writeHead` from before the first fragment has gone past the filter. */
   #hasMissedHead = false;
 
@@ -34,7 +35,7 @@ export class Filler implements BodyFilter {
     readonly render: (call: FragmentCall) => Awaitable<string>,
     readonly events: Events,
   ) {
-    this.#isHtml = isHtml(res.getHeader('content-type'));
+    this.#type = res.getHeader('content-type');
   }
 
   /** Starts the fragment at once, so that it can still set a cookie. Returns its marker. */
@@ -44,15 +45,15 @@ export class Filler implements BodyFilter {
     if (this.#results.has(marker) || this.#pending.has(marker)) return marker;
     const result = outsideRendering(() => this.render(call));
 
-    const keep = (html: string): void => {
+    const keep = (text: string): void => {
       this.#pending.delete(marker);
       // If its result holds a marker that was made while it ran, it has called `cache.fragment()`.
-      const isNested = this.#asked.slice(position).some((later) => html.includes(later));
+      const isNested = this.#asked.slice(position).some((later) => text.includes(later));
       if (isNested)
         this.#report(
           `The fragment ${call.fragment.name} has asked for another, and shows its fallback.`,
         );
-      this.#results.set(marker, isNested ? call.fragment.fallback : html);
+      this.#results.set(marker, isNested ? fallbackOf(call) : text);
     };
     if (isThenable(result)) this.#pending.set(marker, result.then(keep));
     else keep(result);
@@ -70,7 +71,7 @@ export class Filler implements BodyFilter {
     this.#hasMissedHead = res.headersSent;
     if (this.#hasMissedHead) return;
     this.#encoding = res.getHeader('content-encoding');
-    this.#isHtml = isHtml(res.getHeader('content-type'));
+    this.#type = res.getHeader('content-type');
     for (const name of namesWithMarker(res.getHeaders(), this.markers)) {
       this.#report(`A fragment is in the header ${name}, which has been removed.`);
       res.removeHeader(name);
@@ -90,9 +91,10 @@ export class Filler implements BodyFilter {
     const end = bytes.length - (isLast ? 0 : this.markers.unfinishedIn(bytes));
     this.#held = [bytes.subarray(end)];
     const parts = this.markers.split(bytes.subarray(0, end));
-    if (parts.length > 1 && !this.#isHtml) return this.#refuse('it is not HTML');
-    const isDamaged = parts.some((it) => typeof it === 'string' && !this.markers.has(it));
-    if (isDamaged)
+    const calls = parts.filter((it) => typeof it === 'string').map((it) => this.markers.callOf(it));
+    if (calls.some((call) => !mayHold(this.#type, call?.escape ?? 'html')))
+      return this.#refuse('it is not HTML');
+    if (calls.includes(undefined))
       this.#report('The template has cut a marker short, so its fragment is left out.');
     const filled = Buffer.concat(
       parts.map((it) => (typeof it === 'string' ? Buffer.from(this.#results.get(it) ?? '') : it)),
@@ -118,7 +120,7 @@ export class Filler implements BodyFilter {
   }
 
   #report(what: string): void {
-    const message = `${what} Fragments belong in the body of an HTML page.`;
+    const message = `${what} Fragments belong in the body of an HTML page, or with { escape: 'json' } in JSON.`;
     this.events.error(new TagstampError('TAGSTAMP_MISPLACED_FRAGMENT', message));
   }
 }

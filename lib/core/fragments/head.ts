@@ -34,11 +34,6 @@ export function isShared(headers: Headers): boolean {
   );
 }
 
-/** A browser takes a response without a type for HTML, if it looks like that. */
-export function isHtml(type: Headers[string]): boolean {
-  return type === undefined || /^\s*(?:text\/html|application\/xhtml\+xml)\b/i.test(textOf(type));
-}
-
 export function namesWithMarker(headers: Headers, markers: Markers): string[] {
   return Object.keys(headers).filter((name) => markers.areIn(textOf(headers[name])));
 }

@@ -1,12 +1,19 @@
 import { randomBytes } from 'node:crypto';
+import type { Headers } from '../../http/fields';
 import { joined } from '../../node/body-copy';
-import type { Slot } from '../../stores/store';
+import type { Escape, Slot } from '../../stores/store';
 import type { FragmentDefinition } from './definitions';
+import { mayHold } from './escape';
 
-/** One fragment with its arguments, as JSON. */
+/** One fragment with its arguments, as JSON, and the kind of place in which it stands. */
 export interface FragmentCall {
   fragment: FragmentDefinition;
   args: string | undefined;
+  escape: Escape;
+}
+
+export function fallbackOf({ fragment, escape }: FragmentCall): string {
+  return fragment.escaped(fragment.fallback, escape);
 }
 
 /** How many characters a marker has for the index of its call. */
@@ -30,7 +37,7 @@ export class Markers {
 
   /** Equal calls get the same marker. */
   add(call: FragmentCall): string {
-    const id = idOf(call.fragment.name, call.args);
+    const id = `${call.escape} ${idOf(call)}`;
     const marker =
       this.#byCall.get(id) ?? this.#prefix + String(this.#byCall.size).padStart(INDEX_LENGTH, '0');
     this.#byCall.set(id, marker);
@@ -43,11 +50,17 @@ export class Markers {
     return text.toString('latin1').search(this.#pattern) !== -1;
   }
 
-  has(marker: string): boolean {
-    return this.#byMarker.has(marker);
+  /** True if a response of this type can hold all the fragments that have been asked for. */
+  suit(type: Headers[string]): boolean {
+    return [...this.#byMarker.values()].every(({ escape }) => mayHold(type, escape));
   }
 
-  /** The bytes between the markers, and the markers. One that has been cut short is not among `has`. */
+  /** Gives nothing for a marker that has been cut short. */
+  callOf(marker: string): FragmentCall | undefined {
+    return this.#byMarker.get(marker);
+  }
+
+  /** The bytes between the markers, and the markers. */
   split(bytes: Buffer): (Buffer | string)[] {
     const parts: (Buffer | string)[] = [];
     let from = 0;
@@ -79,8 +92,7 @@ export class Markers {
       if (typeof part === 'string') {
         const call = this.#byMarker.get(part);
         if (!call) return undefined;
-        const { name } = call.fragment;
-        slots.push(call.args === undefined ? [offset, name] : [offset, name, call.args]);
+        slots.push(slotOf(offset, call));
       } else {
         parts.push(part);
         offset += part.length;
@@ -90,7 +102,12 @@ export class Markers {
   }
 }
 
-/** The same for equal calls. JSON has no line break. */
-export function idOf(name: string, args = ''): string {
-  return `${name}\n${args}`;
+function slotOf(offset: number, { fragment: { name }, args, escape }: FragmentCall): Slot {
+  if (escape !== 'html') return [offset, name, args ?? null, { escape }];
+  return args === undefined ? [offset, name] : [offset, name, args];
+}
+
+/** The same for calls that give the same text. JSON has no line break. */
+export function idOf({ fragment, args = '' }: FragmentCall): string {
+  return `${fragment.name}\n${args}`;
 }

@@ -11,15 +11,17 @@ export class FragmentResults {
   isAssembling = false;
   readonly #byCall = new Map<string, Awaitable<string>>();
 
-  /** Never fails. */
-  render({ fragment, args }: FragmentCall, request: unknown, events: Events): Awaitable<string> {
-    const id = idOf(fragment.name, args);
+  /** Gives the text, escaped for the call's place. Never fails. */
+  render(call: FragmentCall, request: unknown, events: Events): Awaitable<string> {
+    const { fragment, args, escape } = call;
+    const id = idOf(call);
     let result = this.#byCall.get(id);
     if (result === undefined) {
       result = fragment.render(request, args, (error) => events.error(error));
       this.#byCall.set(id, result);
     }
-    return result;
+    if (!isThenable(result)) return fragment.escaped(result, escape);
+    return result.then((text) => fragment.escaped(text, escape));
   }
 
   /** Renders a shell's fragments side by side. */

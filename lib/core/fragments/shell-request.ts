@@ -1,9 +1,8 @@
 // What a shell's subrequest leaves out of the visitor's request.
-import type { IncomingMessage } from 'node:http';
 import type { TLSSocket } from 'node:tls';
 import { textOf } from '../../http/fields';
-import { nameOf } from '../../http/headers/cookies';
-import { isCustom, isNamedLikeCredential, maySelect } from '../../http/request-headers';
+import { nameOf, newCookies, pairsIn } from '../../http/headers/cookies';
+import { isAddress, isCustom, isNamedLikeCredential, maySelect } from '../../http/request-headers';
 import { socketOf } from '../../patches/node';
 import type { Rules } from '../../strategies/rules';
 import type { AdapterRequest } from '../adapter-request';
@@ -41,13 +40,13 @@ export class ShellRequest {
   }
 
   /** The header lines of the subrequest. */
-  linesFrom(lines: readonly string[], req: IncomingMessage): string[] {
-    const kept = lines.filter(
-      (_text, index) => !this.hides(String(lines[index & ~1]).toLowerCase()),
-    );
-    const cookies = this.hides('cookie') ? this.#cookiesForVariant(req) : '';
+  linesFrom(lines: readonly string[], adapter: AdapterRequest, keepsAddress: boolean): string[] {
+    const isKept = (name: string): boolean =>
+      !this.hides(name) || (keepsAddress && isAddress(name));
+    const kept = lines.filter((_text, index) => isKept(String(lines[index & ~1]).toLowerCase()));
+    const cookies = this.hides('cookie') ? this.#cookiesForVariant(adapter) : '';
     if (cookies) kept.push('cookie', cookies);
-    if (this.hides('x-forwarded-for') && req.headers['x-forwarded-for'])
+    if (!isKept('x-forwarded-for') && adapter.req.headers['x-forwarded-for'])
       kept.push('x-forwarded-for', NO_ADDRESS);
     return kept;
   }
@@ -63,24 +62,25 @@ export class ShellRequest {
   }
 
   /** What is to differ from the visitor's socket. A proxy that the application trusts keeps its address. */
-  socketFor(adapter: AdapterRequest): Record<string, unknown> {
+  socketFor(adapter: AdapterRequest, keepsAddress: boolean): Record<string, unknown> {
     if (!this.isAnonymous) return {};
+    const hidesAddress = !keepsAddress && !isFromTrustedProxy(adapter);
     return {
       authorized: false,
       getPeerCertificate: () => ({}),
       getPeerX509Certificate: () => undefined,
-      ...(!isFromTrustedProxy(adapter) && { remoteAddress: NO_ADDRESS, remoteFamily: 'IPv4' }),
+      ...(hidesAddress && { remoteAddress: NO_ADDRESS, remoteFamily: 'IPv4' }),
     };
   }
 
   /** A `variant` may be made from a cookie that is not personal, such as the language's. */
-  #cookiesForVariant(req: IncomingMessage): string {
+  #cookiesForVariant({ req, res }: AdapterRequest): string {
     const { variant, cookies } = this.rules;
-    const pairs = variant ? textOf(req.headers.cookie).split(';') : [];
-    return pairs
-      .filter((pair) => cookies.inRequest(nameOf(pair)))
-      .join(';')
-      .trim();
+    if (!variant) return '';
+    const replaced = newCookies(req.headers, res.getHeaders(), cookies.inResponse).map(nameOf);
+    return pairsIn(req.headers)
+      .filter((pair) => cookies.inRequest(nameOf(pair)) && !replaced.includes(nameOf(pair)))
+      .join('; ');
   }
 }
 

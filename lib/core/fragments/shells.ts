@@ -15,13 +15,17 @@ import { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import type { Refusal } from '../response-state';
 import { allowsStaleIfError } from '../stale/stale-if-error';
-import { Subrequests } from '../subrequests';
+import { CopiedCredentials } from '../subrequests/credentials';
+import { Subrequests } from '../subrequests/subrequests';
 
 const NO_SHELL: Refusal = { reason: 'no-shell', status: 200 };
 
 /** After the second failure in a row, a shell is left alone for a second, and then twice as long each time. */
 const FIRST_PAUSE = 1000;
 const LONGEST_PAUSE = 60_000;
+
+/** Nothing if the shell has been saved. `'strayed'` if the subrequest has got another key than its visitor. */
+type Outcome = Refusal | 'strayed' | undefined;
 
 interface Failures {
   latest: Refusal;
@@ -49,9 +53,16 @@ export class Shells {
 
     const other = policy.isForced ? undefined : this.#running.get(name);
     if (other && !budget.spend()) return withoutShell(context, lookup, NO_SHELL);
+    if (!other && CopiedCredentials.of(context, policy)?.mayBeRenewed) {
+      // Only this visitor's own response can show that its credentials may be sent again.
+      void this.#render(context, lookup, budget, false).then((refusal) =>
+        refusal ? this.#failed(name, refusal) : this.#failures.delete(name),
+      );
+      return withoutShell(context, lookup, failures?.latest ?? NO_SHELL);
+    }
     const refusal = await (other
       ? before(budget.deadline, other)
-      : this.#render(context, lookup, budget));
+      : this.#render(context, lookup, budget, true));
 
     let next: LookupResult | undefined;
     try {
@@ -81,20 +92,43 @@ export class Shells {
 
   #render(
     context: RequestContext,
-    { name, policy }: LookupResult,
+    lookup: LookupResult,
     { deadline }: WaitBudget,
+    isAwaited: boolean,
   ): Promise<Refusal | undefined> {
-    const rendering = new Promise<Refusal | undefined>((resolve) => {
-      let [hasArrived, isSaving] = [false, false];
+    const { name, policy } = lookup;
+    const send = (keepsAddress: boolean): Promise<Outcome> =>
+      this.#send(context, lookup, deadline, { isAwaited, keepsAddress });
+    const hasVariant = context.state.choices.some(({ rules }) => rules.variant);
+
+    const rendering = send(false)
+      // A `variant` that differs without the visitor's address is made from it, as a country is.
+      .then((it) => (it === 'strayed' && hasVariant && policy.shell?.isAnonymous ? send(true) : it))
+      .then((it) => (it === 'strayed' ? NO_SHELL : it));
+    this.#running.set(name, rendering);
+    void rendering.then(() => this.#running.get(name) === rendering && this.#running.delete(name));
+    return rendering;
+  }
+
+  #send(
+    context: RequestContext,
+    { name, policy }: LookupResult,
+    deadline: number,
+    manner: { isAwaited: boolean; keepsAddress: boolean },
+  ): Promise<Outcome> {
+    return new Promise((resolve) => {
+      let [hasArrived, isSaving, hasStrayed] = [false, false, false];
       // Upstream middleware may be waiting for something that the visitor holds, such as a lock.
       const timer = setTimeout(resolve, timeUntil(deadline), NO_SHELL).unref();
       const isSent = this.#subrequests.send(name, context, policy, {
+        ...manner,
         url: policy.cleanUrl ?? context.adapter.url,
         isForced: policy.isForced,
         lookedUp({ primary }) {
           hasArrived ||= primary === policy.key.primary;
           if (hasArrived) clearTimeout(timer);
         },
+        strayed: () => (hasStrayed = true),
         saving(saved) {
           isSaving = true;
           void saved.then(() => resolve(undefined));
@@ -108,15 +142,15 @@ export class Shells {
         },
         ended() {
           clearTimeout(timer);
+          if (hasStrayed) resolve('strayed');
           // If it has arrived and saved nothing, another process has made the shell.
-          if (!isSaving) resolve(hasArrived ? undefined : NO_SHELL);
+          else if (!isSaving) resolve(hasArrived ? undefined : NO_SHELL);
         },
       });
-      if (!isSent) resolve(NO_SHELL);
+      if (isSent) return;
+      clearTimeout(timer);
+      resolve(NO_SHELL);
     });
-    this.#running.set(name, rendering);
-    void rendering.then(() => this.#running.get(name) === rendering && this.#running.delete(name));
-    return rendering;
   }
 
   #failed(name: string, latest: Refusal): void {

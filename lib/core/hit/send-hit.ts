@@ -20,6 +20,7 @@ export function sendHit(
   kind: HitKind,
   cacheStatus: string,
 ): Awaitable<void> {
+  if (kind === 'fresh' || kind === 'collapsed') context.markAsFreshHit();
   const sending = sendEntry(context, entry, now, cacheStatus);
   context.report('hit', { kind });
   return sending;

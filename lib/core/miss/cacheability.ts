@@ -6,7 +6,7 @@ import { decompress } from '../../node/compress';
 import { tagLimitReason } from '../../tags';
 import { afterRevalidation, dependenciesOf, NO_DEPENDENCIES } from '../auto-vary/dependencies';
 import type { Dependencies } from '../auto-vary/dependencies';
-import { isHtml, namesWithMarker } from '../fragments/head';
+import { namesWithMarker } from '../fragments/head';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import { isMadeFrom, type Head } from './head-recorder';
@@ -73,7 +73,7 @@ export class Cacheability {
     return state.isSkipped || cache.strayCalls !== this.#strayCalls;
   }
 
-  /** Fragments can be stored only as slots in the plain HTML of a shell. */
+  /** Fragments can be stored only as slots in the plain HTML or JSON of a shell. */
   #hasStrayFragment({ headers }: Head): boolean {
     const { markers } = this.context.state;
     if (!markers) return false;
@@ -81,7 +81,7 @@ export class Cacheability {
     // Without a type, Fastify would send text as plain text.
     const type = headers['content-type'] ?? (this.recorder.content?.form && 'text/plain');
     return (
-      !isHtml(type) ||
+      !markers.suit(type) ||
       headers['content-encoding'] !== undefined ||
       namesWithMarker(headers, markers).length > 0
     );
@@ -122,9 +122,11 @@ export class Cacheability {
 }
 
 /**
- * Whether personal requests may share a response. `s-maxage` alone is not enough if the handler has
- * read a credential: Next.js sends it by itself, also for a page that it has just guarded.
+ * Whether personal requests may share a response. A blanket `public` also lands on pages that greet
+ * their visitor, so it does not count for a rendering that has read its own request's credential.
+ * `s-maxage` alone does not count even if that was absent: Next.js sends it unasked, behind its own guard.
  */
 export function isPublic({ sharedBy }: StorageTerms, dependencies: Dependencies): boolean {
-  return sharedBy === 'public' || (sharedBy === 's-maxage' && !dependencies.hasReadCredentials);
+  if (sharedBy === 'public') return !dependencies.isPersonal;
+  return sharedBy === 's-maxage' && !dependencies.hasReadCredentials;
 }

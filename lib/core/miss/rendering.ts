@@ -84,7 +84,8 @@ export class Rendering implements HeadWatcher {
 
     if (context.mayBeFrozen) holdFinish(res, () => this.#storeCallsEnded());
     onClose(req, res, () => this.#closed());
-    if (this.lookup.policy.choice.rules.autoVary) this.#recorder.observeRequest();
+    const { choice, credential } = this.lookup.policy;
+    if (choice.rules.autoVary) this.#recorder.observeRequest(credential !== undefined);
     const { ambient, sources } = context.cache;
     if (!ambient) return this.#runHandler();
 
@@ -167,6 +168,8 @@ export class Rendering implements HeadWatcher {
   }
 
   #closed(): void {
+    // Also if an inner cache middleware has answered without a rendering.
+    this.context.state.ambient?.end();
     this.#storeIfComplete();
     // The handler may still return and have its response stored, but nobody is to wait for that.
     if (this.#awaitsHijack) this.inFlight?.abandon();

@@ -2,12 +2,14 @@ import { textOf, type Headers } from '../../http/fields';
 import type { Reason } from '../../http/reason';
 import { BodyCopy } from '../../node/body-copy';
 import { hasClientLeft } from '../../node/connection';
-import { HeaderReads, type HeadersRead } from '../../node/intercept/header-reads';
+import { HeaderReads } from '../../node/intercept/header-reads';
 import { watchBody, type BodyWatcher } from '../../node/intercept/watch-body';
 import { watchHead } from '../../node/intercept/watch-head';
 import type { Chunk } from '../../node/response';
 import type { Entry } from '../../stores/store';
 import type { UnsentResponse } from '../adapter-request';
+import type { Reads } from '../auto-vary/dependencies';
+import { watchIdentity } from '../auto-vary/identity-reads';
 import type { RequestContext } from '../request-context';
 import { HeadRecorder, isMadeFrom, type Head } from './head-recorder';
 
@@ -32,6 +34,7 @@ export class ResponseRecorder {
   #recordsWrites = true;
   #isReleased = false;
   #reads: HeaderReads | undefined;
+  #hasReadIdentity = false;
   /** True if the handler has chosen its coding without reading `Accept-Encoding`. */
   #ignoresAcceptEncoding = false;
 
@@ -57,17 +60,21 @@ export class ResponseRecorder {
   }
 
   /** Present once `observeRequest` has been called. */
-  get headersRead(): HeadersRead | undefined {
+  get headersRead(): Reads | undefined {
     const reads = this.#reads;
     if (!reads) return undefined;
     const all = reads.names();
     const names = this.#ignoresAcceptEncoding ? [...all].filter(isNotAcceptEncoding) : all;
-    return { names, hasCopied: reads.hasCopied };
+    return { names, hasCopied: reads.hasCopied, hasReadIdentity: this.#hasReadIdentity };
   }
 
   /** Notes which request headers are read, from now to the end of the body. */
-  observeRequest(): void {
-    this.#reads = HeaderReads.start(this.context.req);
+  observeRequest(isPersonal: boolean): void {
+    const { req, res, adapter } = this.context;
+    const reads = (this.#reads = HeaderReads.start(req, res));
+    if (!isPersonal) return;
+    // Session middleware reads its session when the handler ends the response.
+    watchIdentity(adapter, () => (this.#hasReadIdentity ||= !reads.isPaused && !this.wholeBody));
   }
 
   /** Records what is written to `res` from now on. */

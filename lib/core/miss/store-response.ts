@@ -45,7 +45,7 @@ export async function storeResponse(
     }
     isSaved = true;
   } catch (error) {
-    events.error(error);
+    events.storeError(error);
   }
   inFlight?.finish(isSaved);
   if (retraction) await retraction;
@@ -70,7 +70,7 @@ async function lagReason(
   try {
     return (await cache.store.isCurrent(checksum, tags)) ? undefined : 'lag';
   } catch (error) {
-    cache.events.error(error);
+    cache.events.storeError(error);
     return 'store-error';
   }
 }
@@ -101,7 +101,7 @@ export async function removeEntry(context: RequestContext, lookup: LookupResult)
     await (removesAll ? store.removeVariants(key) : store.remove(key, lookup.vary));
     if (isForced) await store.recall?.(key);
   } catch (error) {
-    events.error(error);
+    events.storeError(error);
   }
 }
 

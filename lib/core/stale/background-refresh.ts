@@ -5,7 +5,7 @@ import type { InFlightRenderings } from '../coalescing/in-flight';
 import type { LookupResult } from '../lookup-result';
 import { removeEntry } from '../miss/store-response';
 import type { RequestContext } from '../request-context';
-import { Subrequests } from '../subrequests';
+import { Subrequests } from '../subrequests/subrequests';
 
 /**
  * One cache's background refreshes in this process. Each is a copy of the request that found the

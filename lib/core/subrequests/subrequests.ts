@@ -1,13 +1,15 @@
 import type { ServerResponse } from 'node:http';
-import { CONDITIONS } from '../http/validation';
-import { HeaderReads } from '../node/intercept/header-reads';
-import { linesWithout } from '../node/request';
-import { Subrequest } from '../node/subrequest';
-import { clearTimeout, setTimeout } from '../node/timers';
-import { serverOf } from '../patches/node';
-import type { RequestContext } from './request-context';
-import type { ResolvedPolicy } from './resolve-policy';
-import { ResponseState, type SubrequestObserver } from './response-state';
+import { CONDITIONS } from '../../http/validation';
+import { HeaderReads } from '../../node/intercept/header-reads';
+import { afterHead } from '../../node/intercept/watch-head';
+import { linesWithout } from '../../node/request';
+import { Subrequest, type SubrequestWatcher } from '../../node/subrequest';
+import { clearTimeout, setTimeout } from '../../node/timers';
+import { serverOf } from '../../patches/node';
+import type { RequestContext } from '../request-context';
+import type { ResolvedPolicy } from '../resolve-policy';
+import { ResponseState, type SubrequestObserver } from '../response-state';
+import { CopiedCredentials } from './credentials';
 
 /** A subrequest is aborted after so many milliseconds, or after `waitTimeout` if that is longer. */
 const TIMEOUT = 60_000;
@@ -15,8 +17,15 @@ const TIMEOUT = 60_000;
 /** Room for the head, and for what upstream middleware adds to the body. */
 const SPARE_BYTES = 2 ** 20;
 
-interface Purpose extends Omit<SubrequestObserver, 'failed' | 'shellKey'> {
+const LEFT_OUT = [...CONDITIONS, 'range', 'if-range', 'expect', ':method', ':path'];
+
+interface Purpose extends Omit<SubrequestObserver, 'failed' | 'shell' | 'strayed'> {
   url: string;
+  /** True if the visitor's response waits for it, and so can pass on a credential that it renews. */
+  isAwaited?: boolean;
+  /** True if an anonymous shell is to be rendered with the visitor's address. */
+  keepsAddress?: boolean;
+  strayed?(): void;
   /** `response` is absent if the server has not read the request. */
   failed(error: unknown, response: ServerResponse | undefined): void;
   /** Not called after `abort`. */
@@ -37,25 +46,22 @@ export class Subrequests {
     return this.#running.has(name);
   }
 
-  /** Returns false if the request cannot be copied, as in a serverless function. */
-  send(
-    name: string,
-    { req, cache, adapter }: RequestContext,
-    { shell, key }: ResolvedPolicy,
-    purpose: Purpose,
-  ): boolean {
-    const lines = linesWithout(req, [
-      ...CONDITIONS,
-      'range',
-      'if-range',
-      'expect',
-      ':method',
-      ':path',
-    ]);
+  /**
+   * Returns false if the request cannot be copied, as in a serverless function. Unless it is awaited,
+   * a copy with credentials follows the visitor's head, and is dropped if that has renewed them.
+   */
+  send(name: string, context: RequestContext, policy: ResolvedPolicy, purpose: Purpose): boolean {
+    const { req, cache, adapter } = context;
+    const { shell, key, choice } = policy;
+    const { isAwaited = false, keepsAddress = false } = purpose;
+    const credentials = CopiedCredentials.of(context, policy);
+    if (!isAwaited && credentials?.mayBeSentUnawaited === false) return false;
+
+    const lines = linesWithout(req, LEFT_OUT);
     const subrequest = Subrequest.of(req, serverOf(req) ?? adapter.server, {
       url: purpose.url,
-      lines: shell?.linesFrom(lines, req) ?? lines,
-      socket: shell?.socketFor(adapter) ?? {},
+      lines: shell?.linesFrom(lines, adapter, keepsAddress) ?? lines,
+      socket: shell?.socketFor(adapter, keepsAddress) ?? {},
       maxBytes: 2 * cache.maxBodyBytes + SPARE_BYTES,
     });
     if (!subrequest) return false;
@@ -67,30 +73,43 @@ export class Subrequests {
       subrequest.abort();
       purpose.failed(error, response);
     };
+    const strayed = (): void => {
+      subrequest.abort();
+      purpose.strayed?.();
+    };
 
-    this.#running.set(name, subrequest);
-    subrequest.send({
+    const watcher: SubrequestWatcher = {
       received(res) {
         response = res;
         ResponseState.of(res).markAsSubrequest({
           ...purpose,
           failed,
-          shellKey: shell && key.primary,
+          strayed,
+          shell: shell && { key: key.primary, depth: context.depth },
           isAnonymous: shell?.isAnonymous,
         });
         // Upstream middleware may know a visitor by a header of any name. That then selects the shell.
-        if (shell?.isAnonymous) HeaderReads.start(res.req);
+        if (shell?.isAnonymous && choice.rules.autoVary) HeaderReads.start(res.req, res);
+        if (credentials) afterHead(res.req, res, () => credentials.passOn(res));
       },
       failed,
       closed: () => {
         clearTimeout(timer);
+        if (response) credentials?.passOn(response);
         if (this.#running.get(name) === subrequest) {
           this.#running.delete(name);
           purpose.closed?.(response);
         }
         purpose.ended?.();
       },
-    });
+    };
+
+    this.#running.set(name, subrequest);
+    if (isAwaited || !credentials) subrequest.send(watcher);
+    else
+      credentials.whenSettled((areValid) =>
+        areValid ? subrequest.send(watcher) : watcher.closed(),
+      );
     return true;
   }
 

@@ -62,7 +62,7 @@ export class Comparison {
 
   async #report(): Promise<void> {
     const result = await this.#conclude().catch((error: unknown) => {
-      if (!this.isCacheClosed()) this.context.cache.events.error(error);
+      this.context.cache.events.storeError(error);
       return 'inconclusive' as const;
     });
     this.context.reportComparison(result);

@@ -3,7 +3,7 @@ import type { Awaitable } from '../../node/promises';
 import type { Entry } from '../../stores/store';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
-import { Subrequests } from '../subrequests';
+import { Subrequests } from '../subrequests/subrequests';
 import { Comparison } from './comparison';
 
 /** How many checks run at once in one process. A hit that finds no room is not checked. */

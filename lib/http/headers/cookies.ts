@@ -25,6 +25,20 @@ export function setsCookie(response: Headers, isIgnored: IsIgnored): boolean {
   return lines !== undefined && linesOf(lines).some((line) => !isIgnored(nameOf(line)));
 }
 
+/** The lines of `Set-Cookie` that give the client something other than what its request has sent. */
+export function newCookies(request: Headers, response: Headers, isIgnored: IsIgnored): string[] {
+  const sent = pairsIn(request);
+  return linesOf(response['set-cookie']).filter(
+    (line) => !isIgnored(nameOf(line)) && !sent.includes(String(line.split(';')[0]).trim()),
+  );
+}
+
+/** A request's cookies, each as `name=value`. */
+export function pairsIn(request: Headers): string[] {
+  const pairs = linesOf(request.cookie).flatMap((line) => line.split(';'));
+  return pairs.map((pair) => pair.trim()).filter(Boolean);
+}
+
 /** A cookie without `=` is a value with no name. */
 export function nameOf(cookie: string): string {
   const name = cookie.slice(0, Math.max(0, cookie.indexOf('=')));

@@ -1,7 +1,8 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { textOf, type Headers } from '../../http/fields';
 import { watchFetchHeaders, type FetchHeadersRead } from '../../patches/fetch-headers';
 import { allowCloning, IS_OURS } from '../../patches/structured-clone';
+import { onClose } from '../connection';
 import { LineReads } from './line-reads';
 import { ReadTally } from './read-tally';
 
@@ -25,6 +26,7 @@ type View = 'headers' | 'headersDistinct';
 export class HeaderReads implements ProxyHandler<object> {
   /** Private, because `%o` prints a proxy's handler. */
   readonly #req: IncomingMessage;
+  readonly #res: ServerResponse;
   #isPaused = false;
   #tally = new ReadTally();
   readonly #plain: Partial<Record<View, object>>;
@@ -32,10 +34,11 @@ export class HeaderReads implements ProxyHandler<object> {
   readonly #lines: LineReads;
   #hasCopied = false;
   #stopWatchingCopies: (() => void) | undefined;
+  #endsOnClose = false;
 
   /** Starts observing. In a second cache middleware, it goes on from where the first has paused. */
-  static start(req: IncomingMessage): HeaderReads {
-    const reads = HeaderReads.of(req) ?? new HeaderReads(req);
+  static start(req: IncomingMessage, res: ServerResponse): HeaderReads {
+    const reads = HeaderReads.of(req) ?? new HeaderReads(req, res);
     reads.resume();
     return reads;
   }
@@ -56,9 +59,10 @@ export class HeaderReads implements ProxyHandler<object> {
     }
   }
 
-  private constructor(req: IncomingMessage) {
+  private constructor(req: IncomingMessage, res: ServerResponse) {
     allowCloning();
     this.#req = req;
+    this.#res = res;
     this.#plain = { headers: req.headers };
     this.#lines = new LineReads(req, () => this.#copied());
     (req as Observed)[READS] = this;
@@ -66,6 +70,10 @@ export class HeaderReads implements ProxyHandler<object> {
     // HTTP/2 has none.
     if ('headersDistinct' in req)
       Object.defineProperty(req, 'headersDistinct', HeaderReads.#DISTINCT);
+  }
+
+  get isPaused(): boolean {
+    return this.#isPaused;
   }
 
   /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
@@ -132,9 +140,18 @@ export class HeaderReads implements ProxyHandler<object> {
   #copied(): void {
     if (this.#isPaused) return;
     this.#hasCopied = true;
-    this.#stopWatchingCopies ??= watchFetchHeaders((read) => {
+    if (this.#stopWatchingCopies || this.#res.writableEnded) return;
+    this.#stopWatchingCopies = watchFetchHeaders((read) => {
       if (mayBeFromCopyOf(this.#plain.headers as Headers, read)) this.#tally.addName(read.name);
     });
+    // The process's list of watchers holds the request, which may never come to the cache.
+    if (!this.#endsOnClose) onClose(this.#req, this.#res, () => this.#end());
+    this.#endsOnClose = true;
+  }
+
+  #end(): void {
+    this.#endsOnClose = false;
+    this.pause();
   }
 
   #view(view: View): object {

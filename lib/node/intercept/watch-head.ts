@@ -1,9 +1,15 @@
-import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type {
+  IncomingMessage,
+  OutgoingHttpHeader,
+  OutgoingHttpHeaders,
+  ServerResponse,
+} from 'node:http';
+import { onClose } from '../connection';
 
 export interface HeadWatcher {
   isActive?(): boolean;
   /** The handler and downstream hooks have set their headers. Upstream hooks have not run. */
-  ready(): void;
+  ready?(): void;
   /** An upstream hook has set a header, such as a session's cookie. */
   changed?(): void;
   /** Upstream hooks have returned. The head is final, unless a hook deferred `writeHead`. */
@@ -22,7 +28,7 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
   function watched(...args: HeadArguments): ServerResponse {
     if (res.headersSent || watcher.isActive?.() === false) return writeHead(...args);
     const rest = applyHead(res, args);
-    watcher.ready();
+    watcher.ready?.();
     const stop = watchesUpstream ? watchHeaders(res, () => watcher.changed?.()) : undefined;
     try {
       writeHead(...rest);
@@ -33,6 +39,20 @@ export function watchHead(res: ServerResponse, watcher: HeadWatcher): void {
     return res;
   }
   res.writeHead = watched;
+}
+
+/** Calls back once: when the head is final, or when the response has closed without one. */
+export function afterHead(req: IncomingMessage, res: ServerResponse, listener: () => void): void {
+  // A hook that holds the head back only makes it appear sent.
+  const isSent = (): boolean => res.headersSent && !Object.hasOwn(res, 'headersSent');
+  if (isSent()) return listener();
+  let hasCalled = false;
+  function callOnce(): void {
+    if (!hasCalled) listener();
+    hasCalled = true;
+  }
+  watchHead(res, { sent: () => isSent() && callOnce() });
+  onClose(req, res, callOnce);
 }
 
 /** Applies `writeHead`'s arguments to `res`, for `getHeaders` to see. Returns those to pass on. */

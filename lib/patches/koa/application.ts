@@ -13,6 +13,18 @@ export function isFirstIn(app: App, middleware: object): boolean {
   return app.middleware[0] === middleware;
 }
 
+/** False if all the app's middleware before this one is known to end with its only use of `next`. */
+export function mayActAfter(app: App, middleware: object): boolean {
+  const index = app.middleware.lastIndexOf(middleware);
+  return index === -1 || !app.middleware.slice(0, index).every(endsWithNext);
+}
+
+function endsWithNext(middleware: object): boolean {
+  const source = Function.prototype.toString.call(middleware);
+  // The first `next` is the parameter.
+  return source.split(/\bnext\b/).length === 3 && /\bnext\(\)\)?[\s;]*}?$/.test(source);
+}
+
 /** False while the status is still Koa's default, 404. */
 export function hasExplicitStatus({ response }: KoaContext): boolean {
   return response._explicitStatus === true;

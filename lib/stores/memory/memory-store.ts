@@ -78,10 +78,21 @@ class MemoryStore implements Store {
       vary.length === 0 || this.#variants.evictionFor(key.primary, name) !== undefined;
     const now = Date.now();
     const { entry, softenedAt } = isEntry(stored) ? this.#check(stored, now) : NOTHING;
-    if (stored && !entry) this.#lru.delete(name);
+    // An invalid variant stays until it is replaced, to tell later misses that their headers are no cause.
+    if (stored && !entry && vary.length === 0) this.#lru.delete(name);
+    const lacksVariant = vary.length > 0 && !stored;
     const { position: checksum, floor } = this.#log;
     const inherited = inheritedVary(first, checksum.epoch, floor);
-    return { entry, softenedAt, vary, inheritedVary: inherited, hasRoom, checksum, now };
+    return {
+      entry,
+      lacksVariant,
+      softenedAt,
+      vary,
+      inheritedVary: inherited,
+      hasRoom,
+      checksum,
+      now,
+    };
   }
 
   save(key: Key, entry: Entry): void {

@@ -4,7 +4,7 @@ import { isFieldValue } from '../../http/fields';
 import { isAssumption, isHeaderEdit } from '../../http/header-edits';
 import { CONDITIONS } from '../../http/validation';
 import { joined } from '../../node/body-copy';
-import type { Entry, Variants } from '../store';
+import { ESCAPE_NAMES, type Entry, type Slot, type Variants } from '../store';
 
 const VERSION = 1;
 
@@ -90,8 +90,9 @@ function isCodingLength(value: unknown): boolean {
 }
 
 function isSlot(value: unknown): boolean {
-  const [offset, ...texts] = (Array.isArray(value) ? value : []) as unknown[];
-  return Number.isInteger(offset) && texts.length > 0 && isStrings(texts);
+  const [offset, name, args, options] = (Array.isArray(value) ? value : []) as Partial<Slot>;
+  const isKnown = options === undefined || ESCAPE_NAMES.includes({ ...options }.escape);
+  return Number.isInteger(offset) && isStrings([name, args ?? '']) && isKnown;
 }
 
 function isStrings(value: unknown): value is string[] {

@@ -135,6 +135,7 @@ export class RedisStore implements Store {
     const { vary } = entry;
     return {
       entry,
+      lacksVariant: false,
       softenedAt: undefined,
       vary,
       inheritedVary: vary,
@@ -165,8 +166,16 @@ export class RedisStore implements Store {
       // Use the position from before the fetch, so that a concurrent `recall` drops this copy.
       this.#copy(key, entry, before.epoch === checksum.epoch ? before : checksum);
     }
-    const inherited = inheritedVary(first, checksum.epoch, floor);
-    return { entry, softenedAt: softened, vary, inheritedVary: inherited, hasRoom, checksum, now };
+    return {
+      entry,
+      lacksVariant: vary.length > 0 && !found,
+      softenedAt: softened,
+      vary,
+      inheritedVary: inheritedVary(first, checksum.epoch, floor),
+      hasRoom,
+      checksum,
+      now,
+    };
   }
 
   #copy(key: Key, entry: Entry, checked: Checksum): void {
