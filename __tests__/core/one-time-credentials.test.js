@@ -90,18 +90,22 @@ onEachAdapter(({ site }) => {
     expect(upstream.uses).toBe(1);
   });
 
-  test("nor with the cookies that an anonymous shell's variant gets", async () => {
-    const upstream = rememberMe(setCookie);
-    const policy = {
-      partition: undefined,
-      shell: true,
-      variant: () => 'all',
-      cookies: { only: ['sid'] },
-    };
-    const { client } = await site({ ...MEMBERS, ...policy }, hello, upstream);
-    expect(seen(await client.raw('/', REMEMBERED))).toBe('stored <p>1 ann</p>');
-    expect(upstream.uses).toBe(1);
-  });
+  test.each(WAYS.slice(0, 2))(
+    "nor is a cookie that is replaced %s, for an anonymous shell's variant",
+    async (_way, give) => {
+      const upstream = rememberMe(give);
+      const policy = {
+        partition: undefined,
+        shell: true,
+        variant: () => 'all',
+        cookies: { only: ['sid'] },
+      };
+      const { client } = await site({ ...MEMBERS, ...policy }, hello, upstream);
+      expect(isRenewed(await client.raw('/', REMEMBERED))).toBe(true);
+      await until(async () => outcome(await client.raw('/', SESSION)) === 'hit');
+      expect(upstream.uses).toBe(1);
+    },
+  );
 
   const onlyInCopy = (res, req) => req.socket.remotePort === 0 && setCookie(res);
 

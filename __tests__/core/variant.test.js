@@ -79,6 +79,26 @@ onEachAdapter(({ site }) => {
     ]);
   });
 
+  test.each([
+    [
+      'is not stored under a country',
+      (address) => address.startsWith('203.'),
+      ['no-shell', 'no-shell'],
+    ],
+    ['is stored under the address itself', (address) => address, ['stored', 'stored']],
+  ])('a shell that shows the address %s', async (_what, variantOf, expected) => {
+    const addressOf = (req) => nodeRequest(req).headers['x-forwarded-for'];
+    const { client } = await site(
+      { ttl: 60, shell: true, variant: (req) => String(variantOf(addressOf(req))) },
+      page((_fragment, req) => addressOf(req)),
+    );
+    for (const [index, address] of ['203.0.113.1', '203.0.113.2'].entries()) {
+      expect(seen(await client.raw('/', { 'X-Forwarded-For': address }))).toBe(
+        `${expected[index]} ${address}`,
+      );
+    }
+  });
+
   test('a shell whose variant is not made from the address still does not get it', async () => {
     const { client } = await site(
       { ttl: 60, shell: true, variant: device },

@@ -1,7 +1,7 @@
 import type { Reason } from '../http/reason';
 
 const PERSONAL =
-  'Set partition to name who may share the page, or, only if the handler does not look at the credential, answer with Cache-Control: public.';
+  'Set partition to name who may share the page, or, only if it is the same for everyone, answer with Cache-Control: public.';
 const NEVER_IGNORE =
   "Never ignore a session cookie or a CSRF cookie: visitors would get each other's messages and tokens.";
 const COARSER = 'Use a coarser tag, such as one for the whole list.';

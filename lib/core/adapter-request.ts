@@ -21,6 +21,8 @@ export type RouteId = string | undefined | typeof UNKNOWN_ROUTE;
 export interface AdapterRequest extends RoutedRequest {
   readonly req: IncomingMessage;
   readonly res: ServerResponse;
+  /** Fastify's, on which a hook may leave `locals`. */
+  readonly reply?: object;
   /** The path and query as the client sent them, whatever the mount path. */
   readonly url: string;
   /** The full URL as upstream middleware has rewritten it, if it has. */

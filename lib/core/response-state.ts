@@ -32,6 +32,8 @@ export interface SubrequestObserver {
   readonly shell?: { key: string; depth: number };
   /** True if that shell is rendered without the visitor's credentials. */
   readonly isAnonymous?: boolean;
+  /** True if it keeps the visitor's address all the same, for the policy's `variant`. */
+  readonly keepsAddress?: boolean;
   lookedUp?(key: Key): void;
   /** It has come to its shell's middleware with another key. Nothing more is done for it. */
   strayed(): void;

@@ -127,13 +127,14 @@ function isNotOurs(hook: Hook): boolean {
 }
 
 /** An encapsulated context inherits from its parent. */
-export function isWithin(app: FastifyInstance, context: object): boolean {
+function isWithin(app: FastifyInstance, context: object): boolean {
   return context === app || Object.prototype.isPrototypeOf.call(app, context);
 }
 
-export function rootOf(app: FastifyInstance): FastifyInstance {
+/** A context and those around it, the application's root last. */
+export function lineageOf(app: FastifyInstance): FastifyInstance[] {
   const parent = Object.getPrototypeOf(app) as Partial<FastifyInstance> | null;
-  return parent?.addHook ? rootOf(parent as FastifyInstance) : app;
+  return parent?.addHook ? [app, ...lineageOf(parent as FastifyInstance)] : [app];
 }
 
 /** False if the request's route certainly has no `onSend` hook but the cache's own. */
@@ -144,5 +145,5 @@ export function mayHaveSendHooks(request: FastifyRequest): boolean {
   const { onSend } = {
     ...((key && Reflect.get(request, key)) as { onSend?: unknown } | undefined),
   };
-  return !Array.isArray(onSend) || onSend.some(({ name }: Hook) => !name.endsWith('tagstamp'));
+  return !Array.isArray(onSend) || onSend.some(({ name }: Hook) => !name.includes('tagstamp'));
 }

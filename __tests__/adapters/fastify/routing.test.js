@@ -67,28 +67,42 @@ describe("a write outside the plugin's context", () => {
   const config = { cache: { invalidates: ['post:{id}'] } };
   const writes = (prefix) => async (app) => app.put(`${prefix}/:id`, { config }, () => 'saved');
 
-  test.each(['/earlier/1', '/later/1', '/nested/1', '/root/1', '/posts/1'])(
-    'invalidates: PUT %s',
-    async (url) => {
-      const { client } = await startFastify({}, (app, cache) => {
-        app.register(writes('/earlier'));
-        app.register(async (pages) => {
-          await pages.register(cache.fastify({ invalidates: ['shop:{shop}'] }));
-          pages.get('/posts/:id', { config: { cache: { tags: ['post:{id}'] } } }, runCounter());
-        });
-        app.register(writes('/later'));
-        app.register(async (child) => child.register(writes('/nested')));
-        app.put('/root/:id', { config }, () => 'saved');
-        app.put('/posts/:id', { config: { cache: { expiresIn: 5 } } }, () => 'saved');
+  test.each([
+    '/earlier/1',
+    '/later/1',
+    '/nested/1',
+    '/root/1',
+    '/posts/1',
+    '/by-hook/1',
+    '/other-cache/1',
+  ])('invalidates: PUT %s', async (url) => {
+    const { client } = await startFastify({}, (app, cache) => {
+      app.register(writes('/earlier'));
+      app.register(async (pages) => {
+        await pages.register(cache.fastify({ invalidates: ['shop:{shop}'] }));
+        pages.get('/posts/:id', { config: { cache: { tags: ['post:{id}'] } } }, runCounter());
       });
-      for (const path of ['/posts/1', '/posts/2']) await client.raw(path);
-      await client.request('put', url).expect(200);
-      expect([await outcomes(client, '/posts/1'), await outcomes(client, '/posts/2')]).toEqual([
-        ['stored', 'hit'],
-        ['hit', 'hit'],
-      ]);
-    },
-  );
+      app.register(writes('/later'));
+      app.register(async (child) => child.register(writes('/nested')));
+      app.put(
+        '/by-hook/:id',
+        { config, onRequest: (_request, reply) => void reply.send() },
+        () => '',
+      );
+      app.register(async (other) => {
+        await other.register(createCache().fastify());
+        await writes('/other-cache')(other);
+      });
+      app.put('/root/:id', { config }, () => 'saved');
+      app.put('/posts/:id', { config: { cache: { expiresIn: 5 } } }, () => 'saved');
+    });
+    for (const path of ['/posts/1', '/posts/2']) await client.raw(path);
+    await client.request('put', url).expect(200);
+    expect([await outcomes(client, '/posts/1'), await outcomes(client, '/posts/2')]).toEqual([
+      ['stored', 'hit'],
+      ['hit', 'hit'],
+    ]);
+  });
 });
 
 test('of two plugins on its way, the inner one stores a page, with the tags of both', async () => {

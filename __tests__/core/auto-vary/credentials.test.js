@@ -147,7 +147,7 @@ onEachAdapter(({ site }) => {
       expect(seen(await client.raw('/'))).toBe('hit Hello, guest');
     });
 
-    test.each(['cookies', 'session', 'user'])(
+    test.each(['cookies', 'session', 'user', 'account'])(
       'nor if earlier middleware has read it, and the handler reads req.%s',
       async (name) => {
         const upstream = (req) => (req[name] = req.headers.cookie);
@@ -160,6 +160,19 @@ onEachAdapter(({ site }) => {
           expect(seen(await client.raw('/', { Cookie: user }))).toBe(`cookie Hello, ${user}`);
       },
     );
+
+    test('nor if a token names her, and Vary names only a cookie that both have', async () => {
+      const upstream = (req) => (req.user = req.headers['x-access-token']);
+      const { client } = await site(
+        {},
+        greeting((req) => req.user, { Vary: 'Cookie' }),
+        upstream,
+      );
+      for (const user of ['Ann', 'Bob']) {
+        const res = await client.raw('/', { Cookie: 'consent=1', 'X-Access-Token': user });
+        expect(res.text).toBe(`Hello, ${user}`);
+      }
+    });
 
     test('nor through a background refresh', async () => {
       const options = { tags: ['page'], staleWhileRevalidate: 60 };

@@ -43,6 +43,16 @@ test.each([
   },
 );
 
+test("in Fastify, a write's route does not have the hooks of a page observed", async () => {
+  const { client } = await startFastify({}, async (app, cache) => {
+    await app
+      .addHook('onRequest', async ({ raw }) => void serialize(raw))
+      .register(cache.fastify());
+    app.get('/', { config: { cache: { autoVary: false } } }, () => 'page').put('/', () => 'saved');
+  });
+  expect(await outcomes(client, '/', CUSTOM)).toEqual(['stored', 'hit']);
+});
+
 test('in Fastify, the globals stay as they are', async () => {
   const program = `
     const globals = () => [structuredClone, MessagePort.prototype.postMessage, Headers.prototype.get];

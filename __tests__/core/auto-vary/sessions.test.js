@@ -18,45 +18,56 @@ const inExpress =
       express()
         .use(sessions)
         .get('/in/:name', (req, res) => res.send((req.session.name = req.params.name)))
-        .use((req, res, next) => void [(res.locals.user = req.session.name), next()])
+        .use((req, res, next) => void [(res.locals.name = req.session.name), next()])
         .use(createCache().express())
         .get('/hello', (req, res) => res.set(PUBLIC).send(`Hello, ${nameOf(req, res)}`))
         .get('/about', (_req, res) => res.set(PUBLIC).send('About')),
     );
+
+const inKoa = (holderOf) => () =>
+  serve(
+    new Koa()
+      .use((ctx, next) => {
+        holderOf(ctx).name = ctx.cookies.get('name');
+        if (!ctx.path.startsWith('/in/')) return next();
+        ctx.cookies.set('name', (ctx.body = ctx.path.slice(4)));
+      })
+      .use(createCache().koa())
+      .use((ctx) => {
+        ctx.set(PUBLIC);
+        ctx.body = ctx.path === '/about' ? 'About' : `Hello, ${holderOf(ctx).name}`;
+      })
+      .callback(),
+  );
+
+const inFastify = (nameOf) => async () => {
+  const { client } = await startFastify({}, async (app, cache) => {
+    app.register(globalThis.requireOutsideSandbox('@fastify/cookie'));
+    await app.register(cache.fastify());
+    app.addHook(
+      'onRequest',
+      async (request, reply) => void (reply.locals = { ...request.cookies }),
+    );
+    app.get('/in/:name', ({ params }, reply) => reply.setCookie('name', params.name).send());
+    app.get('/hello', (request, reply) =>
+      reply.headers(PUBLIC).send(`Hello, ${nameOf(request, reply)}`),
+    );
+    app.get('/about', (_request, reply) => reply.headers(PUBLIC).send('About'));
+  });
+  return client;
+};
 
 const expressSession = session({ secret: 's', resave: false, saveUninitialized: false });
 
 const SITES = {
   'express-session': inExpress(expressSession),
   'cookie-session': inExpress(cookieSession({ secret: 's' })),
-  'res.locals': inExpress(expressSession, (_req, res) => res.locals.user),
-  "Koa's ctx.state": () =>
-    serve(
-      new Koa()
-        .use((ctx, next) => {
-          ctx.state.user = ctx.cookies.get('name');
-          if (!ctx.path.startsWith('/in/')) return next();
-          ctx.cookies.set('name', (ctx.body = ctx.path.slice(4)));
-        })
-        .use(createCache().koa())
-        .use((ctx) => {
-          ctx.set(PUBLIC);
-          ctx.body = ctx.path === '/about' ? 'About' : `Hello, ${ctx.state.user}`;
-        })
-        .callback(),
-    ),
-  async '@fastify/cookie'() {
-    const { client } = await startFastify({}, async (app, cache) => {
-      app.register(globalThis.requireOutsideSandbox('@fastify/cookie'));
-      await app.register(cache.fastify());
-      app.get('/in/:name', ({ params }, reply) => reply.setCookie('name', params.name).send());
-      app.get('/hello', (request, reply) =>
-        reply.headers(PUBLIC).send(`Hello, ${request.cookies.name}`),
-      );
-      app.get('/about', (_request, reply) => reply.headers(PUBLIC).send('About'));
-    });
-    return client;
-  },
+  'res.locals': inExpress(expressSession, (_req, res) => res.locals.name),
+  "Koa's ctx.state": inKoa((ctx) => ctx.state),
+  "Koa's ctx.request": inKoa((ctx) => ctx.request),
+  "Koa's ctx": inKoa((ctx) => ctx),
+  '@fastify/cookie': inFastify((request) => request.cookies.name),
+  'reply.locals': inFastify((_request, reply) => reply.locals.name),
 };
 
 test.each(Object.keys(SITES))(

@@ -1,4 +1,4 @@
-import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { FastifyInstance, FastifyReply, RouteOptions } from 'fastify';
 import { pendingFragments } from '../../core/fragments/add-fragment';
 import type { CacheState } from '../../core/middleware-instance';
 import { addLastHook, checkLastHooks } from '../../patches/fastify';
@@ -31,10 +31,14 @@ function addReplyHooks(app: FastifyInstance): void {
   });
   app.addHook('onSend', step('beforeSend'));
   app.addHook('onRoute', (route) => {
-    if (![route.method].flat().some((method) => method === 'GET' || method === 'HEAD')) return;
+    if (!answersReads(route)) return;
     addLastHook(app, route, 'preSerialization', step('beforeSerialization'));
     addLastHook(app, route, 'onSend', step('afterHooks'));
   });
+}
+
+export function answersReads(route: RouteOptions): boolean {
+  return [route.method].flat().some((method) => method === 'GET' || method === 'HEAD');
 }
 
 function step(name: 'beforeSerialization' | 'beforeSend' | 'afterHooks') {

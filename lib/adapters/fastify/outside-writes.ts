@@ -1,7 +1,8 @@
 // A plugin caches only within its context. But a write anywhere in the application may change its pages.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { isUnsafe } from '../../http/unsafe';
-import { isWithin, rootOf } from '../../patches/fastify';
+import type { CacheState } from '../../core/middleware-instance';
+import { isSuccess, isUnsafe } from '../../http/unsafe';
+import { lineageOf } from '../../patches/fastify';
 
 export type Hook = (
   request: FastifyRequest,
@@ -9,21 +10,26 @@ export type Hook = (
   done: (error?: Error) => void,
 ) => void;
 
-/** By the root of each application, the contexts in which a plugin is registered. */
-const contextsOf = new WeakMap<FastifyInstance, FastifyInstance[]>();
+/** For each cache, the contexts in which one of its plugins is registered. */
+const contextsOf = new WeakMap<CacheState, WeakSet<object>>();
 
-/** Runs `hook` for each write to a route that is outside every plugin's context. */
-export function onOutsideWrite(app: FastifyInstance, hook: Hook): void {
-  const root = rootOf(app);
-  const contexts = contextsOf.get(root) ?? [];
-  contextsOf.set(root, contexts);
-  contexts.push(app);
+/** Runs `hook` for each write to a route that is outside the contexts of all the cache's plugins. */
+export function onOutsideWrite(app: FastifyInstance, cache: CacheState, hook: Hook): void {
+  const contexts = contextsOf.get(cache) ?? new WeakSet();
+  contextsOf.set(cache, contexts.add(app));
+  const root = lineageOf(app).at(-1) ?? app;
   if (app === root) return;
 
-  root.addHook('preHandler', (request, reply, done) => {
-    const isOutside =
-      isUnsafe(request.method) && !contexts.some((it) => isWithin(it, request.server));
-    if (isOutside) hook(request, reply, done);
+  const SEEN = Symbol('tagstamp outside write');
+  const tagstamp: Hook = (request, reply, done) => {
+    const isNew = isUnsafe(request.method) && !(SEEN in request);
+    if (!isNew || lineageOf(request.server).some((it) => contexts.has(it))) return done();
+    hook(Object.assign(request, { [SEEN]: true }), reply, done);
+  };
+  root.addHook('preHandler', tagstamp);
+  // A hook may do the route's work and answer, so that `preHandler` never runs.
+  root.addHook('onSend', function tagstampOnSend(request, reply, _payload, done) {
+    if (isSuccess(reply.statusCode)) tagstamp(request, reply, done);
     else done();
   });
 }

@@ -11,7 +11,7 @@ import { compileAdapterPolicy } from '../../strategies/chooser';
 import type { Policy } from '../../strategies/policy';
 import type { Rules } from '../../strategies/rules';
 import { lateIdOf } from '../local-ids';
-import { addHooks } from './hooks';
+import { addHooks, answersReads } from './hooks';
 import { leaveOtherRoutesUnobserved, observeHooksOf } from './observe-hooks';
 import { onOutsideWrite, type Hook } from './outside-writes';
 import { FastifyAdapterRequest } from './request';
@@ -71,14 +71,14 @@ export function fastifyPlugin(
     const LOOKUP = Symbol('tagstamp');
     addHooks(app, instance.cache);
     leaveOtherRoutesUnobserved(app);
-    onOutsideWrite(app, byRoute(hookForOutside));
+    onOutsideWrite(app, instance.cache, byRoute(hookForOutside));
 
     app.addHook('onRoute', (route) => {
       const routeInstance = instanceFor(route.url, route.config as Config | undefined);
       const lookUp = hookFor(routeInstance, `${appId} ${nameOf(route)}`);
       route.config = Object.assign({}, route.config, { [LOOKUP]: lookUp });
       addLastHook(app, route, 'preHandler', lookUp);
-      if (routeInstance.choose.mayObserve) observeHooksOf(route, app);
+      if (answersReads(route) && routeInstance.choose.mayObserve) observeHooksOf(route, app);
     });
 
     // A route from before the plugin has hooks that the cache cannot get behind. It only invalidates.

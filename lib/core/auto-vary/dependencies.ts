@@ -57,7 +57,7 @@ export function dependenciesOf(
     ? anyCredentialHeader(policy)
     : credentialsAmong(vary, policy)[0];
   credentialsRead.push(...vary.filter(isNamedLikeCredential));
-  if (hasCopied || (hasReadIdentity && policy.credential === 'credential-header'))
+  if (hasCopied || hasReadIdentity)
     credentialsRead.push(...credentialsAmong(allNames(policy), policy));
   const stated = [...namesIn(response.vary), ...policy.key.vary];
   const unstated = credentialsRead.filter((name) => !stated.includes(name));

@@ -1,16 +1,31 @@
-// Middleware before the cache turns a credential into a session or a user. A handler that reads those
-// has read the credential, though it never touches a header.
+// Middleware before the cache turns a credential into a session, a user or a greeting. A handler that
+// reads what middleware has left on the request may have read the credential, without touching a header.
+import { IncomingMessage } from 'node:http';
+import { Socket } from 'node:net';
 import type { AdapterRequest } from '../adapter-request';
 
-/** Where the usual packages for cookies, sessions and authentication leave their results. */
-const NAMES = ['cookies', 'signedCookies', 'session', 'user', 'currentUser', 'auth', 'oidc', 'jwt'];
+/** Packages for sessions and authentication may define these on a prototype. */
+const USUAL = ['session', 'user', 'auth'];
 
-/** Calls back each time that one of those is read, on the request or among its locals. */
-export function watchIdentity({ req, res, native }: AdapterRequest, read: () => void): void {
-  const locals = [Reflect.get(res, 'locals'), Reflect.get(native as object, 'state')] as unknown[];
-  for (const holder of new Set([req, native, ...locals])) {
+/** What Node, the frameworks, their routers and loggers put there, which tells nothing of a credential. */
+const NEUTRAL = new Set([
+  ...Object.keys(new IncomingMessage(new Socket())),
+  ...['req', 'res', 'raw', 'request', 'response', 'ctx', 'app', 'state', 'locals', 'headers'],
+  ...['originalUrl', 'baseUrl', 'mountPath', 'params', 'query', 'body', 'next', 'respond'],
+  ...['route', 'router', 'routerPath', 'routerName', 'matched', 'captures', 'id', 'log'],
+]);
+
+/** Calls back each time that one of middleware's results is read. */
+export function watchIdentity({ req, res, native, reply }: AdapterRequest, read: () => void): void {
+  const { request, state } = native as Record<string, unknown>;
+  const locals = [res, reply].map((it) => (it as { locals?: unknown } | undefined)?.locals);
+  for (const holder of new Set([req, native, request, state, ...locals])) {
     if (typeof holder !== 'object' || holder === null) continue;
-    for (const name of NAMES) watchProperty(holder, name, read);
+    const isLocals = holder === state || locals.includes(holder);
+    const own = Object.keys(holder).filter(
+      (it) => isLocals || !(NEUTRAL.has(it) || it.startsWith('_')),
+    );
+    for (const name of new Set([...own, ...USUAL])) watchProperty(holder, name, read);
   }
 }
 

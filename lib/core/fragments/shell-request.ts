@@ -1,7 +1,8 @@
 // What a shell's subrequest leaves out of the visitor's request.
+import { isIP } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { textOf } from '../../http/fields';
-import { nameOf, newCookies, pairsIn } from '../../http/headers/cookies';
+import { textOf, type Headers } from '../../http/fields';
+import { nameOf, pairsIn } from '../../http/headers/cookies';
 import { isAddress, isCustom, isNamedLikeCredential, maySelect } from '../../http/request-headers';
 import { socketOf } from '../../patches/node';
 import type { Rules } from '../../strategies/rules';
@@ -44,7 +45,9 @@ export class ShellRequest {
     const isKept = (name: string): boolean =>
       !this.hides(name) || (keepsAddress && isAddress(name));
     const kept = lines.filter((_text, index) => isKept(String(lines[index & ~1]).toLowerCase()));
-    const cookies = this.hides('cookie') ? this.#cookiesForVariant(adapter) : '';
+    const cookies = this.hides('cookie')
+      ? this.cookiesForVariant(adapter.req.headers).join('; ')
+      : '';
     if (cookies) kept.push('cookie', cookies);
     if (!isKept('x-forwarded-for') && adapter.req.headers['x-forwarded-for'])
       kept.push('x-forwarded-for', NO_ADDRESS);
@@ -74,14 +77,20 @@ export class ShellRequest {
   }
 
   /** A `variant` may be made from a cookie that is not personal, such as the language's. */
-  #cookiesForVariant({ req, res }: AdapterRequest): string {
+  cookiesForVariant(request: Headers): string[] {
     const { variant, cookies } = this.rules;
-    if (!variant) return '';
-    const replaced = newCookies(req.headers, res.getHeaders(), cookies.inResponse).map(nameOf);
-    return pairsIn(req.headers)
-      .filter((pair) => cookies.inRequest(nameOf(pair)) && !replaced.includes(nameOf(pair)))
-      .join('; ');
+    return variant ? pairsIn(request).filter((pair) => cookies.inRequest(nameOf(pair))) : [];
   }
+}
+
+/** The client's addresses that a shell's subrequest has been given. */
+export function addressesOf({ req }: AdapterRequest): string[] {
+  const { headers } = req;
+  const given = Object.keys(headers)
+    .filter(isAddress)
+    .map((name) => textOf(headers[name]));
+  const words = [socketOf(req).remoteAddress, ...given].join(' ').split(/[^\w.:]+|::ffff:/);
+  return words.map((word) => word.replace(/^([\d.]+):\d+$/, '$1')).filter((word) => isIP(word));
 }
 
 /** True if the framework has believed an `X-Forwarded-` header. Any client can send one. */

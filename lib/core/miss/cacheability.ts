@@ -7,6 +7,7 @@ import { tagLimitReason } from '../../tags';
 import { afterRevalidation, dependenciesOf, NO_DEPENDENCIES } from '../auto-vary/dependencies';
 import type { Dependencies } from '../auto-vary/dependencies';
 import { namesWithMarker } from '../fragments/head';
+import { addressesOf } from '../fragments/shell-request';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import { isMadeFrom, type Head } from './head-recorder';
@@ -56,6 +57,7 @@ export class Cacheability {
     if (this.#isSkipped) return 'skip';
     const { head, isWhole } = this.recorder;
     if (head && this.#hasStrayFragment(head)) return 'fragment';
+    if (head && this.#showsAddress(head)) return 'no-shell';
     return isWhole ? this.#lateReason(terms, sent) : 'incomplete';
   }
 
@@ -85,6 +87,15 @@ export class Cacheability {
       headers['content-encoding'] !== undefined ||
       namesWithMarker(headers, markers).length > 0
     );
+  }
+
+  /** A shell may depend on the country of its visitor's address, but must not show the address to others. */
+  #showsAddress({ headers }: Head): boolean {
+    const { state, adapter } = this.context;
+    if (!state.subrequest?.keepsAddress) return false;
+    const { primary } = this.lookup.policy.key;
+    const page = JSON.stringify(headers) + String(this.recorder.wholeBody?.toString('latin1'));
+    return addressesOf(adapter).some((it) => page.includes(it) && !primary.includes(it));
   }
 
   /** What can still change while the body is written. */

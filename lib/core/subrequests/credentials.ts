@@ -4,6 +4,7 @@ import type { ServerResponse } from 'node:http';
 import { TagstampError } from '../../errors';
 import { credentialNames, renewsCredentials, replacementsIn } from '../../http/credentials';
 import { linesOf, type Headers } from '../../http/fields';
+import { nameOf } from '../../http/headers/cookies';
 import { afterHead, watchHead } from '../../node/intercept/watch-head';
 import { distinct } from '../../node/request';
 import type { CacheState } from '../middleware-instance';
@@ -19,10 +20,14 @@ export class CopiedCredentials {
 
   /** Absent if the subrequest would have none. */
   static of(context: RequestContext, policy: ResolvedPolicy): CopiedCredentials | undefined {
-    if (policy.shell?.isAnonymous) return undefined;
+    const { shell, choice } = policy;
+    const { inResponse } = choice.rules.cookies;
     const sent = distinct(context.req.rawHeaders);
-    if (credentialNames(sent).length === 0) return undefined;
-    return new CopiedCredentials(context, sent, policy.choice.rules.cookies.inResponse);
+    // A cookie that `cookies.only` leaves out may still be one that works only once.
+    const hasAny = shell?.isAnonymous
+      ? shell.cookiesForVariant(context.req.headers).some((pair) => !inResponse(nameOf(pair)))
+      : credentialNames(sent).length > 0;
+    return hasAny ? new CopiedCredentials(context, sent, inResponse) : undefined;
   }
 
   private constructor(

@@ -23,8 +23,6 @@ interface Purpose extends Omit<SubrequestObserver, 'failed' | 'shell' | 'strayed
   url: string;
   /** True if the visitor's response waits for it, and so can pass on a credential that it renews. */
   isAwaited?: boolean;
-  /** True if an anonymous shell is to be rendered with the visitor's address. */
-  keepsAddress?: boolean;
   strayed?(): void;
   /** `response` is absent if the server has not read the request. */
   failed(error: unknown, response: ServerResponse | undefined): void;
