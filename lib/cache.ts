@@ -187,6 +187,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
     clear: () => reported({ tags: [], all: true, soft: false }, () => store.clear()),
     on(event, listener) {
       events.on(event, listener);
+      if (event === 'invalidate') for (const source of state.sources) source.wake();
       return cache;
     },
     off(event, listener) {
@@ -194,7 +195,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
       return cache;
     },
     stats: () => events.stats(),
-    metrics: collectMetrics(events, store),
+    metrics: collectMetrics(events, store, state.sources),
     async close() {
       events.close();
       handler.close();

@@ -18,9 +18,9 @@ describePostgres('on one Redis and one PostgreSQL', () => {
     await database.psql(BLOG);
     const env = { PREFIX: ownOptions().prefix, REDIS_URL: redis.url, DATABASE_URL: database.url };
 
-    async function start(name) {
+    async function start(name, { installs = true } = {}) {
       const app = await startAs(name, 'postgres-app', env);
-      expect((await app.get('/install')).status).toBe(200);
+      if (installs) expect((await app.get('/install')).status).toBe(200);
       // A busy machine can hold a poll up for so long that nothing is served.
       const following = () => until(async () => (await app.state()).isFollowing);
 
@@ -60,6 +60,29 @@ describePostgres('on one Redis and one PostgreSQL', () => {
       await earlier.close();
       await database.psql(RETITLE);
       expect(await (await start(second)).readAll()).toEqual(afterRetitle(first, second));
+    });
+
+    test('the second follows writes and the schema without installing', async () => {
+      const { database, start } = await deployment();
+      await (await start(first)).close();
+      const { read } = await start(second, { installs: false });
+      for (const [sql, title] of [
+        [RETITLE, 'changed'],
+        ['ALTER TABLE posts RENAME title TO old; ALTER TABLE posts RENAME author TO title', '1'],
+      ]) {
+        await until(async () => (await read('/posts/1')).startsWith('hit'), 10_000);
+        await database.psql(sql);
+        await until(async () => (await read('/posts/1')).endsWith(` ${title}`), 10_000);
+      }
+      expect(await read('/posts/2')).toBe(`rendered ${second} 2`);
+    });
+
+    test('a dump of the data can be restored', async () => {
+      const { database, start } = await deployment();
+      for (const name of [first, second]) await (await start(name)).close();
+      const { stdout: dump } = await server.run('pg_dump', ['--data-only', database.url]);
+      await database.psql(`TRUNCATE users CASCADE;\n${dump}`);
+      expect(await (await start(first)).read('/posts/1')).toBe(`rendered ${first} one`);
     });
 
     describe.each(ORDERS)('the %s one renders, and the %s one reads', (renderer, reader) => {

@@ -1,6 +1,7 @@
 // Fetches a server for the tests from Debian's packages, without changing the system.
 const { execFileSync } = require('node:child_process');
-const { mkdirSync, readdirSync, rmSync } = require('node:fs');
+const { chmodSync, cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync } = require('node:fs');
+const { tmpdir } = require('node:os');
 const path = require('node:path');
 
 /**
@@ -50,4 +51,16 @@ function subfoldersOf(folder) {
   }
 }
 
-module.exports = { environmentOf, subfoldersOf, unpack };
+/** Some servers refuse to run as root, so they then run as `nobody`. */
+const UNPRIVILEGED = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : {};
+
+/** A copy that lasts as long as this process, since `nobody` may have no way into the project's folder. */
+function readableCopy(root) {
+  const folder = mkdtempSync(path.join(tmpdir(), 'tagstamp-programs-'));
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  cpSync(root, folder, { recursive: true, verbatimSymlinks: true });
+  chmodSync(folder, 0o755);
+  return folder;
+}
+
+module.exports = { environmentOf, readableCopy, subfoldersOf, unpack, UNPRIVILEGED };

@@ -2,6 +2,8 @@
 export class History {
   reads = 0;
   hits = 0;
+  /** By application. */
+  hitsBy = new Map();
   rejected = 0;
   /** What went wrong with each request that did not get a 200. */
   failures = [];
@@ -10,9 +12,10 @@ export class History {
   /** By item, in the order of their arrival. */
   #acknowledgements = new Map();
 
-  read(beganAt, items, versions, isHit) {
+  read(app, beganAt, items, versions, isHit) {
     this.reads += 1;
     this.hits += isHit;
+    this.hitsBy.set(app, (this.hitsBy.get(app) ?? 0) + isHit);
     this.#shown.push({ beganAt, items, versions });
   }
 

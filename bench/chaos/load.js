@@ -23,11 +23,9 @@ export function startLoad(apps, seed, { writtenItems = ITEMS, mayFail = () => fa
   async function read(random, first = random.below(ITEMS)) {
     const items = [first, (first + 1) % ITEMS];
     const headers = { Host: 'shop.example', 'X-Variant': random.below(2) };
-    const beganAt = performance.now();
-    const [versions, isHit] = await json(random.pick(apps), `/pages/${items.join('/')}`, {
-      headers,
-    });
-    history.read(beganAt, items, versions, isHit);
+    const [app, beganAt] = [random.pick(apps), performance.now()];
+    const [versions, isHit] = await json(app, `/pages/${items.join('/')}`, { headers });
+    history.read(app, beganAt, items, versions, isHit);
   }
 
   async function write(random) {

@@ -31,7 +31,14 @@ store.invalidate = async (tags) => {
   });
 };
 
-const app = express().use(cache.express());
+const app = express();
+
+app.get('/stall/:milliseconds', ({ params }, res) => {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Number(params.milliseconds));
+  res.end();
+});
+
+app.use(cache.express());
 
 app.get('/pages/:first/:second', async ({ params }, res) => {
   const versionOf = (id) => pool.query('SELECT version FROM items WHERE id = $1', [id]);

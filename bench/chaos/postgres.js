@@ -1,6 +1,7 @@
 // The deployment in which PostgreSQL gives the tags. Here the applications and the database fail too.
 import { setTimeout as sleep } from 'node:timers/promises';
 import findPostgres from '../../__tests__/support/postgres/find-postgres.js';
+import { findPoolers, startPgBouncer } from '../../__tests__/support/postgres/poolers.js';
 import { PostgresServer } from '../../__tests__/support/postgres/server.js';
 import { RedisServer } from '../../__tests__/support/redis/server.js';
 import { request, startServer } from '../support/running.js';
@@ -13,12 +14,28 @@ const PROMISED_DELAY = 1000;
 /** Only faults write to the items from here on, so that no other write hides a lost invalidation. */
 const FIRST_QUIET_ITEM = 80;
 
+/** After a fault, each process has so many milliseconds to give so many hits. */
+const [RECOVERY_TIME, RECOVERY_HITS] = [10_000, 50];
+
+/** Reading the view would lock its tables in one order. A migration locks them in the other. */
+const SCHEMA = `CREATE TABLE items (id int PRIMARY KEY, version int DEFAULT 0);
+  INSERT INTO items SELECT generate_series(0, ${ITEMS - 1});
+  CREATE TABLE notes (item int);
+  CREATE VIEW noted AS SELECT id FROM items JOIN notes ON item = id;`;
+
+const MIGRATION = `ALTER TABLE notes ADD text text;
+  BEGIN; ALTER TABLE notes DROP text; SELECT pg_sleep(2); ALTER TABLE items ADD size int; COMMIT;
+  CREATE OR REPLACE VIEW noted AS SELECT id FROM items JOIN notes ON item = id;
+  BEGIN; ALTER TABLE items DROP size; SELECT pg_sleep(1); ALTER TABLE notes ALTER item SET DEFAULT 0; COMMIT;`;
+
 const restartBy = (stop) =>
-  async function restart({ postgres, random, unavailable }) {
+  async function restart({ postgres, pooledPsql, random, unavailable }) {
     await unavailable(async () => {
       await postgres[stop]();
       await sleep(random.below(1500));
       await postgres.revive();
+      // PgBouncer waits a second before it connects again.
+      while (!(await pooledPsql('SELECT').catch(() => {}))) await sleep(100);
     });
   };
 
@@ -32,11 +49,15 @@ export const POSTGRES_FAULTS = {
         // The write may have failed, on a connection from before a restart.
         await victim.stop();
       });
-      apps[index] = await startApp();
+      apps[index] = await startApp(index);
     });
   },
-  'write in psql': ({ database, lateWrite }) =>
-    lateWrite((item) => database.psql(`UPDATE items SET version = version + 1 WHERE id = ${item}`)),
+  'write in psql': ({ pooledPsql, lateWrite }) =>
+    lateWrite((item) => pooledPsql(`UPDATE items SET version = version + 1 WHERE id = ${item}`)),
+  migrate: ({ database, history }) =>
+    database.psql(MIGRATION).catch(({ message }) => history.failures.push(message)),
+  'stall the event loops': ({ apps, random }) =>
+    Promise.all(apps.map((app) => request(app, `/stall/${1000 + random.below(1500)}`))),
   'crash the database': restartBy('kill'),
   'restart the database': restartBy('shutDown'),
   'flush Redis': ANYWHERE.flush,
@@ -45,14 +66,19 @@ export const POSTGRES_FAULTS = {
 
 /** Starts everything, and the load. `context` is for the faults. */
 export async function startOnPostgres(seed, random) {
-  if (!findPostgres()) process.exit(1);
+  if (!findPostgres() || !findPoolers()) process.exit(1);
   const [postgres, redis] = [await new PostgresServer().start(), await new RedisServer().start()];
   const database = await postgres.createDatabase();
-  await database.psql(`CREATE TABLE items (id int PRIMARY KEY, version int DEFAULT 0);
-    INSERT INTO items SELECT generate_series(0, ${ITEMS - 1})`);
-  const settings = { redis: redis.url, database: database.url, seed };
-  const startApp = () => startServer(new URL('postgres-app.js', import.meta.url), settings);
-  const apps = await Promise.all([startApp(), startApp(), startApp()]);
+  await database.psql(SCHEMA);
+  const bouncer = await startPgBouncer(postgres, 4);
+  const pooled = bouncer.urlOf(database.name);
+  const pooledPsql = (sql) => postgres.run('psql', ['-X', pooled, '-c', sql]);
+
+  const urls = [database.url, pooled, pooled];
+  const script = new URL('postgres-app.js', import.meta.url);
+  const startApp = (index) =>
+    startServer(script, { redis: redis.url, database: urls[index], seed });
+  const apps = await Promise.all([...urls.keys()].map(startApp));
 
   let availableSince = 0;
   const mayFail = (beganAt) => beganAt < availableSince;
@@ -76,7 +102,18 @@ export async function startOnPostgres(seed, random) {
     await sleep(PROMISED_DELAY);
   }
 
-  const own = { apps, startApp, postgres, database, unavailable, lateWrite };
+  /** Returns how long that took. */
+  async function recovery() {
+    const [start, hitsOf] = [performance.now(), (app) => load.history.hitsBy.get(app) ?? 0];
+    const before = apps.map(hitsOf);
+    while (apps.some((app, index) => hitsOf(app) < before[index] + RECOVERY_HITS)) {
+      if (performance.now() - start > RECOVERY_TIME) throw new Error('Hits have not come back.');
+      await sleep(20);
+    }
+    return performance.now() - start;
+  }
+
+  const own = { apps, startApp, postgres, database, pooledPsql, unavailable, lateWrite };
   const context = async () => ({ ...own, server: redis, any: redis });
-  return { ...load, apps, servers: [postgres, redis], context };
+  return { ...load, apps, servers: [bouncer, postgres, redis], context, recovery };
 }

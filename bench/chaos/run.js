@@ -53,10 +53,12 @@ const onRedis = (deployment, args) => async (seed, random) => {
 /** Keeps up the load while `script` runs, and then checks what the clients saw. */
 async function trial(start, script) {
   const random = randomFrom(seed);
-  const { history, stop, apps, servers, context } = await start(seed, random);
+  const { history, stop, apps, servers, context, recovery } = await start(seed, random);
+  const recoveries = [];
   async function inflict(fault) {
     await sleep(CALM);
-    await fault({ ...(await context()), random });
+    await fault({ ...(await context()), random, history });
+    if (recovery) recoveries.push(await recovery());
   }
   const faults = await script({ history, inflict, random });
   // The cache has to come back by itself.
@@ -83,6 +85,7 @@ async function trial(start, script) {
     'stale for ms': Math.round(stale.at(-1) - stale[0]) || 0,
     failed: history.failures.length,
     crashes: crashed.length,
+    ...(recovery && { 'longest recovery ms': Math.round(Math.max(...recoveries)) }),
   };
 }
 

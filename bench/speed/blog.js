@@ -5,7 +5,7 @@ import { PostgresServer } from '../../__tests__/support/postgres/server.js';
 import { randomFrom } from '../support/random.js';
 import { request, startServer } from '../support/running.js';
 import { commandFor } from './contender.js';
-import { interleaved, median, ratioOf } from './rounds.js';
+import { interleaved, median, rateOf, ratioOf } from './rounds.js';
 
 const [POSTS, AUTHORS, PAGES] = [200, 20, 10];
 const COMPARED_REQUESTS = 10_000;
@@ -58,17 +58,6 @@ async function compare(cached, uncached) {
     previous.set(path, truth);
   }
   return counts;
-}
-
-/** Calls a second, with so many callers. */
-async function rateOf(call, { callers = 1, milliseconds = 500 } = {}) {
-  const start = performance.now();
-  let calls = 0;
-  async function caller() {
-    for (; performance.now() - start < milliseconds; calls++) await call();
-  }
-  await Promise.all(Array.from({ length: callers }, caller));
-  return (1000 * calls) / (performance.now() - start);
 }
 
 export async function blog({ node, rounds }) {

@@ -17,3 +17,14 @@ export async function interleaved(rounds, subjects, measure) {
 
 /** The median of the per-round ratios. */
 export const ratioOf = (ours, theirs) => median(ours.map((value, round) => value / theirs[round]));
+
+/** Calls a second, with so many callers. */
+export async function rateOf(call, { callers = 1, milliseconds = 500 } = {}) {
+  const start = performance.now();
+  let calls = 0;
+  async function caller() {
+    for (; performance.now() - start < milliseconds; calls++) await call();
+  }
+  await Promise.all(Array.from({ length: callers }, caller));
+  return (1000 * calls) / (performance.now() - start);
+}

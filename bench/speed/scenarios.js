@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { blog } from './blog.js';
 import { Contender } from './contender.js';
+import { postgres } from './postgres.js';
 import { interleaved, median, ratioOf } from './rounds.js';
 
 const URLS = 100_000;
@@ -101,4 +102,4 @@ async function memory({ node, redis }) {
   return figures;
 }
 
-export const SCENARIOS = { zipf, latency, invalidation, memory, blog };
+export const SCENARIOS = { zipf, latency, invalidation, memory, blog, postgres };

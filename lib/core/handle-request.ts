@@ -15,7 +15,8 @@ import { batchHit } from './hit/batching';
 import { sendHit } from './hit/send-hit';
 import { handleWrite } from './invalidation/handle-write';
 import { UnansweredWrites } from './invalidation/unanswered-writes';
-import { LookupResult } from './lookup-result';
+import { lookUp } from './look-up';
+import type { LookupResult } from './lookup-result';
 import type { CacheState, MiddlewareInstance } from './middleware-instance';
 import { tagsBeforeHead } from './miss/create-entry';
 import { Rendering } from './miss/rendering';
@@ -72,11 +73,9 @@ export class RequestHandler {
 
   /** A request that has waited in vain comes back here, with what is left of its `budget`. */
   #lookUp(context: RequestContext, policy: ResolvedPolicy, budget?: WaitBudget): Awaitable<void> {
-    const { sequence } = this.#inFlight;
     return attempt(
-      () => context.cache.store.lookup(policy.key),
-      (lookup) =>
-        this.#answer(context, new LookupResult(context, policy, lookup, sequence), budget),
+      () => lookUp(context, policy, this.#inFlight.sequence),
+      (lookup) => this.#answer(context, lookup, budget),
       (error) => failOpen(context, 'store-error', error),
     );
   }

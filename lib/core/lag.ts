@@ -25,7 +25,7 @@ export class Lag {
 
   /** Stamps tell only the second of an invalidation. This notes when the process's own ones end. */
   follow(events: Events): void {
-    events.on('invalidate', () => this.#note(this.store.clock.position));
+    events.watch('invalidate', () => this.#note(this.store.clock.position));
   }
 
   /** The checksum of one lag ago, or else an earlier one. `now` is the store's time. */

@@ -2,7 +2,6 @@ import { fitsUpstream } from '../http/header-edits';
 import type { Forward } from '../http/headers/cache-status';
 import { upstreamVary } from '../http/headers/vary';
 import { performance } from '../node/timers';
-import type { Source } from '../sources/source';
 import { nameOf, type Entry, type Lookup } from '../stores/store';
 import { anyCredentialHeader } from './auto-vary/dependencies';
 import type { RequestContext } from './request-context';
@@ -30,6 +29,8 @@ export class LookupResult {
     lookup: Lookup,
     /** `InFlightRenderings.sequence` when the store was asked. */
     readonly sequence: number,
+    /** The versions of the sources that were following when the request arrived. */
+    private readonly sourceVersions: readonly string[],
   ) {
     this.at = lookup.now;
     this.checksum = lookup.checksum;
@@ -59,7 +60,7 @@ export class LookupResult {
     const { res, cache } = this.context;
     const { autoVary, dryRun, override } = policy.choice.rules;
     if (entry.isMismatched && !dryRun) return false;
-    if (entry.sourceVersions && !areCurrent(entry.sourceVersions, cache.sources)) return false;
+    if (entry.sourceVersions?.some((it) => !this.sourceVersions.includes(it))) return false;
     if (entry.slots?.some(([, name]) => !cache.fragments.has(name))) return false;
     if (!policy.shell && (!entry.isPublic || override)) {
       if (policy.credential || (entry.copiedHeaders && anyCredentialHeader(policy))) return false;
@@ -84,10 +85,6 @@ export class LookupResult {
   #elapsed(): number {
     return Math.floor(performance.now() - this.#receivedAt);
   }
-}
-
-function areCurrent(versions: readonly string[], sources: readonly Source[]): boolean {
-  return versions.every((version) => sources.some((source) => source.version === version));
 }
 
 function ttlOf({ bornAt, expiresAt }: Entry, { now, softenedAt = Infinity }: Lookup): number {

@@ -28,7 +28,7 @@ export function logDecisions(events: Events): void {
     log(event, `stored ${event.bytes} bytes for ${event.ttl} s${selected}`);
   });
   events.on('mismatch', (event) => log(event, `mismatch (${event.difference})`));
-  events.on('invalidate', ({ tags, all, soft }) => {
+  events.watch('invalidate', ({ tags, all, soft }) => {
     debug('invalidated %s%s', all ? 'everything' : `${tags.length} tag(s)`, soft ? ', softly' : '');
   });
   events.watchErrors(({ code, message }) => {

@@ -73,6 +73,7 @@ export class Events {
     invalidate: [],
     error: [],
   };
+  readonly #own = new Set<object>();
   readonly #watchers: Listener<'error'>[] = [];
   readonly #reported = new Set<Error>();
   readonly #warned = new Set<string | undefined>();
@@ -83,6 +84,16 @@ export class Events {
 
   off<Name extends EventName>(name: Name, listener: Listener<Name>): void {
     this.#listeners[name] = this.#checked(name, listener).filter((other) => other !== listener);
+  }
+
+  /** For the library's own listeners, which `hasListener` does not count. */
+  watch<Name extends EventName>(name: Name, listener: Listener<Name>): void {
+    this.#own.add(listener);
+    this.on(name, listener);
+  }
+
+  hasListener(name: EventName): boolean {
+    return this.#listeners[name].some((listener) => !this.#own.has(listener));
   }
 
   /** `describe` is called only if there is a listener. */

@@ -1,16 +1,21 @@
 import { TagstampError } from '../errors';
+import { SOURCE_STATES, type Source } from '../sources/source';
 import type { Store } from '../stores/store';
 import type { Events } from './events';
 import { Histogram } from './histogram';
 import { counter, gauge, histogram, type Sample } from './prometheus';
 
 /** Starts counting events. Returns a function that renders the Prometheus text. */
-export function collectMetrics(events: Events, store: Store): () => string {
+export function collectMetrics(
+  events: Events,
+  store: Store,
+  sources: readonly Source[],
+): () => string {
   const kinds = new Map(Object.entries({ hard: 0, soft: 0, all: 0 }));
   const errors = new Map(Object.entries({ TAGSTAMP_STORE_FAILED: 0, TAGSTAMP_STORE_TIMEOUT: 0 }));
   const count = (counts: Map<string, number>, name: string): unknown =>
     counts.set(name, (counts.get(name) ?? 0) + 1);
-  events.on('invalidate', ({ all, soft }) => count(kinds, all ? 'all' : soft ? 'soft' : 'hard'));
+  events.watch('invalidate', ({ all, soft }) => count(kinds, all ? 'all' : soft ? 'soft' : 'hard'));
   events.watchErrors((it) => count(errors, it instanceof TagstampError ? it.code : 'other'));
 
   const by = (label: string, counts: Iterable<[string, number]>): Sample[] =>
@@ -21,6 +26,23 @@ export function collectMetrics(events: Events, store: Store): () => string {
     counter('comparisons', 'Entries compared with a new rendering.', events.comparisons) +
     counter('invalidations', 'Invalidations by this process that succeeded.', by('kind', kinds)) +
     counter('errors', 'Errors by code, those of the store included.', by('code', errors)) +
-    gauge('store_bytes', 'What this process holds of entries.', store.bytes ?? 0) +
+    gauge('store_bytes', 'What this process holds of entries.', [[{}, store.bytes ?? 0]]) +
+    (sources.length > 0 ? sourceMetrics(sources) : '') +
     histogram('store_latency_seconds', 'Round trips to Redis.', store.latency ?? new Histogram());
+}
+
+function sourceMetrics(sources: readonly Source[]): string {
+  const all = sources.map(({ kind, state }, index) => ({
+    labels: { source: kind, index: String(index) },
+    state,
+  }));
+  const isUp = (state: string): boolean => state === 'following' || state === 'idle';
+  const up = all.map(({ labels, state }): Sample => [labels, Number(isUp(state))]);
+  const states = all.flatMap(({ labels, state: own }) =>
+    SOURCE_STATES.map((state): Sample => [{ ...labels, state }, Number(state === own)]),
+  );
+  return (
+    gauge('source_up', '0 while a source keeps its pages from being served or stored.', up) +
+    gauge('source_state', '1 for the state that a source is in.', states)
+  );
 }

@@ -8,8 +8,8 @@ export function counter(name: string, help: string, samples: Iterable<Sample>): 
   return heading(`${name}_total`, 'counter', help) + lines.join('');
 }
 
-export function gauge(name: string, help: string, value: number): string {
-  return heading(name, 'gauge', help) + line(name, [{}, value]);
+export function gauge(name: string, help: string, samples: readonly Sample[]): string {
+  return heading(name, 'gauge', help) + samples.map((sample) => line(name, sample)).join('');
 }
 
 export function histogram(name: string, help: string, { buckets, sum }: Histogram): string {

@@ -1,7 +1,8 @@
 // `pg` has no hook between a message of the server and the query that it ends. This adds one to
 // `client.connection`. If the check fails, `postgres()` throws.
 import { EventEmitter } from 'node:events';
-import type { Client } from 'pg';
+import type { Socket } from 'node:net';
+import type { Client, ClientConfig } from 'pg';
 import { isThenable, type Awaitable } from '../node/promises';
 import { checkOnce, type FailedCheck } from './check';
 
@@ -33,14 +34,20 @@ export function checkPg(Kind: typeof Client): FailedCheck | undefined {
   return check(Kind, new Kind());
 }
 
+/** Every copy of this package in the process knows it, as after a hot reload. */
+const IS_WATCHED = Symbol.for('tagstamp watched connection');
+
 export function watchMessages({ connection }: Client, watcher: MessageWatcher): void {
+  // Another copy's watcher comes after this one, and needs the notices too.
+  const isLast = !(IS_WATCHED in connection);
+  Reflect.set(connection, IS_WATCHED, true);
   const emit = connection.emit.bind(connection) as Emit;
   /** Present while a message is held back: those that have come since. */
   let waiting: Parameters<Emit>[] | undefined;
 
   function receive(name: string, message?: unknown): boolean {
     if (waiting) return waiting.push([name, message]) > 0;
-    if (name === 'notice' && watcher.notice((message as Error).message)) return true;
+    if (name === 'notice' && watcher.notice((message as Error).message) && isLast) return true;
     const holding = tell(watcher, name, message);
     if (!isThenable(holding)) return emit(name, message);
 
@@ -86,6 +93,15 @@ export function sendBehindOurs<Result>(client: Client, send: () => Result): Resu
   } finally {
     queue.unshift(ours);
   }
+}
+
+/** Where a client connects to, and from which port. If those are gone, it counts as having a proxy. */
+export function endsOf(client: Client): { config: ClientConfig; localPort: number | undefined } {
+  const { connectionParameters, connection } = client as Client & {
+    connectionParameters?: ClientConfig;
+  };
+  const config = connectionParameters ?? {};
+  return { config, localPort: (connection.stream as Partial<Socket>).localPort };
 }
 
 /** The methods by which a client feeds a cursor, a stream or another object with `submit`. */

@@ -1,16 +1,18 @@
 // Finds PostgreSQL for the tests, the benchmarks and the blog, without changing the system.
 // POSTGRES_BIN names the folder of another version's programs.
 const { spawnSync } = require('node:child_process');
-const { chmodSync, cpSync, existsSync, mkdtempSync, realpathSync, rmSync } = require('node:fs');
-const { tmpdir } = require('node:os');
+const { existsSync, realpathSync } = require('node:fs');
 const path = require('node:path');
-const { environmentOf, subfoldersOf, unpack } = require('../debian');
+const {
+  environmentOf,
+  readableCopy,
+  subfoldersOf,
+  unpack,
+  UNPRIVILEGED: USER,
+} = require('../debian');
 
 const HOME = path.join(__dirname, '../../../.postgres');
 const ROOT = path.join(HOME, 'root');
-
-/** PostgreSQL refuses to run as root, so it then runs as `nobody`. */
-const USER = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : {};
 
 const NO_POSTGRES = `
 ${'!'.repeat(80)}
@@ -48,16 +50,7 @@ function installed() {
 
 function unpacked() {
   const from = (root) => firstWorking(debianFolders(root), environmentOf(root));
-  return existsSync(ROOT) ? (from(ROOT) ?? from(readableCopy())) : undefined;
-}
-
-/** `nobody` may have no way into the project's folder. */
-function readableCopy() {
-  const folder = mkdtempSync(path.join(tmpdir(), 'tagstamp-postgres-programs-'));
-  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
-  cpSync(ROOT, folder, { recursive: true, verbatimSymlinks: true });
-  chmodSync(folder, 0o755);
-  return folder;
+  return existsSync(ROOT) ? (from(ROOT) ?? from(readableCopy(ROOT))) : undefined;
 }
 
 function download() {

@@ -11,6 +11,8 @@ const { PostgresServer } = require('./server');
 
 const describePostgres = JSON.parse(process.env.TEST_POSTGRES) ? describe : describe.skip;
 
+const describePoolers = process.env.TEST_POOLERS ? describe : describe.skip;
+
 const BLOG = `
   CREATE TABLE users (id int PRIMARY KEY, name text UNIQUE, token uuid UNIQUE);
   CREATE TABLE posts (id int PRIMARY KEY, author int REFERENCES users ON DELETE CASCADE, title text);
@@ -40,6 +42,20 @@ async function connectTo(url, options) {
   afterTest(() => client.end());
   return client;
 }
+
+/** A new database with the blog's tables, and with `more`. */
+async function newBlog(server, more = '') {
+  const database = await server.createDatabase();
+  await database.psql(BLOG + more);
+  return database;
+}
+
+/** Resolves with a page once it is a hit. */
+const untilHit = (get) => until(() => get().then((page) => page.outcome === 'hit' && page), 20_000);
+
+/** Resolves once a page shows a text. */
+const untilShown = (get, text) =>
+  until(async () => JSON.stringify((await get()).body).includes(text), 10_000);
 
 /** Makes a database with `schema`, and a site on it. */
 async function newSite(server, { schema = BLOG, ...options } = {}) {
@@ -104,13 +120,25 @@ async function rowsOf(client, ...query) {
   return (await client.query(...query)).rows;
 }
 
+/** A new copy of the package, as after a hot reload. */
+function reloadPackage() {
+  let copy;
+  jest.isolateModules(() => (copy = { ...require('tagstamp'), ...require('tagstamp/postgres') }));
+  return copy;
+}
+
 module.exports = {
   BLOG,
   connectTo,
+  describePoolers,
   describePostgres,
+  newBlog,
   newSite,
   poolFor,
+  reloadPackage,
   rowsOf,
   siteOn,
+  untilHit,
+  untilShown,
   usePostgres,
 };

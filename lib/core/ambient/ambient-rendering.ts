@@ -16,6 +16,8 @@ export class AmbientRendering implements TrackedRendering {
   /** The versions of the sources that it has read from. */
   readonly sourceVersions = new Set<string>();
   #untracked: string | undefined;
+  /** By explanation. */
+  #reports: Map<string, () => void> | undefined;
   /** Dropped at the end, since a timer or a socket that the handler has made keeps this object alive. */
   #response: Taggable | undefined;
 
@@ -41,7 +43,7 @@ export class AmbientRendering implements TrackedRendering {
 
   /** Why a source cannot tell all that the response depends on. */
   get untracked(): string | undefined {
-    return this.#untracked ?? this.sources.find((source) => source.blindSpot)?.blindSpot;
+    return this.sources.find((source) => source.blindSpot)?.blindSpot ?? this.#untracked;
   }
 
   run<Result>(work: () => Result): Result {
@@ -57,8 +59,14 @@ export class AmbientRendering implements TrackedRendering {
     this.#response?.skip();
   }
 
-  markAsUntracked(explanation: string): void {
+  markAsUntracked(explanation: string, report?: () => void): void {
     this.#untracked ??= explanation;
+    if (report) (this.#reports ??= new Map()).set(explanation, report);
+  }
+
+  /** Call it if nothing else has kept the response from being stored. */
+  reportUntracked(): void {
+    for (const report of this.#reports?.values() ?? []) report();
   }
 
   /** What the handler reads from now on cannot have shaped the response. */

@@ -1,5 +1,5 @@
 import { attempt, rethrow } from '../../node/promises';
-import type { SourceHost } from '../../sources/source';
+import type { Checkpoint, SourceHost } from '../../sources/source';
 import type { Entry, Key, Store } from '../../stores/store';
 import type { CacheState } from '../middleware-instance';
 
@@ -14,7 +14,10 @@ export function hostFor(cache: CacheState, index: number): SourceHost {
   const key: Key = { primary, variant: () => primary };
 
   return {
-    allowsLag: cache.lag !== undefined,
+    lag: cache.lag?.milliseconds ?? 0,
+    get hasInvalidateListener() {
+      return events.hasListener('invalidate');
+    },
     invalidate: (tags) =>
       attempt(
         () => store.invalidate(tags),
@@ -26,7 +29,10 @@ export function hostFor(cache: CacheState, index: number): SourceHost {
       events.emit('invalidate', () => ({ tags: [], all: true, soft: false }));
     },
     error: (error) => events.error(error),
-    loadCheckpoint: async () => (await store.lookup(key)).entry?.body.toString(),
+    async loadCheckpoint() {
+      const { entry } = await store.lookup(key);
+      return entry && { position: entry.body.toString(), environment: entry.etag };
+    },
     async saveCheckpoint(checkpoint) {
       if (isStoreRemote) await store.save(key, entryOf(checkpoint, store), CHECKPOINT_LIFETIME);
     },
@@ -34,12 +40,13 @@ export function hostFor(cache: CacheState, index: number): SourceHost {
 }
 
 /** As an entry, a checkpoint is lost along with the tag log that it tells of. */
-function entryOf(checkpoint: string, store: Store): Entry {
+function entryOf({ position, environment }: Checkpoint, store: Store): Entry {
   const now = Date.now();
   return {
     status: 200,
     headers: [],
-    body: Buffer.from(checkpoint),
+    body: Buffer.from(position),
+    etag: environment,
     vary: [],
     isPublic: false,
     tags: [],

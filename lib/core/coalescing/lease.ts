@@ -1,6 +1,7 @@
 import { hasClientLeft } from '../../node/connection';
 import { isHolder, type Leases } from '../../stores/lease';
-import { LookupResult } from '../lookup-result';
+import { lookUp } from '../look-up';
+import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import type { InFlightRendering } from './in-flight';
 import type { WaitBudget } from './wait';
@@ -38,8 +39,7 @@ export async function takeLease(
     if (!claim.wasJustReleased) return true;
 
     // The previous holder may have stored the entry between our lookup and our claim.
-    const found = await store.lookup(rendering.key);
-    const again = new LookupResult(context, lookup.policy, found, lookup.sequence);
+    const again = await lookUp(context, lookup.policy, lookup.sequence);
     return again.ttl <= 0 && again.name === lookup.name;
   }
 

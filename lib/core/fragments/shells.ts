@@ -11,7 +11,8 @@ import type { Entry } from '../../stores/store';
 import { bypass, failOpen } from '../bypass';
 import type { WaitBudget } from '../coalescing/wait';
 import { sendEntry, sendHit } from '../hit/send-hit';
-import { LookupResult } from '../lookup-result';
+import { lookUp } from '../look-up';
+import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import type { Refusal } from '../response-state';
 import { allowsStaleIfError } from '../stale/stale-if-error';
@@ -67,9 +68,7 @@ export class Shells {
     let next: LookupResult | undefined;
     try {
       // The store decides, since the shell may be of another variant, or have been invalidated since.
-      const found = refusal ? undefined : await context.cache.store.lookup(policy.key);
-      next =
-        found && new LookupResult(context, { ...policy, isForced: false }, found, lookup.sequence);
+      if (!refusal) next = await lookUp(context, { ...policy, isForced: false }, lookup.sequence);
     } catch (error) {
       return failOpen(context, 'store-error', error);
     }

@@ -280,6 +280,7 @@ export class Rendering implements HeadWatcher {
         anyCredentialHeader(this.lookup.policy);
       context.report('bypass', { reason, header });
     } else if (reason === 'untracked-sql') {
+      context.state.ambient?.reportUntracked();
       context.report('miss', { reason, explanation: context.state.ambient?.untracked });
     } else context.report(this.#isBypass(reason) ? 'bypass' : 'miss', { reason });
   }

@@ -1,7 +1,8 @@
 import { TagstampError } from '../../errors';
 import { attempt, type Awaitable } from '../../node/promises';
-import { sleep } from '../../node/timers';
-import type { Source, SourceHost } from '../source';
+import { performance, sleep } from '../../node/timers';
+import { LONGEST_DELAY } from '../shared/poller';
+import type { Source, SourceHost, SourceState } from '../source';
 import { Connection, sourceFailure, type Driver } from './database/connection';
 import { install, uninstall } from './database/install';
 import { hookDriver, subscribe } from './hooks/driver';
@@ -12,7 +13,7 @@ import type { PostgresOptions, PostgresSettings } from './options';
 import { ReadTracker } from './reads/read-tracker';
 import { Parser } from './sql/parser';
 import type { ChangeSet } from './writes/change-set';
-import { Follower, LONGEST_DELAY } from './writes/follower';
+import { Follower } from './writes/follower';
 
 export interface PostgresSource extends Source {
   /** Gives every table its triggers. It can be repeated, also by several processes at once. */
@@ -58,7 +59,30 @@ class Postgres implements PostgresSource {
   }
 
   get version(): string | undefined {
-    return this.#started?.follower.version;
+    this.wake();
+    return this.versionAt(performance.now());
+  }
+
+  get state(): SourceState {
+    const state = this.#started?.follower.poller.state ?? 'idle';
+    return state !== 'closed' && prismaBlindSpot() ? 'blind' : state;
+  }
+
+  get isStarting(): boolean {
+    return !this.#started?.follower.database;
+  }
+
+  versionAt(arrival: number): string | undefined {
+    const follower = this.#started?.follower;
+    return follower?.poller.isFollowingAt(arrival) ? follower.database?.version : undefined;
+  }
+
+  wake(): void {
+    this.#started?.follower.poller.wake();
+  }
+
+  caughtUp(arrival: number): Promise<void> | undefined {
+    return this.#started?.follower.poller.caughtUp(arrival);
   }
 
   get blindSpot(): string | undefined {
@@ -77,26 +101,28 @@ class Postgres implements PostgresSource {
       const message = 'A source in sources belongs to a cache already. Call postgres() for each.';
       throw new TagstampError('TAGSTAMP_INVALID_OPTION', message);
     }
+    const { ignore } = this.#settings;
     const hookOtherCopies = watchForOtherCopies(host);
     const beforePoll = (): Promise<void> => this.#parser.ready.then(hookOtherCopies);
-    const follower = new Follower(this.#connect(FOLLOW_TIMEOUT), host, beforePoll);
-    const reads = new ReadTracker(follower, host, this.#parser, new Set(this.#settings.ignore));
+    const follower = new Follower(this.#connect(FOLLOW_TIMEOUT), host, ignore, beforePoll);
+    const reads = new ReadTracker(follower, host, this.#parser, new Set(ignore), this.#driver);
     const unsubscribe = subscribe(this, reads, {
       wrote: (changes, hasEnded) => invalidateOwn(changes, hasEnded, follower),
       catchUp: () => this.#catchUp(),
+      mayHaveMissed: (texts) => reads.mayWrite(texts),
     });
     this.#started = { host, follower, unsubscribe };
-    void follower.catchUp();
+    follower.poller.wake();
   }
 
   readonly install = async (): Promise<void> => {
     await this.#change('db.install()', (connection) => install(connection, this.#settings.ignore));
-    await this.#started?.follower.catchUp();
+    await this.#started?.follower.poller.catchUp();
   };
 
   readonly uninstall = async (): Promise<void> => {
     await this.#change('db.uninstall()', uninstall);
-    await this.#started?.follower.catchUp();
+    await this.#started?.follower.poller.catchUp();
   };
 
   readonly prisma = prismaExtension;
@@ -109,7 +135,10 @@ class Postgres implements PostgresSource {
 
   /** After `LONGEST_DELAY`, a follower that has not caught up lets nothing be served. */
   async #catchUp(): Promise<void> {
-    await Promise.race([this.#started?.follower.catchUp(), sleep(LONGEST_DELAY, { ref: false })]);
+    await Promise.race([
+      this.#started?.follower.poller.catchUp(),
+      sleep(LONGEST_DELAY, { ref: false }),
+    ]);
   }
 
   async #change(caller: string, work: (connection: Connection) => Promise<void>): Promise<void> {

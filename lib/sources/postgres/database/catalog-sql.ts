@@ -1,7 +1,6 @@
 // The queries that read PostgreSQL's own catalog. Nothing here is stored in the user's database.
-
-/** PostgreSQL's own objects have lower numbers. */
-const IS_USERS = 'oid >= 16384';
+import { IS_USERS } from './schema-stamp-sql';
+import { textArray } from './scripts';
 
 const OUR_SCHEMA = "'tagstamp'::regnamespace";
 
@@ -30,8 +29,8 @@ WITH triggers AS (
 )`;
 
 /**
- * Changes with anything that `CATALOG` reads, and with types and schemas.
- * A catalog row gets a new `xmin` when it is altered.
+ * Changes with tables, views, functions, types and schemas. A catalog row gets a new `xmin` when it is
+ * altered. Entries hold this value and released processes compute it too, so it must stay as it is.
  */
 export const FINGERPRINT = `(${RELEVANT}
 SELECT coalesce(sum(hashtextextended(fact, 0)), 0)::text FROM (
@@ -52,6 +51,37 @@ SELECT coalesce(sum(hashtextextended(fact, 0)), 0)::text FROM (
   UNION ALL SELECT srrelid::text FROM pg_subscription_rel
 ) facts)`;
 
+/** The relations that the option `ignore` may mean. */
+function namesakes(ignored: readonly string[]): string {
+  const names = ignored.flatMap((name) =>
+    name.split('.').map((_part, at, all) => all.slice(at + 1).join('.')),
+  );
+  return `SELECT * FROM relations WHERE relname = ANY (${textArray(names.filter(Boolean))})`;
+}
+
+/** Changes with what else a query's result depends on: the database itself, roles, and row types. */
+export function environmentFingerprint(ignored: readonly string[]): string {
+  return `(${RELEVANT}
+SELECT coalesce(sum(hashtextextended(fact, 0)), 0)::text FROM (
+  SELECT concat_ws(' ', oid, datdba, datacl) AS fact FROM pg_database WHERE datname = current_database()
+  UNION ALL SELECT concat_ws(' ', roleid, member, xmin) FROM pg_auth_members
+  UNION ALL SELECT concat_ws(' ', oid, rolname) FROM pg_roles
+    WHERE rolsuper OR rolbypassrls OR NOT rolinherit
+  UNION ALL SELECT concat_ws(' ', setrole, setconfig) FROM pg_db_role_setting
+    WHERE setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+  UNION ALL SELECT concat_ws(' ', oid, nspowner, nspacl) FROM pg_namespace WHERE NOT starts_with(nspname, 'pg_')
+  UNION ALL SELECT concat_ws(' ', oid, relowner, CASE relkind WHEN 'v' THEN reloptions END) FROM pg_class
+    WHERE oid IN (SELECT oid FROM tracked)
+  UNION ALL SELECT concat_ws(' ', attrelid, attnum, xmin) FROM pg_attribute WHERE attnum > 0 AND attrelid IN (
+    SELECT oid FROM pg_class WHERE relkind = 'c'
+    UNION SELECT typrelid FROM pg_type WHERE typrelid >= 16384 AND ARRAY[oid, typarray] && ARRAY(
+      SELECT DISTINCT atttypid FROM pg_attribute WHERE atttypid >= 16384))
+  UNION ALL SELECT concat_ws(' ', mapcfg, maptokentype, mapdict) FROM pg_ts_config_map
+  UNION ALL SELECT concat_ws(' ', oid, dictinitoption) FROM pg_ts_dict
+  UNION ALL SELECT concat_ws(' ', oid, relnamespace) FROM (${namesakes(ignored)}) namesakes
+) facts)`;
+}
+
 /** PostgreSQL's own stable functions whose result depends on more than arguments and settings. */
 const UNTRACKED_BUILT_INS = [
   ...['now', 'age', '(statement|transaction)_timestamp', '(current|session|system|inet)_.*'],
@@ -60,19 +90,29 @@ const UNTRACKED_BUILT_INS = [
 
 /** The names under which a statement can reach a function. */
 const CALLS = `
-SELECT kind, name, bool_and(is_pure) AS is_pure FROM (
-  SELECT 'function' AS kind, proname AS name, is_pure FROM procedures
-  UNION ALL SELECT 'operator', oprname, is_pure FROM pg_operator o
+SELECT kind, name, bool_and(is_pure) AS is_pure,
+  array_agg(DISTINCT pronamespace::regnamespace::text) FILTER (WHERE NOT is_pure) AS schemas FROM (
+  SELECT 'function' AS kind, proname AS name, is_pure, pronamespace FROM procedures
+  UNION ALL SELECT 'operator', oprname, is_pure, pronamespace FROM pg_operator o
     JOIN procedures p ON p.oid = oprcode WHERE o.${IS_USERS} AND NOT is_compiled
-  UNION ALL SELECT 'cast', typname, is_pure FROM pg_cast c JOIN pg_type t ON t.oid = casttarget
+  UNION ALL SELECT 'cast', typname, is_pure, pronamespace FROM pg_cast c JOIN pg_type t ON t.oid = casttarget
     JOIN procedures p ON p.oid = castfunc WHERE c.${IS_USERS} AND NOT is_compiled
-  -- post.title may mean title(post).
-  UNION ALL SELECT 'field', proname, is_pure FROM procedures p
-    JOIN pg_type t ON t.oid = proargtypes[0] WHERE p.${IS_USERS} AND typtype = 'c'
+  -- post.title may mean title(post), for any function that can take a row.
+  UNION ALL SELECT 'field', proname, is_pure, pronamespace FROM procedures p
+    JOIN pg_type t ON t.oid = CASE WHEN pronargs = 1 AND provariadic <> 0 THEN provariadic ELSE proargtypes[0] END
+    WHERE p.${IS_USERS} AND (typtype IN ('c', 'p') OR typbasetype IN (SELECT oid FROM pg_type WHERE typtype IN ('c', 'd'))
+      OR t.oid IN (SELECT casttarget FROM pg_cast WHERE ${IS_USERS} AND castcontext = 'i'
+        AND castsource IN (SELECT reltype FROM pg_class)))
+  -- And (post.id).title may mean title(post.id), whatever the type.
+  UNION ALL SELECT 'attribute', proname, is_pure, pronamespace FROM procedures p
+    WHERE p.${IS_USERS} AND pronargs > 0 AND pronargs - pronargdefaults <= 1
 ) calls GROUP BY kind, name`;
 
-export const CATALOG = `${RELEVANT}, procedures AS (
-  SELECT p.oid, proname, proargtypes, lanname IN ('c', 'internal') AS is_compiled, CASE
+/** It takes no lock on any of the user's tables, and so lacks the views' definitions. */
+export function catalogQuery(ignored: readonly string[]): string {
+  return `${RELEVANT}, procedures AS (
+  SELECT p.oid, proname, pronamespace, proargtypes, provariadic, pronargs, pronargdefaults,
+    lanname IN ('c', 'internal') AS is_compiled, CASE
     WHEN prokind = 'a' AND p.${IS_USERS} THEN NOT EXISTS (
       SELECT FROM pg_aggregate JOIN pg_proc step ON step.oid IN (aggtransfn, aggfinalfn)
       WHERE aggfnoid = p.oid AND step.provolatile <> 'i')
@@ -87,13 +127,13 @@ SELECT json_build_object(
     'id', r.oid, 'schema', nspname, 'name', relname, 'kind', relkind,
     'hasRowSecurity', relrowsecurity,
     'isSubscribed', r.oid IN (SELECT srrelid FROM pg_subscription_rel),
-    'definition', CASE relkind WHEN 'v' THEN pg_get_viewdef(r.oid) END,
     'parents', ARRAY(SELECT inhparent FROM inherits WHERE inhrelid = r.oid),
     'label', arguments[1],
     'keys', ARRAY(SELECT to_json(key) FROM tagstamp.keys(r.oid) key
       WHERE label || ' ' || kind = ANY (arguments))
-  )), '[]') FROM relevant r JOIN pg_namespace n ON n.oid = relnamespace,
-    tagstamp.arguments(r.oid) arguments))`;
+  )), '[]') FROM (TABLE relevant UNION ALL (${namesakes(ignored)} AND oid NOT IN (SELECT oid FROM relevant))) r
+    JOIN pg_namespace n ON n.oid = relnamespace, tagstamp.arguments(r.oid) arguments))`;
+}
 
 /**
  * Two fields of a JSON object that tell where a connection leads. A replica has its primary's
@@ -108,3 +148,6 @@ export interface Identity {
   database: string;
   server: number;
 }
+
+/** Aurora's replicas share the primary's storage, and it refuses the functions that tell a position. */
+export const HAS_WAL = "pg_catalog.to_regproc('aurora_version') IS NULL";

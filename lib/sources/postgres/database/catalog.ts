@@ -8,7 +8,7 @@ export interface Name {
 
 /** A way in which a statement can reach a function. */
 export interface Call extends Name {
-  kind: 'function' | 'operator' | 'cast' | 'field';
+  kind: 'function' | 'operator' | 'cast' | 'field' | 'attribute';
 }
 
 export interface Relation {
@@ -20,8 +20,8 @@ export interface Relation {
   hasRowSecurity: boolean;
   /** True if logical replication writes to it, which fires no statement trigger. */
   isSubscribed: boolean;
-  /** A view's query. */
-  definition: string | null;
+  /** A view's query, once `ViewDefinitions` has read it. */
+  definition?: string;
   parents: string[];
   /** Its name in tags. Null unless it has all its triggers. */
   label: string | null;
@@ -29,10 +29,17 @@ export interface Relation {
   keys: Key[];
 }
 
-/** What the query `CATALOG` gives. */
+/** What `catalogQuery` gives. */
 export interface CatalogRows {
   relations: Relation[];
-  calls: { kind: Call['kind']; name: string; is_pure: boolean }[];
+  calls: CallRow[];
+}
+
+/** All the functions that one name may reach. */
+interface CallRow extends Pick<Call, 'kind' | 'name'> {
+  is_pure: boolean;
+  /** Of those that are not pure. */
+  schemas: string[] | null;
 }
 
 /** The relations and functions of a database, at one time. */
@@ -40,7 +47,7 @@ export class Catalog {
   readonly #byId = new Map<string, Relation>();
   readonly #byName = new Map<string, Relation[]>();
   readonly #children = new Map<string, Relation[]>();
-  readonly #isPure: Map<string, boolean>;
+  readonly #calls: Map<string, CallRow>;
 
   constructor({ relations, calls }: CatalogRows) {
     for (const relation of relations) {
@@ -48,7 +55,7 @@ export class Catalog {
       append(this.#byName, relation.name, relation);
       for (const parent of relation.parents) append(this.#children, parent, relation);
     }
-    this.#isPure = new Map(calls.map((call) => [`${call.kind} ${call.name}`, call.is_pure]));
+    this.#calls = new Map(calls.map((call) => [`${call.kind} ${call.name}`, call]));
   }
 
   /** All that a name may mean. Which schema comes first depends on the connection's `search_path`. */
@@ -71,7 +78,12 @@ export class Catalog {
   /** True if the call's result depends only on its arguments, whichever overload is meant. */
   isPure({ kind, name }: Call): boolean {
     // Of the other kinds, the catalog has only those that the user has defined.
-    return this.#isPure.get(`${kind} ${name}`) ?? kind !== 'function';
+    return this.#calls.get(`${kind} ${name}`)?.is_pure ?? kind !== 'function';
+  }
+
+  /** The schemas that have a function which the call may mean, and which is not pure. */
+  schemasOf({ kind, name }: Call): string[] {
+    return this.#calls.get(`${kind} ${name}`)?.schemas ?? [];
   }
 }
 

@@ -19,12 +19,26 @@ export const AS_TEXT = { getTypeParser: () => String } as unknown as ClientConfi
 const PREAMBLE = `SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
 SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off; SET LOCAL client_min_messages = error;`;
 
+/**
+ * In milliseconds. While the source waits for one lock it may hold another, which a migration needs. So it
+ * gives up long before PostgreSQL would look for a deadlock, and perhaps abort the migration.
+ */
+const LOCK_TIMEOUT = 20;
+
+export const LOCK_NOT_AVAILABLE = '55P03';
+
+/**
+ * A lock, a timeout, or a missing object or privilege leaves the connection as it was. After any other
+ * error a new one may do better, as by leading to a new primary.
+ */
+const HARMLESS = [LOCK_NOT_AVAILABLE, '57014', '3F000', '42P01', '42883', '42501'];
+
 /** A connection of the source's own. It connects on demand, and keeps no process alive while idle. */
 export class Connection {
   readonly #config: ClientConfig;
   #client: OwnClient | undefined;
 
-  /** `timeout` is in milliseconds, for connecting and for each call. */
+  /** `timeout` is in milliseconds, for connecting and for each call. The server gives up sooner. */
   constructor(
     readonly driver: Driver,
     config: ClientConfig,
@@ -34,20 +48,25 @@ export class Connection {
   }
 
   /** Runs statements as one transaction. The last one must give JSON, or nothing. */
-  async run<Result = void>(sql: string): Promise<Result> {
+  async run<Result = void>(sql: string, lockTimeout = LOCK_TIMEOUT): Promise<Result> {
+    // A backend goes on waiting or working after its client has left, so it needs limits of its own.
+    const limits = `SET LOCAL statement_timeout = ${Math.ceil(this.timeout * 0.8)}; SET LOCAL lock_timeout = ${lockTimeout};`;
+    const json = await this.query(PREAMBLE + limits + sql);
+    return (json ? JSON.parse(json) : undefined) as Result;
+  }
+
+  /** Sends a text as it is, and gives the first value of its last result. */
+  async query(text: string): Promise<string | undefined> {
     try {
       const client = this.#client ?? (await this.#connect());
       client.ref();
-      const results: unknown = await client.query({
-        text: PREAMBLE + sql,
-        rowMode: 'array',
-        types: AS_TEXT,
-      });
-      client.unref();
-      const [json] = (results as QueryResult<[string | null]>[]).at(-1)?.rows[0] ?? [];
-      return (json ? JSON.parse(json) : undefined) as Result;
+      const results: unknown = await client
+        .query({ text, rowMode: 'array', types: AS_TEXT })
+        .finally(() => client.unref());
+      const last = [results as QueryResult<[string | null]>].flat().at(-1);
+      return last?.rows[0]?.[0] ?? undefined;
     } catch (error) {
-      void this.close();
+      if (!HARMLESS.includes(sqlStateOf(error))) void this.close();
       throw error;
     }
   }
@@ -79,6 +98,10 @@ export class Connection {
 /** What to do about an error of PostgreSQL, by its SQLSTATE. */
 const REMEDIES: Record<string, string> = {
   '3F000': 'Call db.install(), or run the output of `tagstamp postgres sql`.',
+  '42P01': 'Call db.install(), which repairs the schema tagstamp.',
+  '42883':
+    'Call db.install(), which repairs the schema tagstamp. It needs PostgreSQL 13 or later itself, and not a database that only speaks its protocol.',
+  '55P03': 'Another transaction holds a lock on a table of the schema tagstamp, or of the catalog.',
   '42501':
     'Installing needs a role that owns the tables and may create a schema. Any other role needs GRANT USAGE ON SCHEMA tagstamp.',
   '42P06': 'Rename that schema: tagstamp needs the name for its own.',

@@ -1,20 +1,22 @@
-import { sleep } from '../../../node/timers';
-import { sqlStateOf, type Connection } from './connection';
+import { performance, sleep } from '../../../node/timers';
+import { LOCK_NOT_AVAILABLE, sqlStateOf, type Connection } from './connection';
 import { CREATE_SCHEMA, DROP_SCHEMA, IS_INSTALLED, TAKE_TURN, textArray } from './scripts';
 
+// Times are milliseconds.
+
 /**
- * Queries queue up behind one that waits for a lock, so the wait is short. It also ends before
+ * Writes queue up behind a statement that waits for a table, so the wait is short. It also ends before
  * PostgreSQL would look for a deadlock, and perhaps abort the application's transaction.
  */
-const LOCK_TIMEOUT = '300ms';
+const BLOCKING_WAIT = 250;
 
-/** How often to try for a table's lock. */
-const TRIES = 40;
+/** For a lock whose waiting holds up no read and no write. */
+const HARMLESS_WAIT = 10_000;
 
-/** Between tries, in milliseconds. */
-const PAUSE = 450;
+/** How long to go on trying for a lock. The pause between tries doubles, up to the longest. */
+const [PATIENCE, LONGEST_PAUSE] = [30_000, 2000];
 
-const LOCK_NOT_AVAILABLE = '55P03';
+const UNDEFINED_TABLE = '42P01';
 
 /** A row of `tagstamp.tables`. */
 export interface TableStatus {
@@ -33,7 +35,7 @@ interface PendingTable {
 
 /** Takes one table at a time, so that it never holds one lock while it waits for another. */
 export async function install(connection: Connection, ignored: readonly string[]): Promise<void> {
-  await connection.run(CREATE_SCHEMA);
+  await change(connection, 'the schema tagstamp', CREATE_SCHEMA);
   const pending = await rowsOf<PendingTable>(connection, `tagstamp.pending(${textArray(ignored)})`);
   for (const table of pending) await watch(connection, table);
 }
@@ -43,7 +45,7 @@ export async function uninstall(connection: Connection): Promise<void> {
     if (table.has_triggers && table.is_owned)
       await watch(connection, { ...table, is_wanted: false });
   }
-  await connection.run(DROP_SCHEMA);
+  await change(connection, 'a table with triggers', DROP_SCHEMA);
 }
 
 /** Returns `undefined` if nothing is installed. */
@@ -60,16 +62,35 @@ function rowsOf<Row>(connection: Connection, call: string): Promise<Row[]> {
 }
 
 async function watch(connection: Connection, table: PendingTable): Promise<void> {
-  const sql = `SELECT ${TAKE_TURN}; SET LOCAL lock_timeout = '${LOCK_TIMEOUT}';
-    SELECT tagstamp.watch(${Number(table.relation)}::oid, ${String(table.is_wanted)})`;
-  for (let tries = 1; ; tries++) {
+  const { relation, name, is_wanted } = table;
+  // Autovacuum gives way only to a statement that has waited for a second. This lock is enough for that.
+  const first = `LOCK TABLE ONLY ${name} IN SHARE UPDATE EXCLUSIVE MODE;`;
+  const sql = `SELECT tagstamp.watch(${Number(relation)}::oid, ${String(is_wanted)})`;
+  try {
+    await change(connection, name, sql, first);
+  } catch (error) {
+    // A migration has dropped or renamed the table meanwhile.
+    if (sqlStateOf(error) !== UNDEFINED_TABLE) throw error;
+  }
+}
+
+/** Runs `sql` in its turn among the installers, and again while it fails to get a lock on `what`. */
+async function change(
+  connection: Connection,
+  what: string,
+  sql: string,
+  first = '',
+): Promise<void> {
+  const script = `SELECT ${TAKE_TURN}; ${first} SET LOCAL lock_timeout = ${BLOCKING_WAIT}; ${sql}`;
+  const deadline = performance.now() + PATIENCE;
+  for (let pause = BLOCKING_WAIT; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
     try {
-      return await connection.run(sql);
+      return await connection.run(script, HARMLESS_WAIT);
     } catch (cause) {
       if (sqlStateOf(cause) !== LOCK_NOT_AVAILABLE) throw cause;
-      const message = `Another transaction keeps ${table.name} locked. Try again when it has ended.`;
-      if (tries === TRIES) throw new Error(message, { cause });
+      const message = `Another transaction keeps ${what} locked. Try again when it has ended.`;
+      if (performance.now() > deadline) throw new Error(message, { cause });
     }
-    await sleep(PAUSE);
+    await sleep(pause);
   }
 }

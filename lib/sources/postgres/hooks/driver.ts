@@ -62,12 +62,12 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
   notePrismaQuery(args[0] as QueryConfig);
   noteTemporaries(query, session);
   const rendering = AmbientRendering.current();
-  if (!rendering) return session.submit(() => send(...args));
+  if (!rendering) return session.submit(query, () => send(...args));
 
   const own = rendering.sources.flatMap((source) => trackers.get(source) ?? []);
   const tracked = own.length > 0 ? new TrackedQuery(rendering, own, session, query) : undefined;
   tracked?.begin();
-  return session.submit(() => sendQuery(send, args, (hasFailed) => tracked?.end(hasFailed)));
+  return session.submit(query, () => sendQuery(send, args, (hasFailed) => tracked?.end(hasFailed)));
 }
 
 /**

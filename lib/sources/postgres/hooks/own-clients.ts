@@ -1,10 +1,11 @@
-const own = new WeakSet<object>();
+/** Every copy of this package in the process knows it, as after a hot reload. */
+const OWN = Symbol.for('tagstamp own client');
 
 /** The hooks skip the source's own connections. */
 export function leaveAlone(client: object): void {
-  own.add(client);
+  Reflect.set(client, OWN, true);
 }
 
 export function isLeftAlone(client: object): boolean {
-  return own.has(client);
+  return OWN in client;
 }

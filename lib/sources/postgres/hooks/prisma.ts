@@ -2,6 +2,8 @@
 // would get rows without running a query.
 import { AmbientRendering } from '../../../core/ambient/ambient-rendering';
 import { setImmediate } from '../../../node/timers';
+import { passes } from '../../../patches/check';
+import type { QueryConfig } from './query-call';
 
 /** The argument for Prisma's `$extends`. */
 export interface PrismaExtension {
@@ -14,19 +16,31 @@ export interface PrismaExtension {
   };
 }
 
-/** Prisma names each column with its schema, and gives each search an offset. */
-const PRISMA_SELECT = /^SELECT "[^"]+"\."[^"]+"\."[^]* OFFSET \$\d+$/;
+/** A read, perhaps after a comment. The adapter sends `BEGIN` and the like in the same way. */
+const READ = /^\s*(?:\/\*(?:[^*]|\*(?!\/))*\*\/\s*)*(?:SELECT|WITH)\b/i;
+
+/** Prisma gives each search an offset and names its columns with their schema, or calls its tables t0, t1. */
+const PRISMA_SQL =
+  /SELECT "[^"]+"\."[^"]+"\."[^]* OFFSET \$\d|^SELECT "t\d+"\.[^]* FROM "[^"]+"\."[^"]+" AS "t\d+"/;
+
+const [MONEY, TIMETZ] = [790, 1266];
 
 const WITHOUT_EXTENSION =
   'Prisma mixes the queries of several requests. Use only the client that prisma.$extends(db.prisma()) returns.';
 
+const LOSES_CONTEXT =
+  'Prisma\'s engine runs queries outside their request. Use Prisma 7, or engineType = "client" in Prisma 6, with @prisma/adapter-pg.';
+
 const turns = new WeakMap<AmbientRendering, Promise<void>>();
 
-/** How many calls each rendering has under way through the extension. */
-const calls = new WeakMap<AmbientRendering, number>();
+/** For each rendering, its calls that are under way through the extension, and its queries so far. */
+const tallies = new WeakMap<AmbientRendering, { calls: number; queries: number }>();
+
+/** How many of Prisma's reads have come from outside any rendering. */
+let strayReads = 0;
+let hasLostContext = false;
 
 let hasMadeExtension = false;
-let hasSeenBareClient = false;
 let hasRenderedWithBareClient = false;
 
 /** Gives each rendering a turn of the event loop for its calls, which Prisma can then still merge. */
@@ -39,19 +53,28 @@ export function prismaExtension(): PrismaExtension {
         const rendering = AmbientRendering.current();
         if (!rendering) return query(args);
         await nextTurnOf(rendering);
-        calls.set(rendering, callsOf(rendering) + 1);
-        try {
-          return await query(args);
-        } finally {
-          calls.set(rendering, callsOf(rendering) - 1);
-        }
+        return follow(rendering, () => query(args));
       },
     },
   };
 }
 
-function callsOf(rendering: AmbientRendering): number {
-  return calls.get(rendering) ?? 0;
+/** A call that gives a result without a query in its rendering has had its rows from somewhere unseen. */
+async function follow(rendering: AmbientRendering, call: () => unknown): Promise<unknown> {
+  const tally = tallies.get(rendering) ?? { calls: 0, queries: 0 };
+  tallies.set(rendering, tally);
+  const before = { queries: tally.queries, strayReads };
+  tally.calls += 1;
+  try {
+    const result = await call();
+    if (tally.queries === before.queries) {
+      rendering.markAsUntracked(LOSES_CONTEXT);
+      hasLostContext ||= strayReads > before.strayReads;
+    }
+    return result;
+  } finally {
+    tally.calls -= 1;
+  }
 }
 
 function nextTurnOf(rendering: AmbientRendering): Promise<void> {
@@ -67,17 +90,35 @@ function nextTurnOf(rendering: AmbientRendering): Promise<void> {
   return turn;
 }
 
-export function notePrismaQuery({ text, rowMode }: { text?: unknown; rowMode?: unknown }): void {
-  if (rowMode !== 'array') return;
+export function notePrismaQuery(config: QueryConfig): void {
   const rendering = AmbientRendering.current();
-  const isBare = rendering ? callsOf(rendering) === 0 : !hasMadeExtension;
-  if (!isBare || !PRISMA_SELECT.test(String(text))) return;
-  if (rendering) hasRenderedWithBareClient = true;
-  else hasSeenBareClient = true;
+  const tally = rendering && tallies.get(rendering);
+  if (tally?.calls) tally.queries += 1;
+  else if (!isPrismaRead(config)) return;
+  else if (rendering) hasRenderedWithBareClient = true;
+  else strayReads += 1;
 }
+
+function isPrismaRead({ text, rowMode, types }: QueryConfig): boolean {
+  if (rowMode !== 'array' || typeof text !== 'string' || !READ.test(text)) return false;
+  return hasPrismaParsers(types) || PRISMA_SQL.test(text);
+}
+
+/** The adapter passes its own parsers with each query, whatever the SQL looks like. */
+function hasPrismaParsers(types: unknown): boolean {
+  const { getTypeParser } = { ...(types as { getTypeParser?: ParserFinder } | undefined) };
+  const parse = (oid: number, text: string): unknown => getTypeParser?.(oid, 'text')(text);
+  return passes(
+    () => parse(MONEY, '$1') === '1' && parse(TIMETZ, '01:00+02') === '01:00',
+    undefined,
+  );
+}
+
+type ParserFinder = (oid: number, format: 'text') => (text: string) => unknown;
 
 /** Present if renderings use a client without the extension. Other code may, as for a migration. */
 export function prismaBlindSpot(): string | undefined {
-  const isBlind = hasRenderedWithBareClient || (hasSeenBareClient && !hasMadeExtension);
+  if (hasLostContext) return LOSES_CONTEXT;
+  const isBlind = hasRenderedWithBareClient || (strayReads > 0 && !hasMadeExtension);
   return isBlind ? WITHOUT_EXTENSION : undefined;
 }

@@ -12,6 +12,7 @@ export interface QueryConfig {
   values?: unknown;
   name?: unknown;
   rowMode?: unknown;
+  types?: unknown;
   callback?: unknown;
   submit?: unknown;
   /** That of `pg-query-stream`. */

@@ -3,7 +3,7 @@ import type { Awaitable } from '../../../node/promises';
 import { performance } from '../../../node/timers';
 import { sendBehindOurs, watchMessages, type MessageWatcher } from '../../../patches/pg';
 import type { Name } from '../database/catalog';
-import { IDENTITY, type Identity } from '../database/catalog-sql';
+import { HAS_WAL, IDENTITY, type Identity } from '../database/catalog-sql';
 import { AS_TEXT } from '../database/connection';
 import type { SessionWrites } from '../writes/session-writes';
 
@@ -16,12 +16,19 @@ export interface Query {
 /** What only the server can tell of a connection. */
 export interface SessionFacts extends Identity {
   isReplica: boolean;
+  /** How far a replica has replayed the write-ahead log, in bytes. Null where that is not known. */
+  replayed: number | null;
+  /** As the server sees it. Null on a Unix socket. */
+  clientPort: number | null;
   /** That of the transaction in which the question was asked. */
   isolation: string;
 }
 
 const FACTS = `SELECT pg_catalog.json_build_object(${IDENTITY},
   'isReplica', pg_catalog.pg_is_in_recovery(),
+  'replayed', CASE WHEN pg_catalog.pg_is_in_recovery() AND ${HAS_WAL}
+    THEN pg_catalog.pg_wal_lsn_diff(pg_catalog.pg_last_wal_replay_lsn(), '0/0') END,
+  'clientPort', pg_catalog.inet_client_port(),
   'isolation', pg_catalog.current_setting('transaction_isolation'))`;
 
 type Callback = (error: unknown, result: QueryArrayResult<[string]>) => void;
@@ -64,7 +71,8 @@ export class Session implements MessageWatcher {
   }
 
   /** Each of the application's queries is sent through this. */
-  submit(send: () => unknown): unknown {
+  submit({ text }: Query, send: () => unknown): unknown {
+    this.writes.addQuery(text, this.#isIdle);
     if (this.#isIdle) this.#busySince = performance.now();
     const hasJustAsked = this.#hasJustAsked;
     this.#isIdle = this.#hasJustAsked = false;

@@ -1,3 +1,4 @@
+import { mayMeanNow } from '../sql/clock';
 import type { Operand } from '../sql/statement';
 import { allRowsTag, keyValueOf, rowTag, tableTag, type Key } from '../tags';
 
@@ -34,6 +35,19 @@ export function tagsOf({ tags, reads }: Plan, values: Values): string[] {
     }
   }
   return all;
+}
+
+/** True if a value that is not certainly compared with a key may mean the current time. */
+export function readsClock({ reads }: Plan, values: Values): boolean {
+  const isKey = (source: string, index: number): boolean =>
+    reads.some(({ filters }) =>
+      filters.some(({ operands }) =>
+        operands.some((it) => it.source === source && it.index === index && !it.kind),
+      ),
+    );
+  return Object.entries(values).some(([source, list]) =>
+    list.some((value, index) => mayMeanNow(value) && !isKey(source, index)),
+  );
 }
 
 function keyValuesOf({ key, operands }: RowFilter, values: Values): string[] | undefined {

@@ -2,10 +2,16 @@ import type { Call, Catalog, Name, Relation } from '../database/catalog';
 import type { Parser } from '../sql/parser';
 import type { Condition, Operand, Statement, TableRead } from '../sql/statement';
 import type { Key } from '../tags';
-import { tagsOf, type Plan, type RowFilter } from './plan';
+import { readsClock, tagsOf, type Plan, type RowFilter, type Values } from './plan';
 
 /** Thrown within the planner. The message ends a sentence that begins with "The handler". */
 class Untracked extends Error {}
+
+/** Thrown within the planner for a view whose definition has yet to be read. */
+class NotYetKnown extends Error {}
+
+const READS_CLOCK =
+  "used a literal that may mean the current time. If that does not matter, add 'now()' to ignore";
 
 type KeyFinder = (read: TableRead, column: string) => Key | undefined;
 
@@ -29,13 +35,21 @@ export class Planner {
     readonly ignored: ReadonlySet<string>,
   ) {}
 
-  /** A string says what the handler has done that cannot be tracked. */
-  planOf(statement: Statement): Plan | string {
+  /** A string says what the handler has done that cannot be tracked. Absent if it is too early to tell. */
+  planFor(statement: Statement, values: Values): Plan | string | undefined {
+    const plan = this.#planOf(statement);
+    const hasClock =
+      typeof plan === 'object' && !this.ignored.has('now()') && readsClock(plan, values);
+    return hasClock && !this.isAllIgnored(statement, false) ? READS_CLOCK : plan;
+  }
+
+  #planOf(statement: Statement): Plan | string | undefined {
     let plan = this.#plans.get(statement);
     if (plan) return plan;
     try {
       plan = this.#plan(statement);
     } catch (error) {
+      if (error instanceof NotYetKnown) return undefined;
       if (!(error instanceof Untracked)) throw error;
       plan = error.message;
     }
@@ -43,14 +57,20 @@ export class Planner {
     return plan;
   }
 
-  /** True if the statement names tables, and all of them are in the option `ignore`. */
-  isAllIgnored({ reads, writes }: Statement): boolean {
+  /**
+   * True if the statement names tables, and the option `ignore` has them all. In the followed database a
+   * name has to be there as it is written, since a new table could give it another meaning.
+   */
+  isAllIgnored({ reads, writes }: Statement, isFollowed: boolean): boolean {
     const names = [...reads, ...writes];
-    return names.length > 0 && names.every((name) => this.#isIgnored(name));
+    const isIgnored = (name: Name): boolean =>
+      isFollowed ? this.#isListed(name) : this.#isIgnored(name);
+    return names.length > 0 && names.every(isIgnored);
   }
 
-  #plan({ problem, writes, calls, reads }: Statement): Plan {
+  #plan({ problem, writes, calls, reads, hasClockLiteral }: Statement): Plan {
     if (problem) throw new Untracked(problem);
+    if (hasClockLiteral && !this.ignored.has('now()')) throw new Untracked(READS_CLOCK);
     const written = writes.find((name) => !this.#isIgnored(name));
     if (written)
       throw new Untracked(
@@ -75,8 +95,10 @@ export class Planner {
 
   #checkCall(call: Call): void {
     const name = `${call.name}()`;
-    if (this.catalog.isPure(call) || this.#isIgnored({ ...call, name })) return;
-    const called = call.kind === 'function' || call.kind === 'field';
+    if (this.catalog.isPure(call) || this.#isListed({ ...call, name })) return;
+    const schemas = call.schema === undefined ? this.catalog.schemasOf(call) : [];
+    if (schemas.length > 0 && schemas.every((schema) => this.#isListed({ schema, name }))) return;
+    const called = call.kind !== 'operator' && call.kind !== 'cast';
     const what = called ? `called ${name}` : `used the ${call.kind} ${call.name}`;
     throw new Untracked(
       `${what}, which may read tables, the clock or the session. If that does not matter, add '${name}' to ignore`,
@@ -100,21 +122,27 @@ export class Planner {
   #view(view: Relation): Pick<Plan, 'tags' | 'tables'> {
     let found = this.#views.get(view);
     if (found) return found;
+    if (view.definition === undefined) throw new NotYetKnown();
     // PostgreSQL lets one define views in a circle, though not read them.
     this.#views.set(view, { tags: [], tables: [] });
-    const { statement, literals } = this.parser.parse(String(view.definition));
-    const plan = this.planOf(statement);
-    if (typeof plan === 'string') {
-      this.#views.delete(view);
+    const { statement, literals } = this.parser.parse(view.definition);
+    const values = { literals, parameters: [] };
+    const plan = this.planFor(statement, values);
+    this.#views.delete(view);
+    if (plan === undefined) throw new NotYetKnown();
+    if (typeof plan === 'string')
       throw new Untracked(`read the view ${shown(view)}, and so ${plan}`);
-    }
-    found = { tags: tagsOf(plan, { literals, parameters: [] }), tables: plan.tables };
+    found = { tags: tagsOf(plan, values), tables: plan.tables };
     this.#views.set(view, found);
     return found;
   }
 
+  #isListed(name: Name): boolean {
+    return this.ignored.has(name.name) || this.ignored.has(shown(name));
+  }
+
   #isIgnored(name: Name): boolean {
-    if (this.ignored.has(name.name) || this.ignored.has(shown(name))) return true;
+    if (this.#isListed(name)) return true;
     // `public.session` covers `session`, unless that may mean another table.
     const isListed =
       name.schema === undefined && [...this.ignored].some((it) => it.endsWith(`.${name.name}`));

@@ -1,30 +1,36 @@
 import { TagstampError } from '../../../errors';
 import type { SourceHost, TrackedRendering } from '../../source';
-import type { SessionFacts } from '../hooks/session';
+import type { Catalog } from '../database/catalog';
+import type { Driver } from '../database/connection';
+import type { Session, SessionFacts } from '../hooks/session';
 import type { Parser } from '../sql/parser';
 import type { Statement } from '../sql/statement';
 import { DATABASE_TAG } from '../tags';
 import type { Follower } from '../writes/follower';
+import { LoadBalancers } from './load-balancers';
 import { tagsOf, type Values } from './plan';
 import { Planner, shown } from './planner';
 
 /** So many different explanations are also reported as errors, each once. */
 const MOST_REPORTS = 100;
 
-/** As a date or a time, each of these depends on the clock. */
-const CLOCK_LITERAL = /^(?:now|today|tomorrow|yesterday)$/i;
+const VIEW_UNKNOWN = 'The handler read a view whose definition the cache has yet to read.';
 
 /** Tags renderings with what they read from one database. */
 export class ReadTracker {
   #planner: Planner | undefined;
   readonly #reported = new Set<string>();
+  readonly #balancers: LoadBalancers;
 
   constructor(
     readonly follower: Follower,
     readonly host: SourceHost,
     readonly parser: Parser,
     readonly ignored: ReadonlySet<string>,
-  ) {}
+    driver: Driver,
+  ) {
+    this.#balancers = new LoadBalancers(driver, async () => host.invalidate([DATABASE_TAG]));
+  }
 
   get isReady(): boolean {
     return this.follower.database !== undefined;
@@ -36,24 +42,29 @@ export class ReadTracker {
     return own?.database === database && (isReplica || own.server === server);
   }
 
+  /** True for a replica that, when it was asked, lacked a write from before the option `lag`. */
+  isBehind({ replayed }: SessionFacts, { beganAt }: TrackedRendering): boolean {
+    return replayed !== null && replayed < this.follower.wal.requiredAt(beganAt);
+  }
+
   /** Returns the labels of the tables that the statement reads. */
   track(
     rendering: TrackedRendering,
     statement: Statement,
     values: Values,
+    session: Session,
     facts: SessionFacts,
   ): string[] {
     const { database } = this.follower;
     if (!database) return [];
-    if (this.#planner?.catalog !== database.catalog) {
-      this.#planner = new Planner(database.catalog, this.parser, this.ignored);
-    }
-    const plan = this.#planner.planOf(statement);
-    if (typeof plan !== 'string' && this.#planner.isAllIgnored(statement)) return [];
+    const planner = this.#plannerFor(database.catalog);
+    const plan = planner.planFor(statement, values);
+    if (typeof plan === 'object' && planner.isAllIgnored(statement, this.owns(facts))) return [];
 
-    const deed = this.#objection(statement, values, facts);
+    const deed = this.#objection(rendering, statement, session, facts);
     if (deed !== undefined) this.refuse(rendering, deed);
     else if (typeof plan === 'string') this.refuse(rendering, plan);
+    else if (!plan) rendering.markAsUntracked(VIEW_UNKNOWN);
     else {
       rendering.addTags([DATABASE_TAG, ...tagsOf(plan, values)], database.version);
       return plan.tables;
@@ -61,31 +72,52 @@ export class ReadTracker {
     return [];
   }
 
+  /** True if one of the statements writes to a table that has triggers, or may do so. */
+  mayWrite(texts: readonly (string | undefined)[]): boolean {
+    const catalog = this.follower.database?.catalog;
+    if (!catalog) return false;
+    return texts.some((text) => {
+      const statement = text === undefined ? undefined : this.parser.parse(text).statement;
+      if (!statement || statement.problem) return true;
+      const written = statement.writes.flatMap((name) => catalog.relationsNamed(name));
+      return written.some(({ kind, label }) => kind === 'v' || label !== null);
+    });
+  }
+
+  /** For what the application has to change. `deed` ends a sentence that begins with "The handler". */
+  refuse(rendering: TrackedRendering, deed: string): void {
+    const explanation = `The handler ${deed}.`;
+    rendering.markAsUntracked(explanation, () => {
+      if (this.#reported.has(deed) || this.#reported.size >= MOST_REPORTS) return;
+      this.#reported.add(deed);
+      const message = `A response was not stored. ${explanation}`;
+      this.host.error(new TagstampError('TAGSTAMP_UNTRACKED_SQL', message));
+    });
+  }
+
+  #plannerFor(catalog: Catalog): Planner {
+    if (this.#planner?.catalog !== catalog)
+      this.#planner = new Planner(catalog, this.parser, this.ignored);
+    return this.#planner;
+  }
+
   /** What the statement's plan cannot know. */
   #objection(
+    rendering: TrackedRendering,
     { reads, writes }: Statement,
-    values: Values,
+    { client }: Session,
     facts: SessionFacts,
   ): string | undefined {
     if (!this.owns(facts)) {
       const [table] = [...reads, ...writes];
       return `${table ? `used ${shown(table)}` : 'ran SQL'} in a database that no source follows`;
     }
-    if (facts.isReplica && !this.host.allowsLag) {
-      return 'read from a replica, which may be behind. Set the option lag';
+    if (this.follower.hasReplicas && this.#balancers.has(client, facts)) {
+      return 'read through Pgpool-II, which may ask a replica that is behind. Turn its load_balance_mode off, or connect to the servers themselves';
     }
-    const readsClock = values.literals.some((text) => CLOCK_LITERAL.test(String(text)));
-    if (!readsClock || this.ignored.has('now()')) return undefined;
-    return "used a literal that may mean the current time. If that does not matter, add 'now()' to ignore";
-  }
-
-  /** For what the application has to change. `deed` ends a sentence that begins with "The handler". */
-  refuse(rendering: TrackedRendering, deed: string): void {
-    const explanation = `The handler ${deed}.`;
-    rendering.markAsUntracked(explanation);
-    if (this.#reported.has(deed) || this.#reported.size >= MOST_REPORTS) return;
-    this.#reported.add(deed);
-    const message = `A response was not stored. ${explanation}`;
-    this.host.error(new TagstampError('TAGSTAMP_UNTRACKED_SQL', message));
+    if (!facts.isReplica) return undefined;
+    if (this.host.lag === 0) return 'read from a replica, which may be behind. Set the option lag';
+    if (!this.isBehind(facts, rendering)) return undefined;
+    return 'read from a replica that is further behind than the option lag';
   }
 }

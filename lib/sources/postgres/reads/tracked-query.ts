@@ -30,6 +30,8 @@ export class TrackedQuery {
 
   begin(): void {
     const { rendering, session, query } = this;
+    // The source may be idle, and so not know of a restart or of a new table.
+    for (const { follower } of this.trackers) follower.poller.wake();
     const tracker = this.trackers.find(({ isReady }) => isReady);
     if (!tracker) return rendering.markAsUntracked(TOO_EARLY);
     if (query.text === undefined) return tracker.refuse(rendering, 'ran a query without a text');
@@ -49,12 +51,13 @@ export class TrackedQuery {
     }
   }
 
-  /** Asks the server first, unless the session's facts are known and its snapshot is certainly new. */
+  /** Asks the server first, unless the session's facts are known and good, and its snapshot is certainly new. */
   #trackWithFacts(parsed: Parsed, tracker: ReadTracker): void {
     const { rendering, session } = this;
     const { facts } = session;
     const mayBeOld = session.mayHaveSnapshotBefore(rendering.beganAt);
-    if (facts && this.#ownerOf(facts) && !mayBeOld) return this.#track(parsed, facts, tracker);
+    const isKnown = facts && this.#ownerOf(facts)?.isBehind(facts, rendering) === false;
+    if (isKnown && !mayBeOld) return this.#track(parsed, facts, tracker);
     if (parsed.statement.hasControl && session.mayBeInTransaction)
       return rendering.markAsUntracked(MIXED);
 
@@ -70,10 +73,11 @@ export class TrackedQuery {
   #track({ statement, literals }: Parsed, facts: SessionFacts, other: ReadTracker): void {
     const { rendering, trackers, query } = this;
     const owner = this.#ownerOf(facts);
-    if (!owner && !trackers.every(({ isReady }) => isReady))
+    // The server may have restarted while a source was not looking.
+    if (!owner && trackers.some(({ follower }) => follower.poller.state !== 'following'))
       return rendering.markAsUntracked(TOO_EARLY);
     const values = { literals, parameters: query.values };
-    this.#tables = (owner ?? other).track(rendering, statement, values, facts);
+    this.#tables = (owner ?? other).track(rendering, statement, values, this.session, facts);
   }
 
   #ownerOf(facts: SessionFacts): ReadTracker | undefined {

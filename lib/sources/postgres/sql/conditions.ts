@@ -70,7 +70,7 @@ function allOperands(nodes: readonly Node[] = []): Operand[] | undefined {
   return operands.length === nodes.length ? operands : undefined;
 }
 
-function castOperandOf(node: Node): Operand | undefined {
+export function castOperandOf(node: Node): Operand | undefined {
   if (!('TypeCast' in node)) return operandOf(node);
   const { arg, typeName } = node.TypeCast;
   const [operand, cast] = [arg && operandOf(arg), typeName && kindOf(typeName)];

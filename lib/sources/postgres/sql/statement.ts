@@ -13,6 +13,8 @@ export interface Statement {
   hasQuery: boolean;
   /** True if it has a part, such as `SET TRANSACTION`, that another query must not come before. */
   hasControl: boolean;
+  /** True if it has a string that may mean the current time, which its template has not taken out. */
+  hasClockLiteral: boolean;
   /** Present if it cannot be tracked, whatever the catalog says. It ends a sentence about the handler. */
   problem?: string;
 }

@@ -1,8 +1,9 @@
 import type { InsertStmt, JoinExpr, Node, RangeVar, SelectStmt, WithClause } from 'libpg-query';
 import type { Call, Name } from '../database/catalog';
-import { addConditions, partsOf } from './conditions';
+import { mayMeanNow } from './clock';
+import { addConditions, castOperandOf, partsOf } from './conditions';
 import { Scope, type FromItem } from './scope';
-import type { Statement, TableRead } from './statement';
+import type { Operand, Statement, TableRead } from './statement';
 
 /** What `INSERT`, `UPDATE`, `DELETE` and `MERGE` have in common. Before version 18 it is `returningList`. */
 type Write = Pick<InsertStmt, 'relation' | 'withClause' | 'returningClause'> & {
@@ -13,6 +14,7 @@ type Write = Pick<InsertStmt, 'relation' | 'withClause' | 'returningClause'> & {
 export function statementOf(nodes: readonly Node[]): Statement {
   const walk = new Walk();
   for (const node of nodes) walk.statement(node);
+  walk.dropUncertainConditions();
   return walk.found;
 }
 
@@ -24,7 +26,10 @@ class Walk {
     temporaries: [],
     hasQuery: false,
     hasControl: false,
+    hasClockLiteral: false,
   };
+  /** The parameters, from 0, that are used somewhere without a cast to text. */
+  readonly #uncast = new Set<number>();
 
   statement(node: Node): void {
     if (readsNothing(node)) {
@@ -42,6 +47,17 @@ class Walk {
     }
   }
 
+  /** A parameter has one type. If another use gives it that, its cast to text may spell it otherwise. */
+  dropUncertainConditions(): void {
+    const isUncertain = ({ source, index, kind }: Operand): boolean =>
+      source === 'parameters' && kind === 'text' && this.#uncast.has(index);
+    for (const read of this.found.reads) {
+      read.conditions = read.conditions.filter(
+        (it) => !('operands' in it && it.operands.some(isUncertain)),
+      );
+    }
+  }
+
   /** Goes through every field, so that no subquery or call is missed in syntax that is not named here. */
   #visit(value: unknown, scope: Scope): void {
     if (typeof value !== 'object' || value === null) return;
@@ -52,6 +68,10 @@ class Walk {
     if ('RangeVar' in node) return void this.#table(node.RangeVar, scope);
     if ('RangeTableSample' in node) this.#refuse('used TABLESAMPLE, which picks rows at random');
     this.found.calls.push(...callsIn(node));
+    if ('A_Const' in node) this.found.hasClockLiteral ||= mayMeanNow(node.A_Const.sval?.sval);
+    if ('ParamRef' in node) this.#uncast.add(Number(node.ParamRef.number) - 1);
+    const operand = 'TypeCast' in node ? castOperandOf(node) : undefined;
+    if (operand?.source === 'parameters' && operand.kind === 'text') return;
     for (const field of Object.values(value)) this.#visit(field, scope);
   }
 
@@ -168,16 +188,16 @@ function callsIn(node: Node): Call[] {
   if ('A_Expr' in node) return [call('operator', partsOf(node.A_Expr.name))];
   if ('SubLink' in node) return [call('operator', partsOf(node.SubLink.operName))];
   if ('TypeCast' in node) return [call('cast', partsOf(node.TypeCast.typeName?.names))];
-  if ('A_Indirection' in node) return fieldCalls(node.A_Indirection.indirection);
-  if ('ColumnRef' in node) return fieldCalls(node.ColumnRef.fields?.slice(1));
+  if ('A_Indirection' in node) return callsBy('attribute', node.A_Indirection.indirection);
+  if ('ColumnRef' in node) return callsBy('field', node.ColumnRef.fields?.slice(1));
   if (!('SQLValueFunction' in node)) return [];
   // Such as SVFOP_CURRENT_TIME_N, for current_time(3).
   const name = String(node.SQLValueFunction.op).replace(/^SVFOP_|_N$/g, '');
   return [call('function', [name.toLowerCase()])];
 }
 
-function fieldCalls(fields: readonly Node[] | undefined): Call[] {
-  return partsOf(fields).map((name) => call('field', [name]));
+function callsBy(kind: Call['kind'], fields: readonly Node[] | undefined): Call[] {
+  return partsOf(fields).map((name) => call(kind, [name]));
 }
 
 function call(kind: Call['kind'], parts: readonly string[]): Call {

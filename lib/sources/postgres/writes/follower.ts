@@ -1,135 +1,136 @@
+import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
-import { outsideRendering } from '../../../core/ambient/ambient-rendering';
-import { clearTimeout, performance, setTimeout } from '../../../node/timers';
+import type { TagstampError } from '../../../errors';
+import { performance } from '../../../node/timers';
+import { Poller, type Polled } from '../../shared/poller';
 import type { SourceHost } from '../../source';
 import { Catalog, type CatalogRows } from '../database/catalog';
-import { CATALOG, type Identity } from '../database/catalog-sql';
+import { catalogQuery, type Identity } from '../database/catalog-sql';
 import { sourceFailure, type Connection } from '../database/connection';
+import { ViewDefinitions } from '../database/view-definitions';
 import { DATABASE_TAG } from '../tags';
 import { ChangeSet, type Change } from './change-set';
-import { maintain, poll, type Poll } from './poll';
-
-/** Entries are served only while the latest poll is younger than this, in milliseconds. */
-export const LONGEST_DELAY = 1000;
-
-/** Between polls, in milliseconds. */
-const INTERVAL = 250;
+import { maintain, poll } from './poll';
+import { SchemaWatcher } from './schema-watcher';
+import { WalPositions } from './wal-positions';
 
 /** How often the checkpoint is saved and the outbox pruned, in milliseconds. */
 const MAINTENANCE_INTERVAL = 5000;
 
-/** What is known of the database. All of it holds for as long as `version` stays the same. */
+/** Failed maintenance is reported after so many tries in a row. */
+const MAINTENANCE_TRIES = 3;
+
+const SLOW =
+  'Its polls take more than a second. The database, a pooler or this process is overloaded, or the connection hangs';
+
+/** What is known of the database. All of it holds for as long as `version` and `environment` stay the same. */
 export interface Database extends Identity {
   version: string;
+  environment: string;
   catalog: Catalog;
+  views: ViewDefinitions;
 }
 
 /** Every write that `snapshot` sees has been invalidated. */
 interface Position {
   version: string;
+  /** A released process does not save it. */
+  environment: string | undefined;
   snapshot: string;
 }
 
 /** Polls the outbox and the schema, and invalidates what any writer has changed. */
-export class Follower {
+export class Follower implements Polled {
+  readonly poller: Poller;
+  readonly wal: WalPositions;
   /** Absent until the first poll has succeeded. */
   database: Database | undefined;
+  /** True once a replica has been seen. */
+  hasReplicas = false;
+  readonly #schema: SchemaWatcher;
   #position: Position | undefined;
-  #latest: Poll | undefined;
-  /** When the latest poll that succeeded was sent, by `performance.now()`. */
-  #followedAt = -Infinity;
+  #saved: Position | undefined;
   #maintainedAt = -Infinity;
-  #checkpoint = '';
+  #failedMaintenances = 0;
   /** The ids of the changes that this process has made, and invalidated after their commit. */
   readonly #invalidated = new LRUCache<string, true>({ max: 10_000 });
-  #running = Promise.resolve();
-  #next: Promise<void> | undefined;
-  #timer: NodeJS.Timeout | undefined;
-  /** Present while polls fail. */
-  #outage: { since: number; isReported: boolean } | undefined;
-  #isClosed = false;
 
   constructor(
     readonly connection: Connection,
     readonly host: SourceHost,
+    readonly ignored: readonly string[],
     readonly beforePoll: () => Promise<void>,
-  ) {}
-
-  /** Absent if a write may have gone unnoticed for longer than is promised. */
-  get version(): string | undefined {
-    const isFollowing = performance.now() - this.#followedAt < LONGEST_DELAY;
-    return isFollowing ? this.database?.version : undefined;
+  ) {
+    this.poller = new Poller(host, this);
+    this.wal = new WalPositions(host.lag);
+    this.#schema = new SchemaWatcher(connection, ignored);
   }
 
-  /** Resolves when all earlier commits have been invalidated, or the poll for that has failed. */
-  catchUp(): Promise<void> {
-    this.#next ??= outsideRendering(async () => {
-      await this.#running;
-      this.#next = undefined;
-      return (this.#running = this.#followAndSchedule());
-    });
-    return this.#next;
-  }
-
+  /** With replicas, the poll invalidates them again: only then is it known how far a replica must be. */
   noteInvalidated(ids: readonly string[]): void {
-    for (const id of ids) this.#invalidated.set(id, true);
+    if (this.host.lag === 0) for (const id of ids) this.#invalidated.set(id, true);
   }
 
   async close(): Promise<void> {
-    this.#isClosed = true;
-    clearTimeout(this.#timer);
-    await this.connection.close();
-    await this.#running;
-    this.#followedAt = -Infinity;
-    await Promise.all([this.#saveCheckpoint().catch(() => undefined), this.connection.close()]);
+    await Promise.all([this.poller.close(), this.connection.close()]);
+    await this.rest();
   }
 
-  async #followAndSchedule(): Promise<void> {
-    clearTimeout(this.#timer);
-    if (this.#isClosed) return;
-    await this.#follow().then(
-      () => (this.#outage = undefined),
-      (cause: unknown) => this.#failed(cause),
-    );
-    // All processes poll at the same moments, so that a page is not invalidated by each in turn.
-    const delay = INTERVAL - (Date.now() % INTERVAL);
-    this.#timer = setTimeout(() => void this.catchUp(), delay).unref();
-  }
+  // As `Polled` describes them.
 
-  /** Reports an outage once, when it has lasted. A new application has that long to call `install`. */
-  #failed(cause: unknown): void {
-    this.#followedAt = -Infinity;
-    const what = 'The cache cannot follow PostgreSQL, and serves nothing that was read from it';
-    const outage = (this.#outage ??= { since: performance.now(), isReported: false });
-    const hasLasted = performance.now() - outage.since > 2 * LONGEST_DELAY;
-    if (!hasLasted || outage.isReported || this.#isClosed) return;
-    outage.isReported = true;
-    this.host.error(sourceFailure(what, cause));
-  }
-
-  async #follow(): Promise<void> {
+  async poll(isThorough: boolean): Promise<number> {
     await this.beforePoll();
-    const from = this.#position ?? parsePosition(await this.host.loadCheckpoint());
-    const sentAt = performance.now();
-    const latest = (this.#latest = await poll(this.connection, from?.snapshot, this.#latest));
-    const { generation, fingerprint, snapshot, database, server } = latest;
+    const from = this.#position ?? (await this.#loadCheckpoint());
+    const [schema, sentAt] = [this.#schema, performance.now()];
+    const stamp = schema.question(sentAt, isThorough);
+    const latest = await poll(this.connection, {
+      since: from?.snapshot,
+      needsWal: this.host.lag > 0,
+      stamp,
+    });
+    const { generation, snapshot, database, server, wal } = latest;
+    const { schema: fingerprint, environment } = await schema.check(latest, sentAt, stamp);
     const version = `postgres ${generation} ${fingerprint}`;
-    if (version !== this.database?.version) {
-      this.#followedAt = -Infinity;
-      const catalog = new Catalog(await this.connection.run<CatalogRows>(CATALOG));
-      this.database = { version, catalog, database, server };
+    this.hasReplicas ||= latest.hasReplicas;
+
+    if (version !== this.database?.version || environment !== this.database.environment) {
+      this.poller.suspend();
+      const rows = await this.connection.run<CatalogRows>(catalogQuery(this.ignored));
+      const views = new ViewDefinitions(rows.relations);
+      await views.readSome(this.connection);
+      this.database = { version, environment, catalog: new Catalog(rows), views, database, server };
     }
 
-    const isContinuous = from?.version === version && !latest.hasGap;
-    const tags = isContinuous ? this.#tagsOf(latest.changes) : [DATABASE_TAG];
+    const isSame = from?.version === version && (from.environment ?? environment) === environment;
+    const tags = isSame && !latest.hasGap ? this.#tagsOf(latest.changes) : [DATABASE_TAG];
+    if (wal) this.wal.note(wal, performance.now(), tags.length > 0);
     if (tags.length > 0) await this.host.invalidate(tags);
-    this.#position = { version, snapshot };
-    this.#followedAt = sentAt;
+    this.#position = { version, environment, snapshot };
+    return schema.checkedAt;
+  }
 
-    if (sentAt - this.#maintainedAt < MAINTENANCE_INTERVAL) return;
-    this.#maintainedAt = sentAt;
-    await this.#saveCheckpoint();
-    await maintain(this.connection);
+  async tidy(): Promise<void> {
+    const now = performance.now();
+    try {
+      await this.database?.views.readSome(this.connection);
+      if (now - this.#maintainedAt < MAINTENANCE_INTERVAL) return;
+      this.#maintainedAt = now;
+      await this.#saveCheckpoint();
+      await maintain(this.connection);
+      this.#failedMaintenances = 0;
+    } catch (cause) {
+      if (++this.#failedMaintenances !== MAINTENANCE_TRIES) return;
+      this.host.error(sourceFailure('The cache cannot look after its outbox in PostgreSQL', cause));
+    }
+  }
+
+  async rest(): Promise<void> {
+    await Promise.allSettled([this.#saveCheckpoint(), this.connection.close()]);
+  }
+
+  explain(cause: unknown = new Error(SLOW)): TagstampError {
+    const what = 'The cache cannot follow PostgreSQL, and serves nothing that was read from it';
+    return sourceFailure(what, cause);
   }
 
   #tagsOf(changes: readonly Change[]): string[] {
@@ -140,17 +141,18 @@ export class Follower {
     return others.tags();
   }
 
+  async #loadCheckpoint(): Promise<Position | undefined> {
+    const { position = '', environment } = { ...(await this.host.loadCheckpoint()) };
+    const [, snapshot, version] = /^(\d+:\d+:[\d,]*) (.+)$/.exec(position) ?? [];
+    return snapshot && version ? { snapshot, version, environment } : undefined;
+  }
+
   /** Lets a process that starts later go on from here, and so keep the store's entries. */
   async #saveCheckpoint(): Promise<void> {
-    if (!this.#position) return;
-    const text = `${this.#position.snapshot} ${this.#position.version}`;
-    if (text === this.#checkpoint) return;
-    await this.host.saveCheckpoint(text);
-    this.#checkpoint = text;
+    const position = this.#position;
+    if (!position || isDeepStrictEqual(position, this.#saved)) return;
+    const { snapshot, version, environment } = position;
+    await this.host.saveCheckpoint({ position: `${snapshot} ${version}`, environment });
+    this.#saved = position;
   }
-}
-
-function parsePosition(checkpoint = ''): Position | undefined {
-  const [, snapshot, version] = /^(\d+:\d+:[\d,]*) (.+)$/.exec(checkpoint) ?? [];
-  return snapshot && version ? { snapshot, version } : undefined;
 }

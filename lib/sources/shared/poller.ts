@@ -1,0 +1,193 @@
+import { outsideRendering } from '../../core/ambient/ambient-rendering';
+import type { TagstampError } from '../../errors';
+import {
+  clearInterval,
+  clearTimeout,
+  performance,
+  setInterval,
+  setTimeout,
+} from '../../node/timers';
+import type { SourceHost, SourceState } from '../source';
+
+// Times are milliseconds, by `performance.now()`.
+
+/** A request is given entries only if every write from this long before its arrival is invalidated. */
+export const LONGEST_DELAY = 1000;
+
+const INTERVAL = 250;
+
+/** Polling stops when the source has not been needed for so long. */
+const IDLE_TIME = 30_000;
+
+/** The longest that requests wait for one poll. */
+const LONGEST_WAIT = 5000;
+
+/** Waits are counted in ticks of a timer, so that a blocked event loop does not use them up. */
+const TICK = 50;
+
+/** Being behind is reported after so many seconds, which are counted in the same way. */
+const REPORTED_AFTER = 3;
+
+/** What a source does for its `Poller`. */
+export interface Polled {
+  /**
+   * Invalidates what has changed, and returns the time up to which it has. If `isThorough`, that must be
+   * no earlier than the call.
+   */
+  poll(isThorough: boolean): Promise<number>;
+  /** Runs after a poll, while nobody waits. It must not reject. */
+  tidy(): Promise<void>;
+  /** Releases what only polling needs. */
+  rest(): Promise<void>;
+  /** `cause` is absent if polls are slow, and do not fail. */
+  explain(cause: unknown): TagstampError;
+}
+
+/** Keeps a source following its database while it is needed, and knows how far behind it is. */
+export class Poller {
+  #followedAt = -Infinity;
+  #neededAt = performance.now();
+  /** Present while polls fail. */
+  #failure: { cause: unknown } | undefined;
+  #latency = 0;
+  #mode: 'idle' | 'polling' | 'closed' = 'idle';
+  /** The poll that is under way, with what follows it. */
+  #busy = Promise.resolve();
+  #current: Promise<void> | undefined;
+  #next: Promise<void> | undefined;
+  #isThorough = false;
+  /** Resolves with false if requests have waited in vain for the poll that is under way. */
+  #wait: Promise<boolean> | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #watchdog: NodeJS.Timeout | undefined;
+  #secondsBehind = 0;
+
+  constructor(
+    readonly host: SourceHost,
+    readonly source: Polled,
+  ) {}
+
+  get state(): SourceState {
+    if (this.#mode !== 'polling') return this.#mode;
+    if (this.#failure) return 'failing';
+    return this.isFollowingAt(performance.now()) ? 'following' : 'late';
+  }
+
+  isFollowingAt(arrival: number): boolean {
+    return arrival - this.#followedAt < LONGEST_DELAY;
+  }
+
+  /** Starts polling, or keeps it going. */
+  wake(): void {
+    this.#neededAt = performance.now();
+    if (this.#mode === 'idle') void this.catchUp();
+  }
+
+  /** Nothing is served until the poll that is under way has ended. */
+  suspend(): void {
+    this.#followedAt = -Infinity;
+  }
+
+  /** Resolves when all earlier commits have been invalidated, or the poll for that has failed. */
+  catchUp(): Promise<void> {
+    this.#isThorough = true;
+    return this.#pollNext();
+  }
+
+  /**
+   * Present if the source is behind for a request, and may soon not be. A request that waits adds no load,
+   * which is what lets an overloaded process or pooler get a poll through.
+   */
+  caughtUp(arrival: number): Promise<void> | undefined {
+    const isWorthIt = (): boolean =>
+      !this.isFollowingAt(arrival) && !this.#failure && this.#mode !== 'closed';
+    if (!isWorthIt()) return undefined;
+    // The first poll may have been sent too early for this request.
+    return this.#waitForPoll().then(async (hasEnded) => {
+      if (hasEnded && isWorthIt()) await this.#waitForPoll();
+    });
+  }
+
+  /** The source has to end a poll that is under way. */
+  async close(): Promise<void> {
+    this.#stop('closed');
+    await this.#busy;
+    this.suspend();
+  }
+
+  #waitForPoll(): Promise<boolean> {
+    const poll = this.#current ?? this.catchUp();
+    // If polls are slow, the database is, and a request would not be answered sooner without waiting.
+    let ticks = Math.min(Math.max(LONGEST_DELAY, 2 * this.#latency), LONGEST_WAIT) / TICK;
+    return (this.#wait ??= outsideRendering(
+      () =>
+        new Promise((resolve) => {
+          const timer = setInterval(() => --ticks <= 0 && end(false), TICK);
+          function end(hasEnded: boolean): void {
+            clearInterval(timer);
+            resolve(hasEnded);
+          }
+          void poll.then(() => end(true));
+        }),
+    ));
+  }
+
+  #pollNext(): Promise<void> {
+    if (this.#mode === 'closed') return this.#busy;
+    return (this.#next ??= outsideRendering(() => {
+      this.#start();
+      const poll: Promise<void> = this.#busy.then(() => this.#poll(poll));
+      this.#busy = poll.then(() => this.#afterPoll());
+      return poll;
+    }));
+  }
+
+  async #poll(self: Promise<void>): Promise<void> {
+    const [isThorough, start] = [this.#isThorough, performance.now()];
+    [this.#current, this.#next, this.#isThorough] = [self, undefined, false];
+    clearTimeout(this.#timer);
+    try {
+      if (this.#mode !== 'closed') this.#followedAt = await this.source.poll(isThorough);
+      [this.#failure, this.#latency] = [undefined, performance.now() - start];
+      if (this.isFollowingAt(performance.now())) this.#secondsBehind = 0;
+    } catch (cause) {
+      this.#failure = { cause };
+      this.suspend();
+    }
+    this.#current = this.#wait = undefined;
+  }
+
+  async #afterPoll(): Promise<void> {
+    if (this.state === 'following') await this.source.tidy();
+    if (this.#mode === 'closed' || this.#next) return;
+    if (this.host.hasInvalidateListener || performance.now() - this.#neededAt < IDLE_TIME) {
+      // All processes poll at the same moments, so that a page is not invalidated by each in turn.
+      const delay = INTERVAL - (Date.now() % INTERVAL);
+      this.#timer = setTimeout(() => void this.#pollNext(), delay).unref();
+      return;
+    }
+    this.#stop('idle');
+    this.suspend();
+    // The next request is worth a try, and a wait.
+    this.#failure = undefined;
+    await this.source.rest();
+  }
+
+  #start(): void {
+    if (this.#mode !== 'idle') return;
+    this.#mode = 'polling';
+    this.#watchdog = setInterval(() => this.#watch(), 1000).unref();
+  }
+
+  #stop(mode: 'idle' | 'closed'): void {
+    this.#mode = mode;
+    clearTimeout(this.#timer);
+    clearInterval(this.#watchdog);
+  }
+
+  /** Reports once that the source is behind. A new application has that long to install it. */
+  #watch(): void {
+    if (this.state === 'following' || ++this.#secondsBehind !== REPORTED_AFTER) return;
+    this.host.error(this.source.explain(this.#failure?.cause));
+  }
+}
