@@ -104,6 +104,11 @@ export function endsOf(client: Client): { config: ClientConfig; localPort: numbe
   return { config, localPort: (connection.stream as Partial<Socket>).localPort };
 }
 
+/** For a server that does not answer `end()`. */
+export function destroy(client: Client): void {
+  client.connection.stream.destroy();
+}
+
 /** The methods by which a client feeds a cursor, a stream or another object with `submit`. */
 export const SUBMITTABLE_METHODS = [
   ...['handleRowDescription', 'handleDataRow', 'handlePortalSuspended', 'handleCommandComplete'],

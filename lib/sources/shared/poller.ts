@@ -22,6 +22,9 @@ const IDLE_TIME = 30_000;
 /** The longest that requests wait for one poll. */
 const LONGEST_WAIT = 5000;
 
+/** After so many slow polls in a row that requests have waited for, none waits for so long. */
+const [FRUITLESS_WAITS, PAUSE] = [3, 30_000];
+
 /** Waits are counted in ticks of a timer, so that a blocked event loop does not use them up. */
 const TICK = 50;
 
@@ -51,13 +54,17 @@ export class Poller {
   #failure: { cause: unknown } | undefined;
   #latency = 0;
   #mode: 'idle' | 'polling' | 'closed' = 'idle';
-  /** The poll that is under way, with what follows it. */
+  /** Resolves when all polls so far, and the tidying after them, have ended. */
   #busy = Promise.resolve();
+  /** The poll that has been sent. */
   #current: Promise<void> | undefined;
+  /** The poll that has been asked for, and has not been sent. */
   #next: Promise<void> | undefined;
   #isThorough = false;
   /** Resolves with false if requests have waited in vain for the poll that is under way. */
   #wait: Promise<boolean> | undefined;
+  #fruitlessWaits = 0;
+  #pausedUntil = -Infinity;
   #timer: NodeJS.Timeout | undefined;
   #watchdog: NodeJS.Timeout | undefined;
   #secondsBehind = 0;
@@ -68,8 +75,8 @@ export class Poller {
   ) {}
 
   get state(): SourceState {
+    if (this.#failure && this.#mode !== 'closed') return 'failing';
     if (this.#mode !== 'polling') return this.#mode;
-    if (this.#failure) return 'failing';
     return this.isFollowingAt(performance.now()) ? 'following' : 'late';
   }
 
@@ -99,8 +106,12 @@ export class Poller {
    * which is what lets an overloaded process or pooler get a poll through.
    */
   caughtUp(arrival: number): Promise<void> | undefined {
+    this.wake();
     const isWorthIt = (): boolean =>
-      !this.isFollowingAt(arrival) && !this.#failure && this.#mode !== 'closed';
+      !this.isFollowingAt(arrival) &&
+      !this.#failure &&
+      this.#mode !== 'closed' &&
+      arrival >= this.#pausedUntil;
     if (!isWorthIt()) return undefined;
     // The first poll may have been sent too early for this request.
     return this.#waitForPoll().then(async (hasEnded) => {
@@ -117,7 +128,7 @@ export class Poller {
 
   #waitForPoll(): Promise<boolean> {
     const poll = this.#current ?? this.catchUp();
-    // If polls are slow, the database is, and a request would not be answered sooner without waiting.
+    // A slow poll may be queued behind our own queries, and then only a longer wait lets the next one through.
     let ticks = Math.min(Math.max(LONGEST_DELAY, 2 * this.#latency), LONGEST_WAIT) / TICK;
     return (this.#wait ??= outsideRendering(
       () =>
@@ -144,17 +155,32 @@ export class Poller {
 
   async #poll(self: Promise<void>): Promise<void> {
     const [isThorough, start] = [this.#isThorough, performance.now()];
-    [this.#current, this.#next, this.#isThorough] = [self, undefined, false];
+    this.#current = self;
+    this.#next = undefined;
+    this.#isThorough = false;
     clearTimeout(this.#timer);
     try {
       if (this.#mode !== 'closed') this.#followedAt = await this.source.poll(isThorough);
-      [this.#failure, this.#latency] = [undefined, performance.now() - start];
+      this.#failure = undefined;
+      this.#noteLatency(performance.now() - start);
       if (this.isFollowingAt(performance.now())) this.#secondsBehind = 0;
     } catch (cause) {
       this.#failure = { cause };
       this.suspend();
     }
     this.#current = this.#wait = undefined;
+  }
+
+  /** If polls stay slow while requests hold back, the requests are not the cause, and should not wait. */
+  #noteLatency(latency: number): void {
+    this.#latency = latency;
+    if (latency < LONGEST_DELAY) {
+      this.#fruitlessWaits = 0;
+      this.#pausedUntil = -Infinity;
+    } else if (this.#wait && ++this.#fruitlessWaits === FRUITLESS_WAITS) {
+      this.#fruitlessWaits = 0;
+      this.#pausedUntil = performance.now() + PAUSE;
+    }
   }
 
   async #afterPoll(): Promise<void> {
@@ -168,14 +194,15 @@ export class Poller {
     }
     this.#stop('idle');
     this.suspend();
-    // The next request is worth a try, and a wait.
-    this.#failure = undefined;
     await this.source.rest();
   }
 
   #start(): void {
     if (this.#mode !== 'idle') return;
     this.#mode = 'polling';
+    // After an idle time, a poll is worth waiting for, and its failure worth a report.
+    this.#failure = undefined;
+    this.#secondsBehind = 0;
     this.#watchdog = setInterval(() => this.#watch(), 1000).unref();
   }
 

@@ -16,6 +16,9 @@ const TITLE = 'SELECT title FROM posts WHERE id = 1';
 const VIEWS = `CREATE VIEW titles AS SELECT title FROM posts; CREATE VIEW names AS SELECT name FROM users;
   CREATE VIEW signed AS SELECT title, name FROM posts JOIN users ON users.id = author;`;
 
+const SLOW_FUNCTION = `CREATE FUNCTION slow(id int) RETURNS int IMMUTABLE LANGUAGE plpgsql
+  AS 'BEGIN PERFORM pg_sleep(2.5); RETURN id; END';`;
+
 describePostgres('PostgreSQL', () => {
   const server = usePostgres({ autovacuum_naptime: 1 });
 
@@ -60,6 +63,37 @@ describePostgres('PostgreSQL', () => {
     expect(await rowsOf(observer, ours)).toEqual(before);
     await holder.query('COMMIT');
     await untilHit(page(TITLE));
+  });
+
+  describe('beside install, a migration of a table that needs triggers is not aborted', () => {
+    /** Runs `then` once the installer waits for the lock that `first` has taken. */
+    async function expectBoth(first, then) {
+      const database = await newBlog(server, SLOW_FUNCTION);
+      const { db, tagsOf } = await siteOn(database);
+      await database.psql('CREATE TABLE fresh AS SELECT 1 AS id');
+      const [migration, observer] = [await connectTo(database.url), await connectTo(database.url)];
+      const locks = "SELECT FROM pg_locks WHERE relation = 'fresh'::regclass";
+      const begun = migration.query(first);
+      await until(async () => (await rowsOf(observer, locks)).length > 0);
+      const installing = db.install();
+      await until(async () => (await rowsOf(observer, `${locks} AND NOT granted`)).length > 0);
+      await Promise.all([begun, migration.query(then), installing]);
+      expect(await tagsOf('SELECT count(*) FROM fresh')).toEqual(['fresh']);
+    }
+
+    test.each([
+      [
+        'writes and then alters',
+        'BEGIN; UPDATE fresh SET id = 2',
+        'ALTER TABLE fresh ADD n int; COMMIT',
+      ],
+      [
+        'installs too',
+        'BEGIN; ALTER TABLE fresh ADD n int',
+        "SELECT pg_sleep(1.5); SELECT pg_advisory_xact_lock(hashtext('tagstamp'), hashtext('install')); COMMIT",
+      ],
+      ['builds an index concurrently', 'CREATE INDEX CONCURRENTLY ON fresh (slow(id))', 'SELECT'],
+    ])('one that %s', (_what, first, then) => expectBoth(first, then));
   });
 
   test('install gets a table from autovacuum, and lets writers pass meanwhile', async () => {

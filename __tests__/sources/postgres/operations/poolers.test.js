@@ -1,5 +1,4 @@
 // PgBouncer in transaction mode, a streaming replica, and Pgpool-II before the two.
-const pg = require('pg');
 const { afterTest } = require('../../../support/jest/cleanup');
 const { startPgBouncer, startPgpool } = require('../../../support/postgres/poolers');
 const { PostgresServer } = require('../../../support/postgres/server');
@@ -15,7 +14,7 @@ const {
   untilShown,
   usePostgres,
 } = require('../../../support/postgres/site');
-const { record, until } = require('../../../support/sync');
+const { record, times, until } = require('../../../support/sync');
 
 const TITLE = 'SELECT title FROM posts WHERE id = 1';
 const retitle = (title) => `UPDATE posts SET title = '${title}' WHERE id = 1`;
@@ -125,30 +124,37 @@ describePostgres('PostgreSQL', () => {
     );
 
     describePoolers('behind a pooler', () => {
-      test('what Pgpool-II reads there is not kept', async () => {
+      test.each([
+        ['with a free child', 2],
+        ['without one', 8],
+      ])('what Pgpool-II reads there is not kept, %s', async (_state, max) => {
         const { database, replica, replay } = await withReplica();
         const url = stoppedAfterTest(await startPgpool(server, replica)).urlOf(database.name);
-        const site = await siteOn(database, { pool: { connectionString: url, max: 2 } });
+        const site = await siteOn(database, {
+          pool: { connectionString: url, max, idleTimeoutMillis: 0 },
+        });
+        const clients = await Promise.all(times(max, () => site.pool.connect()));
+        for (const client of clients) client.release();
         const get = site.page(TITLE);
         await replay('pause');
         await site.pool.query(retitle('new'));
         expect((await get()).body).toEqual([{ title: 'one' }]);
         await replay('resume');
         await untilShown(get, 'new');
-        expect(site.errors.at(-1).message).toContain('Pgpool-II');
+        await until(
+          async () => (await get()).outcome !== 'untracked-sql' || site.errors.length > 0,
+          20_000,
+        );
+        expect(site.errors).toMatchObject([{ message: expect.stringContaining('Pgpool-II') }]);
       });
 
       test("PgBouncer's reads of the primary are still stored", async () => {
         const { database } = await withReplica();
         const url = stoppedAfterTest(await startPgBouncer(server, 2)).urlOf(database.name);
-        const query = jest.spyOn(pg.Client.prototype, 'end');
         const site = await siteOn(database, { pool: { connectionString: url } });
-        const [get, ended] = [site.page(TITLE), query.mock.calls.length];
         const invalidations = record(site.cache, 'invalidate');
-        await get();
-        // The question to the pooler has a connection of its own.
-        await until(() => query.mock.calls.length > ended);
-        expect([(await get()).outcome, invalidations, site.errors]).toEqual(['hit', [], []]);
+        await untilHit(site.page(TITLE));
+        expect([invalidations, site.errors]).toEqual([[], []]);
       });
     });
   });

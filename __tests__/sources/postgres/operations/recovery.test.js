@@ -94,7 +94,38 @@ describePostgres('PostgreSQL', () => {
     await until(() => stateOf(cache) === 'failing');
   });
 
+  test('close() ends a connection that has gone silent', async () => {
+    const database = await newBlog(server);
+    const relay = await relayTo(server);
+    const { cache } = await siteOn({
+      ...database,
+      url: database.url.replace(server.port, relay.port),
+    });
+    relay.hold();
+    await cache.close();
+    expect(stateOf(cache)).toBe('closed');
+  });
+
+  test('requests stop waiting for polls that stay slow without them', async () => {
+    const database = await newBlog(server);
+    const { client, page } = await siteOn(database);
+    await untilHit(page(TITLE));
+    await database.psql(`CREATE OR REPLACE FUNCTION tagstamp.format() RETURNS integer LANGUAGE plpgsql
+      AS 'BEGIN PERFORM pg_sleep(1.2); RETURN 1; END'`);
+    const isMiss = async () => outcome(await client.raw('/1')) !== 'hit';
+    let inARow = 0;
+    await until(async () => (inARow = (await isMiss()) ? inARow + 1 : 0) === 100, 25_000);
+    expect((await client.raw('/1')).text).toBe('[{"title":"one"}]');
+  });
+
   describe('a minute after the last request', () => {
+    async function untilDisconnected({ url }) {
+      const observer = await connectTo(url);
+      const ours =
+        "SELECT FROM pg_stat_activity WHERE application_name = 'tagstamp' AND datname = current_database()";
+      await until(async () => (await rowsOf(observer, ours)).length === 0, 10_000);
+    }
+
     async function idleSite(prepare = () => {}) {
       const database = await newBlog(server);
       const site = await siteOn(database);
@@ -102,7 +133,7 @@ describePostgres('PostgreSQL', () => {
         site.page(`SELECT title FROM posts WHERE id = ${id}`),
       );
       for (const get of [first, second]) await untilHit(get);
-      prepare(site);
+      await prepare(site);
       const now = performance.now.bind(performance);
       jest.spyOn(performance, 'now').mockImplementation(() => now() + 60_000);
       return site;
@@ -110,10 +141,7 @@ describePostgres('PostgreSQL', () => {
 
     test('the source has no connection, and the next request is fresh, or a hit', async () => {
       const { cache, client, database, errors } = await idleSite();
-      const observer = await connectTo(database.url);
-      const ours =
-        "SELECT FROM pg_stat_activity WHERE application_name = 'tagstamp' AND datname = current_database()";
-      await until(async () => (await rowsOf(observer, ours)).length === 0, 10_000);
+      await untilDisconnected(database);
       await database.psql("UPDATE posts SET title = 'new' WHERE id = 1");
       expect([stateOf(cache), isUp(cache)]).toEqual(['idle', true]);
 
@@ -121,14 +149,34 @@ describePostgres('PostgreSQL', () => {
       expect([first.text, outcome(second), errors]).toEqual(['[{"title":"new"}]', 'hit', []]);
     });
 
+    test('a source that has failed stays down', async () => {
+      const site = await idleSite(async ({ cache, db }) => {
+        await db.uninstall();
+        await until(() => stateOf(cache) === 'failing');
+      });
+      await untilDisconnected(site.database);
+      expect([stateOf(site.cache), isUp(site.cache)]).toEqual(['failing', false]);
+    });
+
+    test('a table that got its triggers meanwhile is not reported', async () => {
+      const { client, database, errors, page } = await idleSite();
+      await untilDisconnected(database);
+      await database.psql('CREATE TABLE fresh (id int)');
+      await (await siteOn(database)).cache.close();
+      const get = page('TABLE fresh');
+      await client.raw('/3');
+      await untilHit(get);
+      expect(errors).toEqual([]);
+    });
+
     test.each(['before', 'after'])(
       'a listener for invalidate from %s still hears of a write',
       async (when) => {
         let event;
-        const listen = ({ cache }) => (event = next(cache, 'invalidate'));
+        const listen = ({ cache }) => void (event = next(cache, 'invalidate'));
         const site = await idleSite(when === 'before' ? listen : undefined);
         if (when === 'after')
-          await until(() => stateOf(site.cache) === 'idle').then(() => void listen(site));
+          await until(() => stateOf(site.cache) === 'idle').then(() => listen(site));
         await site.database.psql(
           "SELECT pg_sleep(0.6); UPDATE posts SET title = 'new' WHERE id = 1",
         );

@@ -1,6 +1,8 @@
 import type { Client, ClientConfig, QueryResult } from 'pg';
 import { outsideRendering } from '../../../core/ambient/ambient-rendering';
 import { messageOrCode, TagstampError } from '../../../errors';
+import { clearTimeout, setTimeout } from '../../../node/timers';
+import { destroy } from '../../../patches/pg';
 import { leaveAlone } from '../hooks/own-clients';
 
 /** What the source uses of the package `pg`. */
@@ -24,6 +26,9 @@ SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off; SET LOCAL clie
  * gives up long before PostgreSQL would look for a deadlock, and perhaps abort the migration.
  */
 const LOCK_TIMEOUT = 20;
+
+/** How long a server has to confirm the end of a connection, in milliseconds. */
+const END_TIMEOUT = 1000;
 
 export const LOCK_NOT_AVAILABLE = '55P03';
 
@@ -74,8 +79,9 @@ export class Connection {
   async close(): Promise<void> {
     const client = this.#client;
     this.#client = undefined;
-    client?.ref();
-    await client?.end();
+    if (!client) return;
+    const timer = setTimeout(() => destroy(client), END_TIMEOUT);
+    await client.end().finally(() => clearTimeout(timer));
   }
 
   async #connect(): Promise<OwnClient> {

@@ -10,13 +10,16 @@ import { CREATE_SCHEMA, DROP_SCHEMA, IS_INSTALLED, TAKE_TURN, textArray } from '
  */
 const BLOCKING_WAIT = 250;
 
-/** For a lock whose waiting holds up no read and no write. */
-const HARMLESS_WAIT = 10_000;
+/** For another installer. Meanwhile this one holds no lock. */
+const TURN_WAIT = 10_000;
 
 /** How long to go on trying for a lock. The pause between tries doubles, up to the longest. */
 const [PATIENCE, LONGEST_PAUSE] = [30_000, 2000];
 
-const UNDEFINED_TABLE = '42P01';
+const [UNDEFINED_TABLE, DEADLOCK] = ['42P01', '40P01'];
+
+const isAboutLock = (error: unknown): boolean =>
+  [LOCK_NOT_AVAILABLE, DEADLOCK].includes(sqlStateOf(error));
 
 /** A row of `tagstamp.tables`. */
 export interface TableStatus {
@@ -33,7 +36,7 @@ interface PendingTable {
   is_wanted: boolean;
 }
 
-/** Takes one table at a time, so that it never holds one lock while it waits for another. */
+/** Takes one table at a time, so that it never holds one table while it waits for another. */
 export async function install(connection: Connection, ignored: readonly string[]): Promise<void> {
   await change(connection, 'the schema tagstamp', CREATE_SCHEMA);
   const pending = await rowsOf<PendingTable>(connection, `tagstamp.pending(${textArray(ignored)})`);
@@ -63,15 +66,25 @@ function rowsOf<Row>(connection: Connection, call: string): Promise<Row[]> {
 
 async function watch(connection: Connection, table: PendingTable): Promise<void> {
   const { relation, name, is_wanted } = table;
-  // Autovacuum gives way only to a statement that has waited for a second. This lock is enough for that.
-  const first = `LOCK TABLE ONLY ${name} IN SHARE UPDATE EXCLUSIVE MODE;`;
   const sql = `SELECT tagstamp.watch(${Number(relation)}::oid, ${String(is_wanted)})`;
   try {
-    await change(connection, name, sql, first);
+    await change(connection, name, sql, () => cancelAutovacuum(connection, table));
   } catch (error) {
     // A migration has dropped or renamed the table meanwhile.
     if (sqlStateOf(error) !== UNDEFINED_TABLE) throw error;
   }
+}
+
+/**
+ * Autovacuum gives way only to a statement that has waited for `deadlock_timeout`. So this waits that long,
+ * for a lock that holds up no read and no write. It does so for no other holder, which might be aborted.
+ */
+async function cancelAutovacuum(connection: Connection, table: PendingTable): Promise<void> {
+  const wait = await connection.run<number | undefined>(`
+    SELECT setting::integer + ${BLOCKING_WAIT} FROM pg_settings WHERE name = 'deadlock_timeout' AND EXISTS (
+      SELECT FROM pg_locks JOIN pg_stat_activity USING (pid)
+      WHERE relation = ${Number(table.relation)} AND datname = current_database() AND usesysid IS NULL)`);
+  if (wait) await connection.run(`LOCK ONLY ${table.name} IN SHARE UPDATE EXCLUSIVE MODE`, wait);
 }
 
 /** Runs `sql` in its turn among the installers, and again while it fails to get a lock on `what`. */
@@ -79,18 +92,18 @@ async function change(
   connection: Connection,
   what: string,
   sql: string,
-  first = '',
+  beforeRetry?: () => Promise<void>,
 ): Promise<void> {
-  const script = `SELECT ${TAKE_TURN}; ${first} SET LOCAL lock_timeout = ${BLOCKING_WAIT}; ${sql}`;
+  const script = `SELECT ${TAKE_TURN}; SET LOCAL lock_timeout = ${BLOCKING_WAIT}; ${sql}`;
   const deadline = performance.now() + PATIENCE;
-  for (let pause = BLOCKING_WAIT; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+  for (let pause = 0; ; pause = Math.min(2 * pause || BLOCKING_WAIT, LONGEST_PAUSE)) {
     try {
-      return await connection.run(script, HARMLESS_WAIT);
+      if (pause > 0) await sleep(pause).then(beforeRetry);
+      return await connection.run(script, TURN_WAIT);
     } catch (cause) {
-      if (sqlStateOf(cause) !== LOCK_NOT_AVAILABLE) throw cause;
+      if (!isAboutLock(cause)) throw cause;
       const message = `Another transaction keeps ${what} locked. Try again when it has ended.`;
       if (performance.now() > deadline) throw new Error(message, { cause });
     }
-    await sleep(pause);
   }
 }

@@ -86,6 +86,7 @@ BEGIN
     END IF;
   END IF;
 
+  -- least_rows tells a cache from a writer, since another argument would make a second function.
   DELETE FROM tagstamp.outbox WHERE ctid = ANY (ARRAY(
     SELECT ctid FROM tagstamp.outbox
     WHERE xid < pg_snapshot_xmax(state.pruned) AND pg_visible_in_snapshot(xid, state.pruned)

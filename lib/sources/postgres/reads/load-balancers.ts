@@ -5,7 +5,10 @@ import { Connection, sqlStateOf, type Driver } from '../database/connection';
 import type { SessionFacts } from '../hooks/session';
 
 /** In milliseconds. */
-const TIMEOUT = 10_000;
+const TIMEOUT = 5000;
+
+/** `silent` is a proxy that has not answered, as a Pgpool-II without a free child does not. */
+export type Route = 'direct' | 'balanced' | 'asking' | 'silent';
 
 /**
  * Finds Pgpool-II between the application and a database with replicas. It sends a read to a replica, and
@@ -13,35 +16,35 @@ const TIMEOUT = 10_000;
  */
 export class LoadBalancers {
   /** By address. */
-  readonly #known = new Map<string, boolean | 'asking'>();
+  readonly #routes = new Map<string, Route>();
+  /** The addresses that are not to be asked again, or not yet. */
+  readonly #asked = new Set<string>();
 
-  /** `found` is called for each, since reads through it have counted as the primary's until then. */
+  /** `found` is called for each, since reads through it were stored while no replica was known. */
   constructor(
     readonly driver: Driver,
     readonly found: () => Promise<void>,
   ) {}
 
-  /** True if the client's reads are known to be balanced. The first call for a proxy asks it. */
-  has(client: Client, { clientPort }: SessionFacts): boolean {
+  /** The first call for a proxy asks it. */
+  routeOf(client: Client, { clientPort }: SessionFacts): Route {
     const { config, localPort } = endsOf(client);
-    if (clientPort === localPort) return false;
+    if (clientPort === localPort) return 'direct';
     const address = `${String(config.host)} ${String(config.port)}`;
-    if (!this.#known.has(address))
+    if (!this.#asked.has(address))
       void this.#ask(address, new Connection(this.driver, config, TIMEOUT));
-    return this.#known.get(address) === true;
+    return this.#routes.get(address) ?? 'asking';
   }
 
   async #ask(address: string, connection: Connection): Promise<void> {
-    this.#known.set(address, 'asking');
-    try {
-      const isBalancing = (await connection.query('PGPOOL SHOW load_balance_mode')) === 'on';
-      this.#known.set(address, isBalancing);
-      if (isBalancing) await this.found();
-    } catch (error) {
-      // To PostgreSQL itself, that is a syntax error. After any other failure, a later read asks again.
-      if (sqlStateOf(error) === '42601') this.#known.set(address, false);
-      else setTimeout(() => this.#known.delete(address), TIMEOUT).unref();
-    }
-    await connection.close();
+    this.#asked.add(address);
+    const route = await connection.query('PGPOOL SHOW load_balance_mode').then(
+      (mode): Route => (mode === 'on' ? 'balanced' : 'direct'),
+      // To PostgreSQL itself, that is a syntax error.
+      (error: unknown): Route => (sqlStateOf(error) === '42601' ? 'direct' : 'silent'),
+    );
+    this.#routes.set(address, route);
+    if (route === 'silent') setTimeout(() => this.#asked.delete(address), TIMEOUT).unref();
+    await Promise.allSettled([route === 'balanced' && this.found(), connection.close()]);
   }
 }

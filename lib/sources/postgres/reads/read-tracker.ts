@@ -7,7 +7,7 @@ import type { Parser } from '../sql/parser';
 import type { Statement } from '../sql/statement';
 import { DATABASE_TAG } from '../tags';
 import type { Follower } from '../writes/follower';
-import { LoadBalancers } from './load-balancers';
+import { LoadBalancers, type Route } from './load-balancers';
 import { tagsOf, type Values } from './plan';
 import { Planner, shown } from './planner';
 
@@ -15,6 +15,15 @@ import { Planner, shown } from './planner';
 const MOST_REPORTS = 100;
 
 const VIEW_UNKNOWN = 'The handler read a view whose definition the cache has yet to read.';
+
+const PROXY_UNKNOWN = 'It is not known yet whether the proxy sends reads to a replica.';
+
+const BY_ROUTE: Partial<Record<Route, string>> = {
+  balanced:
+    'read through Pgpool-II, which may ask a replica that is behind. Turn its load_balance_mode off, or connect to the servers themselves',
+  silent:
+    'read through a proxy that takes no further connection, and so cannot tell whether it is a Pgpool-II that asks replicas. Leave it room for one',
+};
 
 /** Tags renderings with what they read from one database. */
 export class ReadTracker {
@@ -61,8 +70,11 @@ export class ReadTracker {
     const plan = planner.planFor(statement, values);
     if (typeof plan === 'object' && planner.isAllIgnored(statement, this.owns(facts))) return [];
 
-    const deed = this.#objection(rendering, statement, session, facts);
+    const mayBeBalanced = this.follower.hasReplicas && this.owns(facts);
+    const route = mayBeBalanced ? this.#balancers.routeOf(session.client, facts) : 'direct';
+    const deed = BY_ROUTE[route] ?? this.#objection(rendering, statement, facts);
     if (deed !== undefined) this.refuse(rendering, deed);
+    else if (route === 'asking') rendering.markAsUntracked(PROXY_UNKNOWN);
     else if (typeof plan === 'string') this.refuse(rendering, plan);
     else if (!plan) rendering.markAsUntracked(VIEW_UNKNOWN);
     else {
@@ -87,6 +99,8 @@ export class ReadTracker {
   /** For what the application has to change. `deed` ends a sentence that begins with "The handler". */
   refuse(rendering: TrackedRendering, deed: string): void {
     const explanation = `The handler ${deed}.`;
+    // After an idle time, the catalog may lack a table that has triggers by now.
+    if (this.follower.poller.state !== 'following') return rendering.markAsUntracked(explanation);
     rendering.markAsUntracked(explanation, () => {
       if (this.#reported.has(deed) || this.#reported.size >= MOST_REPORTS) return;
       this.#reported.add(deed);
@@ -105,15 +119,11 @@ export class ReadTracker {
   #objection(
     rendering: TrackedRendering,
     { reads, writes }: Statement,
-    { client }: Session,
     facts: SessionFacts,
   ): string | undefined {
     if (!this.owns(facts)) {
       const [table] = [...reads, ...writes];
       return `${table ? `used ${shown(table)}` : 'ran SQL'} in a database that no source follows`;
-    }
-    if (this.follower.hasReplicas && this.#balancers.has(client, facts)) {
-      return 'read through Pgpool-II, which may ask a replica that is behind. Turn its load_balance_mode off, or connect to the servers themselves';
     }
     if (!facts.isReplica) return undefined;
     if (this.host.lag === 0) return 'read from a replica, which may be behind. Set the option lag';

@@ -50,6 +50,7 @@ export class Follower implements Polled {
   readonly #schema: SchemaWatcher;
   #position: Position | undefined;
   #saved: Position | undefined;
+  #hasRested = true;
   #maintainedAt = -Infinity;
   #failedMaintenances = 0;
   /** The ids of the changes that this process has made, and invalidated after their commit. */
@@ -80,7 +81,9 @@ export class Follower implements Polled {
 
   async poll(isThorough: boolean): Promise<number> {
     await this.beforePoll();
-    const from = this.#position ?? (await this.#loadCheckpoint());
+    // Other processes have gone on meanwhile, and may have pruned what this one has not seen.
+    const shared = this.#hasRested ? await this.#loadCheckpoint() : undefined;
+    const from = shared ?? this.#position;
     const [schema, sentAt] = [this.#schema, performance.now()];
     const stamp = schema.question(sentAt, isThorough);
     const latest = await poll(this.connection, {
@@ -106,6 +109,7 @@ export class Follower implements Polled {
     if (wal) this.wal.note(wal, performance.now(), tags.length > 0);
     if (tags.length > 0) await this.host.invalidate(tags);
     this.#position = { version, environment, snapshot };
+    this.#hasRested = false;
     return schema.checkedAt;
   }
 
@@ -125,6 +129,7 @@ export class Follower implements Polled {
   }
 
   async rest(): Promise<void> {
+    this.#hasRested = true;
     await Promise.allSettled([this.#saveCheckpoint(), this.connection.close()]);
   }
 
