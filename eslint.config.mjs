@@ -6,17 +6,22 @@ import typescript from 'typescript-eslint';
 
 /** Each folder of `lib/`, and the folders that it may not import. See docs/architecture.md. */
 const OUT_OF_REACH = {
-  cli: ['adapters', 'core', 'strategies', 'factory'],
-  observability: ['adapters', 'core', 'strategies', 'factory'],
-  core: ['adapters', 'stores/memory', 'stores/redis', 'sources/postgres'],
-  sources: ['adapters', 'strategies', 'stores', 'factory'],
-  strategies: ['adapters', 'core', 'stores'],
-  stores: ['adapters', 'core', 'strategies', 'factory'],
-  factory: ['adapters', 'core', 'strategies', 'stores', 'http'],
-  node: ['adapters', 'core', 'strategies', 'stores', 'factory'],
-  http: ['adapters', 'core', 'strategies', 'stores', 'factory', 'node'],
-  patches: ['adapters', 'core', 'stores', 'factory'],
-  config: ['adapters', 'core', 'strategies', 'stores', 'factory', 'http'],
+  cli: ['frameworks', 'response', 'strategies', 'factory'],
+  observability: ['frameworks', 'response', 'strategies', 'factory'],
+  response: ['frameworks', 'memo', 'stores/memory', 'stores/redis', 'sources'],
+  memo: ['frameworks', 'response', 'strategies', 'http', 'sources'],
+  sources: ['frameworks', 'response', 'strategies', 'stores', 'factory', 'http'],
+  engine: [
+    ...['frameworks', 'response', 'memo', 'sources', 'strategies', 'factory', 'http'],
+    ...['node/intercept', 'stores/memory', 'stores/redis'],
+  ],
+  strategies: ['frameworks', 'response', 'engine', 'stores'],
+  stores: ['frameworks', 'response', 'engine', 'strategies', 'factory'],
+  factory: ['frameworks', 'response', 'engine', 'strategies', 'stores', 'http'],
+  node: ['frameworks', 'response', 'engine', 'strategies', 'stores', 'factory'],
+  http: ['frameworks', 'response', 'engine', 'strategies', 'stores', 'factory', 'node'],
+  instrument: ['frameworks', 'response', 'engine', 'stores', 'factory'],
+  config: ['frameworks', 'response', 'engine', 'strategies', 'stores', 'factory', 'http'],
 };
 
 /** The globals that fake timers replace. */
@@ -47,7 +52,8 @@ const FOREIGN_ASSIGNMENT = {
 const PRIVATE_MEMBER = {
   selector:
     ':matches(MemberExpression > .property, ObjectPattern > Property > .key)[type=Identifier][name=/^(_.*|stack|captures|parent|lazyrouter|condition|apiGateway|getRawHeaderNames)$/]',
-  message: "Use another library's private member through lib/patches.",
+  message:
+    "Use another library's private member through lib/instrument, or a patches beside this file.",
 };
 
 export default defineConfig(
@@ -75,11 +81,11 @@ export default defineConfig(
   },
   {
     files: ['lib/**/*.ts'],
-    ignores: ['lib/patches/**'],
+    ignores: ['lib/instrument/**', 'lib/**/patches/**', 'lib/**/patches.ts'],
     rules: { 'no-restricted-syntax': ['error', ...PITFALLS, PRIVATE_MEMBER] },
   },
   {
-    files: ['lib/core/**/*.ts'],
+    files: ['lib/{engine,response}/**/*.ts'],
     rules: { 'no-restricted-syntax': ['error', ...PITFALLS, PRIVATE_MEMBER, FOREIGN_ASSIGNMENT] },
   },
   { files: ['{__tests__,examples}/**/*.{ts,mts,cts}'], extends: [typescript.configs.recommended] },

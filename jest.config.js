@@ -5,7 +5,7 @@ module.exports = {
   // `npm run test:long`, `test:nest` and `test:postgres` run these.
   testPathIgnorePatterns: [
     '<rootDir>/__tests__/long/',
-    '<rootDir>/__tests__/adapters/nest/',
+    '<rootDir>/__tests__/frameworks/nest/',
     '<rootDir>/__tests__/sources/postgres/',
   ],
   modulePathIgnorePatterns: [

@@ -1,31 +1,29 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { expressMiddleware, type Middleware } from './adapters/express/middleware';
-import { fastifyPlugin } from './adapters/fastify/plugin';
-import type { FastifyPlugin, FastifyRequest } from './adapters/fastify/types';
-import { koaMiddleware, type KoaMiddleware } from './adapters/koa/middleware';
-import { wrapListener } from './adapters/node';
+import { expressMiddleware, type Middleware } from './frameworks/express/middleware';
+import { fastifyPlugin } from './frameworks/fastify/plugin';
+import type { FastifyPlugin, FastifyRequest } from './frameworks/fastify/types';
+import { koaMiddleware, type KoaMiddleware } from './frameworks/koa/middleware';
+import { wrapListener } from './frameworks/node';
 import { checkListener, isSoft, notAmbient, notAResponse, refuseMounting } from './arguments';
 import { mountedItself, responseOf, type Target } from './arguments';
-import { AmbientRendering } from './core/ambient/ambient-rendering';
-import { hostFor } from './core/ambient/source-host';
-import { VariantCounts } from './core/auto-vary/variant-counts';
-import { addFragment, checkCall } from './core/fragments/add-fragment';
-import { fallbackOf } from './core/fragments/markers';
-import { RequestHandler } from './core/handle-request';
+import { Scope, type Taggable } from './engine/scope';
+import { addFragment, checkCall } from './response/fragments/add-fragment';
+import { fallbackOf } from './response/fragments/markers';
+import { RequestHandler } from './response/handle-request';
 import {
   MiddlewareInstance,
-  type CacheState,
+  CacheState,
   type InstanceFactory,
-} from './core/middleware-instance';
-import { ResponseState } from './core/response-state';
+} from './response/middleware-instance';
+import { ResponseState } from './response/response-state';
 import { logDecisions } from './observability/debug';
-import { Events } from './observability/events';
-import type { CacheEvents, EventName, Listener, Stats } from './observability/events';
+import { memosOf, type MemoOptions } from './memo/memo';
+import type { EventName, Listener, Stats } from './observability/events';
 import { collectMetrics } from './observability/metrics';
 import { checkOptions, type CacheOptions } from './options';
 import { compileAdapterPolicy, createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
-import { checkTags, checkTagsToInvalidate, refuseLooseTags, tagsToStamp } from './tags';
+import { checkTags, checkTagsToInvalidate, refuseLooseTags } from './tags';
 
 /** Takes the callbacks' request type from its own type argument, or else from the cache's. */
 interface Adapter<Req, Result> {
@@ -68,6 +66,15 @@ export interface Cache<Req = AnyRequest> {
     args?: unknown,
     options?: { escape?: 'html' | 'url' | 'json' },
   ) => string;
+  /**
+   * Returns a function that caches the results of `fn` by their arguments. Both have to be plain data. What
+   * `fn` reads tags its result, and a page or a memo that uses the result takes on its tags and its lifetime.
+   */
+  memo: <Args extends unknown[], Result>(
+    name: string,
+    fn: (...args: Args) => Result,
+    options?: MemoOptions<Args>,
+  ) => (...args: Args) => Promise<Awaited<Result>>;
   /** Keeps a response from being stored. */
   skip: (res: Target) => void;
   /**
@@ -105,13 +112,11 @@ export interface CacheParts<Req = AnyRequest> {
 
 /** @internal */
 export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> {
-  const { store, defaults, strategies, ...settings } = checkOptions(options);
-  const events = new Events();
+  const { defaults, strategies, ...settings } = checkOptions(options);
+  const state = new CacheState(settings);
+  const { store, events, invalidator, maxBodyBytes } = state;
   logDecisions(events);
-  const variantCounts = new VariantCounts(events);
-  const state: CacheState = { ...settings, store, events, variantCounts, strayCalls: 0 };
-  settings.lag?.follow(events);
-  for (const [index, source] of state.sources.entries()) source.start(hostFor(state, index));
+  state.startSources();
   const handler = new RequestHandler(state);
   let middlewares = 0;
 
@@ -132,19 +137,19 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
   function responseStateOf(caller: string, target: unknown): ResponseState {
     const res = responseOf(caller, target);
     if (res) return ResponseState.of(res);
-    state.strayCalls += 1;
+    // It may have been meant for any response.
+    state.noteLapse();
     events.error(notAResponse(caller, target));
     return new ResponseState();
   }
 
-  async function reported(event: CacheEvents['invalidate'], work: () => unknown): Promise<void> {
+  async function reported(work: () => unknown): Promise<void> {
     try {
       await work();
     } catch (error) {
       events.rejected(error);
       throw error;
     }
-    events.emit('invalidate', () => event);
   }
 
   const cache: Cache<Req> = {
@@ -168,7 +173,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
       addTags('cache.tag()', responseStateOf('cache.tag()', res), tags, extra),
     dependsOn(tags, extra?: unknown) {
       if (!state.ambient) throw notAmbient();
-      addTags('cache.dependsOn()', AmbientRendering.current(), tags, extra);
+      addTags('cache.dependsOn()', Scope.current(), tags, extra);
     },
     fragment(target, name, args, options) {
       const res = responseOf('cache.fragment()', target) as ServerResponse | undefined;
@@ -177,14 +182,15 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
       events.error(notAResponse('cache.fragment()', target));
       return fallbackOf(call);
     },
+    memo: memosOf(state, { ttl: defaults.ttl, dryRun: defaults.dryRun ?? false, maxBodyBytes }),
     skip: (res) => responseStateOf('cache.skip()', res).skip(),
     async invalidate(given, options) {
       const soft = isSoft(options);
       const tags = checkTagsToInvalidate('cache.invalidate()', given);
       if (tags.length === 0) return;
-      await reported({ tags, all: false, soft }, () => store.invalidate(tagsToStamp(tags), soft));
+      await reported(() => invalidator.invalidate(tags, soft));
     },
-    clear: () => reported({ tags: [], all: true, soft: false }, () => store.clear()),
+    clear: () => reported(() => invalidator.clear()),
     on(event, listener) {
       events.on(event, listener);
       if (event === 'invalidate') for (const source of state.sources) source.wake();
@@ -199,8 +205,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
     async close() {
       events.close();
       handler.close();
-      await Promise.all(state.sources.map((source) => source.close()));
-      await store.close();
+      await state.close();
     },
   };
   return { cache, handler, newMiddleware, state };
@@ -209,7 +214,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
 /** The tags are checked also where there is no response, so that a mistake shows in any test. */
 function addTags(
   caller: string,
-  response: ResponseState | AmbientRendering | undefined,
+  response: Taggable | undefined,
   tags: unknown,
   extra: unknown,
 ): void {

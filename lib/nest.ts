@@ -1,2 +1,2 @@
-export { Cached, InjectCache, Invalidates, type NestRequest } from './adapters/nest/decorators';
-export { TagstampModule, type TagstampAsyncOptions } from './adapters/nest/module';
+export { Cached, InjectCache, Invalidates, type NestRequest } from './frameworks/nest/decorators';
+export { TagstampModule, type TagstampAsyncOptions } from './frameworks/nest/module';

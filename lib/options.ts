@@ -1,12 +1,11 @@
 import { checkCount, checkFlag, checkNames, checkObject, invalid } from './config/check';
 import { LONGEST_TIMER, parseDuration, type Duration } from './config/duration';
-import { compileFragments, FRAGMENTS } from './core/fragments/definitions';
-import { Lag } from './core/lag';
-import type { CacheState } from './core/middleware-instance';
+import { compileFragments, FRAGMENTS } from './response/fragments/definitions';
+import type { CacheSettings } from './response/middleware-instance';
 import type { Blueprint } from './factory/blueprint';
 import { buildCollections } from './factory/collections';
 import type { FactoryOptions } from './factory/object-factory';
-import type { Source } from './sources/source';
+import type { Source } from './engine/source';
 import { memoryStore } from './stores/memory/memory-store';
 import type { Store } from './stores/store';
 import type { AnyRequest, Fragment, Policy, Strategy } from './strategies/policy';
@@ -38,14 +37,14 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
   version?: string;
   /** How far behind the handlers' data may be, as on a read replica. */
   lag?: Duration;
-  /** True makes `cache.dependsOn` work. `sources` implies it. */
+  /** True makes `cache.dependsOn` work. `sources` implies it, and so does a memo. */
   ambient?: boolean;
   /** Data sources that tag and invalidate by themselves, such as `postgres()` from `tagstamp/postgres`. */
   sources?: readonly Source[];
 }
 
 /** The options, checked and with their defaults. */
-interface Settings extends Omit<CacheState, 'events' | 'variantCounts' | 'strayCalls'> {
+interface Settings extends CacheSettings {
   defaults: Partial<Rules>;
   strategies: CompiledStrategy[];
 }
@@ -70,7 +69,6 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
   const [strategies = [], fragments = []] = buildCollections(options, [STRATEGIES, FRAGMENTS]);
   return {
     store,
-    isStoreRemote: store.leases !== undefined,
     defaults,
     strategies: compileStrategies(strategies),
     fragments: compileFragments(fragments),
@@ -78,7 +76,7 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
     waitTimeout: Math.min(parseDuration('waitTimeout', waitTimeout), LONGEST_TIMER),
     statusHeader: checkFlag('statusHeader', statusHeader),
     version: checkVersion(fields.version),
-    lag: lag > 0 ? new Lag(store, lag) : undefined,
+    lag,
     ambient: checkAmbient(fields.ambient, sources),
     sources,
   };

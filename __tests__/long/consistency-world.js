@@ -1,15 +1,18 @@
 // For the consistency test: an application whose renderings end when the test says so, and a model.
+const { AsyncLocalStorage } = require('node:async_hooks');
 const { setImmediate: tick } = require('node:timers/promises');
 const express = require('express');
 const { createCache } = require('tagstamp');
 const { outcome } = require('../support/http');
+
+const requestId = new AsyncLocalStorage();
 
 /** Each method without a `#` is a step of a history. */
 exports.World = class World {
   versions = { a: 0, b: 0, c: 0 };
   /** The model: each item's oldest version that may be served at all, and as fresh. */
   oldest = { stale: { ...this.versions }, fresh: { ...this.versions } };
-  /** How often each outcome came about, and `refreshed`. */
+  /** How often each outcome came about, `refreshed`, and `computed` for a memo of memos. */
   counts = {};
   /** The first response that was too old. */
   stale;
@@ -34,19 +37,43 @@ exports.World = class World {
       this.#open.add(res.on('close', () => this.#open.delete(res)));
       next();
     };
-    this.app = express().get('/:items', enter, this.cache.express(), this.#render);
+    const cached = [enter, this.cache.express()];
+    this.app = express()
+      .get('/memos/:items', cached, this.#renderFromMemos)
+      .get('/:items', cached, this.#render);
+
+    const item = this.cache.memo('item', async (name) => {
+      const shown = [name, this.versions[name]];
+      await this.#pause(requestId.getStore());
+      this.cache.dependsOn(name);
+      return shown;
+    });
+    // One call at a time, so that a request is either paused or waiting.
+    this.list = this.cache.memo('list', async (names) => {
+      const shown = [];
+      for (const name of names) shown.push(await item(name));
+      this.#count('computed');
+      return shown;
+    });
   }
 
   #render = async (req, res) => {
     const [first, ...others] = req.params.items;
     const shown = [first, ...others].map((name) => [name, this.versions[name]]);
     this.cache.tag(res, first);
-    await new Promise((resume) => this.#paused.push({ id: res.locals.id, resume }));
+    await this.#pause(res.locals.id);
     this.cache.tag(res, others);
     if (others.length > 0) res.vary('Accept-Language');
     if (!res.locals.id) this.#count('refreshed');
     res.json(shown);
   };
+
+  #renderFromMemos = async (req, res) =>
+    res.json(await requestId.run(res.locals.id, this.list, [...req.params.items]));
+
+  #pause(id) {
+    return new Promise((resume) => this.#paused.push({ id, resume }));
+  }
 
   async play(steps) {
     for (const [name, argument] of steps) {
@@ -62,8 +89,8 @@ exports.World = class World {
   async read(page) {
     const id = this.beginRead(page);
     await this.#rest();
-    const own = this.#paused.findIndex((rendering) => rendering.id === id);
-    if (own !== -1) this.endRendering(own);
+    const own = () => this.#paused.findIndex((rendering) => rendering.id === id);
+    for (; own() !== -1; await this.#rest()) this.endRendering(own());
   }
 
   beginRead({ path, language }) {

@@ -4,7 +4,8 @@ jest.mock('tagstamp', () => require('../../lib'));
 jest.mock('tagstamp/redis', () => require('../../lib/redis'));
 
 const fc = require('fast-check');
-const wait = require('../../lib/core/coalescing/wait');
+const wait = require('../../lib/engine/coalescing/wait');
+const { Scope } = require('../../lib/engine/scope');
 const checksum = require('../../lib/stores/checksum');
 const { serve } = require('../support/http');
 const { onEachStore } = require('../support/matrix');
@@ -12,9 +13,18 @@ const { World } = require('./consistency-world');
 
 const item = fc.constantFrom('a', 'b', 'c');
 const position = fc.nat(9);
-/** A page's path names the items that it shows. */
+/** A page's path names the items that it shows. Some pages get them from memos. */
 const page = fc.record({
-  path: fc.constantFrom('/a', '/b', '/ab', '/bc'),
+  path: fc.constantFrom(
+    '/a',
+    '/b',
+    '/ab',
+    '/bc',
+    '/memos/a',
+    '/memos/ab',
+    '/memos/ab?2',
+    '/memos/bc',
+  ),
   language: fc.constantFrom('en', 'fr'),
 });
 
@@ -93,10 +103,13 @@ onEachStore(({ makeStore, redis }) => {
   }
 
   test('no history gives a stale response', async () => {
-    const { hit, collapsed, stale, refreshed } = await search({}, { endOnFailure: false });
+    const { hit, collapsed, stale, refreshed, computed } = await search(
+      {},
+      { endOnFailure: false },
+    );
     // A cache that never shared anything would pass too.
     expect(hit).toBeGreaterThan(200);
-    expect(Math.min(collapsed, stale, refreshed)).toBeGreaterThan(30);
+    expect(Math.min(collapsed, stale, refreshed, computed)).toBeGreaterThan(30);
   }, 120_000);
 
   describe('one does where', () => {
@@ -117,6 +130,11 @@ onEachStore(({ makeStore, redis }) => {
 
     test('a request takes whatever it has waited for', async () => {
       await expect(search({ isCurrent: () => true })).rejects.toMatchObject(STALE);
+    });
+
+    test("a memo's hit passes no tags up", async () => {
+      jest.spyOn(Scope.prototype, 'use').mockImplementation(() => {});
+      await expect(search()).rejects.toMatchObject(STALE);
     });
 
     test('a stale window outlasts a hard invalidation', async () => {

@@ -90,7 +90,7 @@ export async function postgres({ node, rounds }) {
     return `${ratioOf(...times).toFixed(2)} (${times.map((it) => median(it).toFixed(1)).join(' / ')} µs)`;
   }
   return {
-    'Polls with 1,000 tables and steady writes: share of a database core (aim 1%)': `${median(shares.slice(1)).toFixed(2)}%`,
+    'Polls with 1,000 tables and steady writes: share of a database core': `${median(shares.slice(1)).toFixed(2)}%`,
     "32 writers of one-row updates: the database's time over that without triggers":
       compared(writes),
     'Single inserts in a PL/pgSQL loop: time over that without triggers': compared(loops),

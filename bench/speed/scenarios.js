@@ -3,7 +3,8 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { blog } from './blog.js';
-import { Contender } from './contender.js';
+import { commandFor, Contender } from './contender.js';
+import { crawler } from './crawler.js';
 import { postgres } from './postgres.js';
 import { interleaved, median, ratioOf } from './rounds.js';
 
@@ -77,6 +78,18 @@ async function invalidation({ node, rounds }) {
   return Object.fromEntries(entries);
 }
 
+async function memos({ node, redis, rounds }) {
+  const script = fileURLToPath(new URL('memos.js', import.meta.url));
+  const [program, ...flags] = commandFor(node);
+  const { stdout } = await promisify(execFile)(program, [...flags, script, rounds, redis.url]);
+  await redis.admin.flushall();
+  const entries = Object.entries(JSON.parse(stdout)).map(([store, figure]) => [
+    `A memo's hits, ${store}: over Bentocache's (thousands a second)`,
+    figure,
+  ]);
+  return Object.fromEntries(entries);
+}
+
 async function memory({ node, redis }) {
   const figures = {};
   for (const [label, settings] of Object.entries({
@@ -102,4 +115,4 @@ async function memory({ node, redis }) {
   return figures;
 }
 
-export const SCENARIOS = { zipf, latency, invalidation, memory, blog, postgres };
+export const SCENARIOS = { zipf, crawler, memos, latency, invalidation, memory, blog, postgres };

@@ -48,7 +48,9 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
     'Neither the policy nor the response gives a lifetime.',
     "Set ttl, and check that the strategy's route matches the full path.",
   ],
-  skip: ['The application called cache.skip(), or a call of cache.tag() failed.'],
+  skip: [
+    "The application called cache.skip(), a call of cache.tag() failed, or the handler used another cache's entry.",
+  ],
   'store-if': ["The policy's storeIf returned false."],
   'dry-run': [
     'The policy has dryRun.',
@@ -104,6 +106,10 @@ export const REASONS: Record<Reason, [cause: string, remedy?: string]> = {
   'untracked-sql': [
     'The handler ran SQL whose result may change without an invalidation.',
     'The explanation of the miss event, or DEBUG=tagstamp, names the table or the function.',
+  ],
+  'not-admitted': [
+    'The memory store is full, and stores a page only when it misses again.',
+    'Ask again, or raise maxBytes.',
   ],
   'too-many-variants': [
     'Its URL has too many variants.',

@@ -47,5 +47,6 @@ export type Reason =
   | 'lag'
   | 'untracked-sql'
   // The store
+  | 'not-admitted'
   | 'too-many-variants'
   | 'store-error';

@@ -1,6 +1,6 @@
 // The connection on which a request came.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { socketOf } from '../patches/node';
+import { socketOf } from '../instrument/node';
 import { sharedListener } from './listen';
 import { soon } from './timers';
 

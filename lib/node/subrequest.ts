@@ -5,7 +5,7 @@ import type { Http2ServerRequest, Http2Session } from 'node:http2';
 import type { Server } from 'node:net';
 import { Duplex } from 'node:stream';
 import { isFieldName, isFieldValue } from '../http/fields';
-import { defineOnSessionSocket, socketOf } from '../patches/node';
+import { defineOnSessionSocket, socketOf } from '../instrument/node';
 import { sharedListener } from './listen';
 import { distinct } from './request';
 import { describeSocket, SENT, SubrequestSocket } from './subrequest-socket';

@@ -2,7 +2,7 @@
 // not wait for a test to advance those.
 import perfHooks from 'node:perf_hooks';
 import timers from 'node:timers';
-import { timerBehind } from '../patches/sinon';
+import { timerBehind } from '../instrument/sinon';
 import { NATIVE_PROMISE } from './promises';
 import type { Method } from './response';
 

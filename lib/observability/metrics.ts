@@ -1,5 +1,5 @@
 import { TagstampError } from '../errors';
-import { SOURCE_STATES, type Source } from '../sources/source';
+import { SOURCE_STATES, type Source } from '../engine/source';
 import type { Store } from '../stores/store';
 import type { Events } from './events';
 import { Histogram } from './histogram';

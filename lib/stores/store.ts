@@ -126,6 +126,8 @@ export interface Store {
   readonly leases?: Leases;
   /** @internal Finds an entry and validates it against the tag log, read after this call starts. */
   lookup(key: Key): Awaitable<Lookup>;
+  /** @internal Asks, for a miss, whether its entry would be worth saving. Without this method, all are. */
+  admits?(key: Key, vary: readonly string[]): boolean;
   /** @internal Stores for at most `ttl` milliseconds. A late save is safe, as `lookup` validates. */
   save(key: Key, entry: Entry, ttl: number): Awaitable<void>;
   /** @internal Whether none of the tags has been invalidated since the checksum, not even softly. */
@@ -167,4 +169,26 @@ export function inheritedVary(
 export function tooManyVariants(): TagstampError {
   const message = `A response was not saved, because its URL has ${MOST_VARIANTS} variants. Look at its Vary header.`;
   return new TagstampError('TAGSTAMP_STORE_FAILED', message);
+}
+
+/** The key of something that has no variants. It must begin with a letter, as no request's key does. */
+export function keyOf(name: string): Key {
+  return { primary: name, variant: () => name };
+}
+
+type Value = 'body' | 'etag' | 'tags' | 'sourceVersions' | 'checksum';
+
+/** An entry that holds no response. The format in Redis has one kind of entry, so it gets an empty head. */
+export function valueEntry(
+  fields: Pick<Entry, Value | 'bornAt' | 'expiresAt' | 'keptUntil'>,
+): Entry {
+  return {
+    status: 200,
+    headers: [],
+    vary: [],
+    isPublic: false,
+    staleWhileRevalidate: 0,
+    staleIfError: 0,
+    ...fields,
+  };
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { textOf, type Headers } from '../../http/fields';
-import { watchFetchHeaders, type FetchHeadersRead } from '../../patches/fetch-headers';
-import { allowCloning, IS_OURS } from '../../patches/structured-clone';
+import { watchFetchHeaders, type FetchHeadersRead } from '../../instrument/fetch-headers';
+import { allowCloning, IS_OURS } from '../../instrument/structured-clone';
 import { onClose } from '../connection';
 import { LineReads } from './line-reads';
 import { ReadTally } from './read-tally';

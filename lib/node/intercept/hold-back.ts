@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
-import { serverOf, socketOf } from '../../patches/node';
+import { serverOf, socketOf } from '../../instrument/node';
 import type { Method } from '../response';
 
 /** Overlapping holds on a socket or HTTP/2 stream share one gate. */

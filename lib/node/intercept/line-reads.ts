@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { IS_OURS } from '../../patches/structured-clone';
+import { IS_OURS } from '../../instrument/structured-clone';
 
 /**
  * Reports any read of `req.rawHeaders`, by putting a proxy in its place. An accessor would do too, but

@@ -1,7 +1,7 @@
 import type { ClientConfig } from 'pg';
 import { checkNames, checkObject, checkStrings, invalid, isPlainObject } from '../../config/check';
 import { TagstampError } from '../../errors';
-import { checkPg } from '../../patches/pg';
+import { checkPg } from './hooks/patches';
 import type { Driver } from './database/connection';
 
 export interface PostgresOptions {

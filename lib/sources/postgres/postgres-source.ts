@@ -2,7 +2,7 @@ import { TagstampError } from '../../errors';
 import { attempt, type Awaitable } from '../../node/promises';
 import { performance, sleep } from '../../node/timers';
 import { LONGEST_DELAY } from '../shared/poller';
-import type { Source, SourceHost, SourceState } from '../source';
+import type { Source, SourceHost, SourceState } from '../../engine/source';
 import { Connection, sourceFailure, type Driver } from './database/connection';
 import { install, uninstall } from './database/install';
 import { hookDriver, subscribe } from './hooks/driver';
@@ -101,6 +101,8 @@ class Postgres implements PostgresSource {
       const message = 'A source in sources belongs to a cache already. Call postgres() for each.';
       throw new TagstampError('TAGSTAMP_INVALID_OPTION', message);
     }
+    // The last cache may have been closed since this source was made.
+    hookDriver(this.#driver);
     const { ignore } = this.#settings;
     const hookOtherCopies = watchForOtherCopies(host);
     const beforePoll = (): Promise<void> => this.#parser.ready.then(hookOtherCopies);

@@ -1,4 +1,4 @@
-import { outsideRendering } from '../../core/ambient/ambient-rendering';
+import { outsideScope } from '../../engine/scope';
 import type { TagstampError } from '../../errors';
 import {
   clearInterval,
@@ -7,7 +7,7 @@ import {
   setInterval,
   setTimeout,
 } from '../../node/timers';
-import type { SourceHost, SourceState } from '../source';
+import type { SourceHost, SourceState } from '../../engine/source';
 
 // Times are milliseconds, by `performance.now()`.
 
@@ -130,7 +130,7 @@ export class Poller {
     const poll = this.#current ?? this.catchUp();
     // A slow poll may be queued behind our own queries, and then only a longer wait lets the next one through.
     let ticks = Math.min(Math.max(LONGEST_DELAY, 2 * this.#latency), LONGEST_WAIT) / TICK;
-    return (this.#wait ??= outsideRendering(
+    return (this.#wait ??= outsideScope(
       () =>
         new Promise((resolve) => {
           const timer = setInterval(() => --ticks <= 0 && end(false), TICK);
@@ -145,7 +145,7 @@ export class Poller {
 
   #pollNext(): Promise<void> {
     if (this.#mode === 'closed') return this.#busy;
-    return (this.#next ??= outsideRendering(() => {
+    return (this.#next ??= outsideScope(() => {
       this.#start();
       const poll: Promise<void> = this.#busy.then(() => this.#poll(poll));
       this.#busy = poll.then(() => this.#afterPoll());

@@ -1,6 +1,6 @@
 import cluster from 'node:cluster';
 import { LRUCache } from 'lru-cache';
-import { checkCount, checkNames, checkObject } from '../../config/check';
+import { checkCount, checkFlag, checkNames, checkObject } from '../../config/check';
 import { TagstampError } from '../../errors';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { internHeaders } from '../intern';
@@ -8,6 +8,7 @@ import { sizeOf } from '../size';
 import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, inheritedVary } from '../store';
 import { isEntry, nameOf, tooManyVariants } from '../store';
 import type { Entry, Key, LogClock, Lookup, Store, Variants } from '../store';
+import { Doorkeeper } from './doorkeeper';
 import { TagLog } from './tag-log';
 import { VariantIndex } from './variant-index';
 
@@ -16,15 +17,21 @@ export interface MemoryStoreOptions {
   maxBytes?: number;
   /** How many invalidated tags are remembered one by one. Default 100,000. */
   maxTags?: number;
+  /** Once the store is full, an entry is stored only when it misses again. False is plain LRU. Default true. */
+  admission?: boolean;
 }
 
 /** A store in this process's memory. Its invalidations reach no other process. */
 export function memoryStore(options: MemoryStoreOptions = {}): Store {
   const fields = checkObject("memoryStore's argument", options, '{ maxBytes: 64 * 2 ** 20 }');
-  checkNames('memoryStore', fields, ['maxBytes', 'maxTags']);
-  const { maxBytes = DEFAULT_MAX_BYTES, maxTags = DEFAULT_MAX_TAGS } = options;
+  checkNames('memoryStore', fields, ['maxBytes', 'maxTags', 'admission']);
+  const { maxBytes = DEFAULT_MAX_BYTES, maxTags = DEFAULT_MAX_TAGS, admission = true } = options;
   if (cluster.isWorker) warnOfWorkers();
-  return new MemoryStore(checkCount('maxBytes', maxBytes, 1), checkCount('maxTags', maxTags, 1));
+  return new MemoryStore(
+    checkCount('maxBytes', maxBytes, 1),
+    checkCount('maxTags', maxTags, 1),
+    checkFlag('admission', admission),
+  );
 }
 
 let hasWarned = false;
@@ -39,6 +46,9 @@ function warnOfWorkers(): void {
   process.emitWarning(message, { type: 'TagstampWarning', code, detail });
 }
 
+/** The share of `maxBytes` from which a store that has had to evict counts as full. */
+const FULL = 0.9;
+
 type Found = Pick<Lookup, 'entry' | 'softenedAt'>;
 
 const NOTHING: Found = { entry: undefined, softenedAt: undefined };
@@ -47,15 +57,21 @@ class MemoryStore implements Store {
   readonly #lru: LRUCache<string, Entry | Variants>;
   readonly #log: TagLog;
   readonly #variants = new VariantIndex();
+  /** Present once an entry has been evicted, unless `admission` is off. */
+  #doorkeeper: Doorkeeper | undefined;
 
   constructor(
     readonly maxBytes: number,
     maxTags: number,
+    admission: boolean,
   ) {
     this.#lru = new LRUCache({
       maxSize: maxBytes,
       sizeCalculation: sizeOf,
-      dispose: (_stored, name) => this.#variants.delete(name),
+      dispose: (_stored, name, reason) => {
+        this.#variants.delete(name);
+        if (admission && reason === 'evict') this.#doorkeeper ??= new Doorkeeper(this.#lru.size);
+      },
     });
     this.#log = new TagLog(maxTags);
   }
@@ -79,7 +95,10 @@ class MemoryStore implements Store {
     const now = Date.now();
     const { entry, softenedAt } = isEntry(stored) ? this.#check(stored, now) : NOTHING;
     // An invalid variant stays until it is replaced, to tell later misses that their headers are no cause.
-    if (stored && !entry && vary.length === 0) this.#lru.delete(name);
+    if (stored && !entry && vary.length === 0) {
+      this.#lru.delete(name);
+      this.#doorkeeper?.knock(name);
+    }
     const lacksVariant = vary.length > 0 && !stored;
     const { position: checksum, floor } = this.#log;
     const inherited = inheritedVary(first, checksum.epoch, floor);
@@ -93,6 +112,12 @@ class MemoryStore implements Store {
       checksum,
       now,
     };
+  }
+
+  admits(key: Key, vary: readonly string[]): boolean {
+    if (!this.#doorkeeper || this.bytes < FULL * this.maxBytes) return true;
+    const name = nameOf(key, vary);
+    return this.#doorkeeper.knock(name) || this.#lru.has(name);
   }
 
   save(key: Key, entry: Entry): void {

@@ -1,8 +1,8 @@
 import type { Client, ClientConfig, QueryResult } from 'pg';
-import { outsideRendering } from '../../../core/ambient/ambient-rendering';
+import { outsideScope } from '../../../engine/scope';
 import { messageOrCode, TagstampError } from '../../../errors';
 import { clearTimeout, setTimeout } from '../../../node/timers';
-import { destroy } from '../../../patches/pg';
+import { destroy } from '../hooks/patches';
 import { leaveAlone } from '../hooks/own-clients';
 
 /** What the source uses of the package `pg`. */
@@ -96,7 +96,7 @@ export class Connection {
     leaveAlone(client);
     client.on('error', () => void (this.#client === client && this.close()));
     this.#client = client;
-    await outsideRendering(() => client.connect());
+    await outsideScope(() => client.connect());
     return client;
   }
 }

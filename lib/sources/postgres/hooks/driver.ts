@@ -1,7 +1,8 @@
-// The hooks in the application's `pg`. They stay for the life of the process, and serve all sources.
+// The hooks in the application's `pg`. They serve all sources, until the last cache is closed.
 import type { Client } from 'pg';
-import { AmbientRendering, outsideRendering } from '../../../core/ambient/ambient-rendering';
-import type { Source } from '../../source';
+import { Scope, outsideScope } from '../../../engine/scope';
+import type { Source } from '../../../engine/source';
+import { isPatched, patch } from '../../../instrument/patch';
 import type { Driver } from '../database/connection';
 import type { ReadTracker } from '../reads/read-tracker';
 import { FAILED, TrackedQuery } from '../reads/tracked-query';
@@ -14,7 +15,6 @@ import { Session, type Query } from './session';
 const trackers = new Map<Source, ReadTracker>();
 const writeListeners = new Set<WriteListener>();
 const sessions = new WeakMap<object, Session>();
-const hooked = new WeakSet<object>();
 
 const CREATES_TEMPORARY = /\btemp(?:orary)?\s|\bpg_temp\b/i;
 
@@ -29,25 +29,11 @@ export function subscribe(source: Source, reads: ReadTracker, writes: WriteListe
 }
 
 export function isHooked({ Client }: Driver): boolean {
-  return hooked.has(Client);
+  return isPatched(Client.prototype, 'query');
 }
 
-export function hookDriver(driver: Driver): void {
-  if (isHooked(driver)) return;
-  const { Client, Pool } = driver;
-  hooked.add(Client);
-  const query = Reflect.get(Client.prototype, 'query') as Method;
-
-  function sessionOf(client: Client, isNew: boolean): Session {
-    let session = sessions.get(client);
-    if (!session) {
-      session = new Session(client, isNew, query.bind(client), new SessionWrites(writeListeners));
-      sessions.set(client, session);
-    }
-    return session;
-  }
-
-  wrap(Client.prototype, 'query', (send, args, client) =>
+export function hookDriver({ Client, Pool }: Driver): void {
+  const query = wrap(Client.prototype, 'query', (send, args, client) =>
     args[0] == null ? send(...args) : onQuery(send, args, sessionOf(client, false)),
   );
   wrap(Client.prototype, 'connect', (connect, args, client) => {
@@ -55,17 +41,27 @@ export function hookDriver(driver: Driver): void {
     return onConnect(connect, args);
   });
   wrap(Pool.prototype, 'connect', onConnect);
+
+  function sessionOf(client: Client, isNew: boolean): Session {
+    let session = sessions.get(client);
+    if (!session) {
+      session = new Session(client, isNew, query.bind(client), new SessionWrites(writeListeners));
+      sessions.set(client, session);
+    }
+    session.resume();
+    return session;
+  }
 }
 
 function onQuery(send: Method, args: unknown[], session: Session): unknown {
   const query = queryOf(args, session);
   notePrismaQuery(args[0] as QueryConfig);
   noteTemporaries(query, session);
-  const rendering = AmbientRendering.current();
-  if (!rendering) return session.submit(query, () => send(...args));
+  const scope = Scope.current();
+  if (!scope) return session.submit(query, () => send(...args));
 
-  const own = rendering.sources.flatMap((source) => trackers.get(source) ?? []);
-  const tracked = own.length > 0 ? new TrackedQuery(rendering, own, session, query) : undefined;
+  const own = scope.sources.flatMap((source) => trackers.get(source) ?? []);
+  const tracked = own.length > 0 ? new TrackedQuery(scope, own, session, query) : undefined;
   tracked?.begin();
   return session.submit(query, () => sendQuery(send, args, (hasFailed) => tracked?.end(hasFailed)));
 }
@@ -75,12 +71,12 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
  * ever run in the rendering that has opened it.
  */
 function onConnect(connect: Method, args: unknown[]): unknown {
-  const rendering = AmbientRendering.current();
+  const scope = Scope.current();
   return callAndWatch(
-    (...bound) => outsideRendering(() => connect(...bound)),
+    (...bound) => outsideScope(() => connect(...bound)),
     args,
     (hasFailed) => {
-      if (hasFailed && rendering?.sources.length) rendering.markAsUntracked(FAILED);
+      if (hasFailed && scope?.sources.length) scope.markAsUntracked(FAILED);
     },
   );
 }
@@ -91,15 +87,13 @@ function noteTemporaries({ text = '' }: Query, session: Session): void {
   session.addTemporaries(tracker?.parser.parse(text).statement.temporaries ?? []);
 }
 
-/** Wraps a method on the prototype that defines it. */
+/** Returns the original method. */
 function wrap<Self extends object>(
   prototype: Self,
   name: string,
   hook: (original: Method, args: unknown[], self: Self) => unknown,
-): void {
-  if (!Object.hasOwn(prototype, name))
-    return wrap(Object.getPrototypeOf(prototype) as Self, name, hook);
-  const apply = (original: Method, self: Self, args: unknown[]): unknown =>
-    isLeftAlone(self) ? original.apply(self, args) : hook(original.bind(self), args, self);
-  Reflect.set(prototype, name, new Proxy(Reflect.get(prototype, name) as Method, { apply }));
+): Method {
+  return patch(prototype, name, (original: Method, self: Self, args: unknown[]) =>
+    isLeftAlone(self) ? original.apply(self, args) : hook(original.bind(self), args, self),
+  ) as Method;
 }

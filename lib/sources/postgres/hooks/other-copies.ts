@@ -1,5 +1,5 @@
-import { checkPg, loadedCopiesOfPg } from '../../../patches/pg';
-import type { SourceHost } from '../../source';
+import { checkPg, loadedCopiesOfPg } from './patches';
+import type { SourceHost } from '../../../engine/source';
 import { isDriver } from '../options';
 import { hookDriver, isHooked } from './driver';
 

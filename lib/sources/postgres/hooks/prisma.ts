@@ -1,8 +1,8 @@
 // Prisma sends the calls of one tick together, in the async context of the first. The other renderings
 // would get rows without running a query.
-import { AmbientRendering } from '../../../core/ambient/ambient-rendering';
+import { Scope } from '../../../engine/scope';
 import { setImmediate } from '../../../node/timers';
-import { passes } from '../../../patches/check';
+import { passes } from '../../../instrument/check';
 import type { QueryConfig } from './query-call';
 
 /** The argument for Prisma's `$extends`. */
@@ -31,12 +31,12 @@ const WITHOUT_EXTENSION =
 const LOSES_CONTEXT =
   'Prisma\'s engine runs queries outside their request. Use Prisma 7, or engineType = "client" in Prisma 6, with @prisma/adapter-pg.';
 
-const turns = new WeakMap<AmbientRendering, Promise<void>>();
+const turns = new WeakMap<Scope, Promise<void>>();
 
-/** For each rendering, its calls that are under way through the extension, and its queries so far. */
-const tallies = new WeakMap<AmbientRendering, { calls: number; queries: number }>();
+/** For each scope, its calls that are under way through the extension, and its queries so far. */
+const tallies = new WeakMap<Scope, { calls: number; queries: number }>();
 
-/** How many of Prisma's reads have come from outside any rendering. */
+/** How many of Prisma's reads have come from outside any scope. */
 let strayReads = 0;
 let hasLostContext = false;
 
@@ -50,25 +50,25 @@ export function prismaExtension(): PrismaExtension {
     name: 'tagstamp',
     query: {
       async $allOperations({ args, query }) {
-        const rendering = AmbientRendering.current();
-        if (!rendering) return query(args);
-        await nextTurnOf(rendering);
-        return follow(rendering, () => query(args));
+        const scope = Scope.current();
+        if (!scope) return query(args);
+        await nextTurnOf(scope);
+        return follow(scope, () => query(args));
       },
     },
   };
 }
 
 /** A call that gives a result without a query in its rendering has had its rows from somewhere unseen. */
-async function follow(rendering: AmbientRendering, call: () => unknown): Promise<unknown> {
-  const tally = tallies.get(rendering) ?? { calls: 0, queries: 0 };
-  tallies.set(rendering, tally);
+async function follow(scope: Scope, call: () => unknown): Promise<unknown> {
+  const tally = tallies.get(scope) ?? { calls: 0, queries: 0 };
+  tallies.set(scope, tally);
   const before = { queries: tally.queries, strayReads };
   tally.calls += 1;
   try {
     const result = await call();
     if (tally.queries === before.queries) {
-      rendering.markAsUntracked(LOSES_CONTEXT);
+      scope.markAsUntracked(LOSES_CONTEXT);
       hasLostContext ||= strayReads > before.strayReads;
     }
     return result;
@@ -77,25 +77,25 @@ async function follow(rendering: AmbientRendering, call: () => unknown): Promise
   }
 }
 
-function nextTurnOf(rendering: AmbientRendering): Promise<void> {
+function nextTurnOf(scope: Scope): Promise<void> {
   const turn =
-    turns.get(rendering) ??
+    turns.get(scope) ??
     new Promise((resolve) => {
       setImmediate(() => {
-        turns.delete(rendering);
+        turns.delete(scope);
         resolve();
       });
     });
-  turns.set(rendering, turn);
+  turns.set(scope, turn);
   return turn;
 }
 
 export function notePrismaQuery(config: QueryConfig): void {
-  const rendering = AmbientRendering.current();
-  const tally = rendering && tallies.get(rendering);
+  const scope = Scope.current();
+  const tally = scope && tallies.get(scope);
   if (tally?.calls) tally.queries += 1;
   else if (!isPrismaRead(config)) return;
-  else if (rendering) hasRenderedWithBareClient = true;
+  else if (scope) hasRenderedWithBareClient = true;
   else strayReads += 1;
 }
 

@@ -1,7 +1,7 @@
 // The forms in which `client.query` can be called.
-import { bindMethod, bindToRendering } from '../../../core/ambient/ambient-rendering';
+import { bindMethod, bindToScope } from '../../../engine/scope';
 import { isThenable } from '../../../node/promises';
-import { SUBMITTABLE_METHODS } from '../../../patches/pg';
+import { SUBMITTABLE_METHODS } from './patches';
 import type { Query, Session } from './session';
 
 export type Method = (...args: unknown[]) => unknown;
@@ -56,7 +56,7 @@ export function callAndWatch(
   ended: (hasFailed: boolean) => void,
 ): unknown {
   const watched = (callback: Method): Method =>
-    bindToRendering(function (this: unknown, ...results) {
+    bindToScope(function (this: unknown, ...results) {
       ended(Boolean(results[0]));
       return callback.apply(this, results);
     });

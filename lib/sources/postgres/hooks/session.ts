@@ -1,7 +1,8 @@
 import type { Client, QueryArrayResult } from 'pg';
+import { undoings } from '../../../instrument/patch';
 import type { Awaitable } from '../../../node/promises';
 import { performance } from '../../../node/timers';
-import { sendBehindOurs, watchMessages, type MessageWatcher } from '../../../patches/pg';
+import { sendBehindOurs, watchMessages, type MessageWatcher } from './patches';
 import type { Name } from '../database/catalog';
 import { HAS_WAL, IDENTITY, type Identity } from '../database/catalog-sql';
 import { AS_TEXT } from '../database/connection';
@@ -43,6 +44,7 @@ export class Session implements MessageWatcher {
   #hasJustAsked = false;
   /** No snapshot that is in use was taken before this `performance.now()` time. */
   #busySince = -Infinity;
+  #undoings = undoings;
   /** The texts of the named statements. */
   readonly #texts = new Map<string, string>();
   readonly #temporaries = new Set<string>();
@@ -68,6 +70,14 @@ export class Session implements MessageWatcher {
   /** Whether the query that is about to be sent may run in a transaction from before `time`. */
   mayHaveSnapshotBefore(time: number): boolean {
     return !this.#isIdle && this.#busySince < time;
+  }
+
+  /** Call it before any other use. If the hooks were off meanwhile, queries have gone unseen. */
+  resume(): void {
+    if (this.#undoings === undoings) return;
+    this.#undoings = undoings;
+    this.#isIdle = this.#hasJustAsked = false;
+    this.#busySince = -Infinity;
   }
 
   /** Each of the application's queries is sent through this. */

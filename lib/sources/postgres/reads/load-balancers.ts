@@ -1,6 +1,6 @@
 import type { Client } from 'pg';
 import { setTimeout } from '../../../node/timers';
-import { endsOf } from '../../../patches/pg';
+import { endsOf } from '../hooks/patches';
 import { Connection, sqlStateOf, type Driver } from '../database/connection';
 import type { SessionFacts } from '../hooks/session';
 

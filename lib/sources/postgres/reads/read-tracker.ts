@@ -1,5 +1,6 @@
 import { TagstampError } from '../../../errors';
-import type { SourceHost, TrackedRendering } from '../../source';
+import type { Scope } from '../../../engine/scope';
+import type { SourceHost } from '../../../engine/source';
 import type { Catalog } from '../database/catalog';
 import type { Driver } from '../database/connection';
 import type { Session, SessionFacts } from '../hooks/session';
@@ -52,13 +53,13 @@ export class ReadTracker {
   }
 
   /** True for a replica that, when it was asked, lacked a write from before the option `lag`. */
-  isBehind({ replayed }: SessionFacts, { beganAt }: TrackedRendering): boolean {
+  isBehind({ replayed }: SessionFacts, { beganAt }: Scope): boolean {
     return replayed !== null && replayed < this.follower.wal.requiredAt(beganAt);
   }
 
   /** Returns the labels of the tables that the statement reads. */
   track(
-    rendering: TrackedRendering,
+    scope: Scope,
     statement: Statement,
     values: Values,
     session: Session,
@@ -72,13 +73,13 @@ export class ReadTracker {
 
     const mayBeBalanced = this.follower.hasReplicas && this.owns(facts);
     const route = mayBeBalanced ? this.#balancers.routeOf(session.client, facts) : 'direct';
-    const deed = BY_ROUTE[route] ?? this.#objection(rendering, statement, facts);
-    if (deed !== undefined) this.refuse(rendering, deed);
-    else if (route === 'asking') rendering.markAsUntracked(PROXY_UNKNOWN);
-    else if (typeof plan === 'string') this.refuse(rendering, plan);
-    else if (!plan) rendering.markAsUntracked(VIEW_UNKNOWN);
+    const deed = BY_ROUTE[route] ?? this.#objection(scope, statement, facts);
+    if (deed !== undefined) this.refuse(scope, deed);
+    else if (route === 'asking') scope.markAsUntracked(PROXY_UNKNOWN);
+    else if (typeof plan === 'string') this.refuse(scope, plan);
+    else if (!plan) scope.markAsUntracked(VIEW_UNKNOWN);
     else {
-      rendering.addTags([DATABASE_TAG, ...tagsOf(plan, values)], database.version);
+      scope.addTags([DATABASE_TAG, ...tagsOf(plan, values)], database.version);
       return plan.tables;
     }
     return [];
@@ -97,11 +98,11 @@ export class ReadTracker {
   }
 
   /** For what the application has to change. `deed` ends a sentence that begins with "The handler". */
-  refuse(rendering: TrackedRendering, deed: string): void {
+  refuse(scope: Scope, deed: string): void {
     const explanation = `The handler ${deed}.`;
     // After an idle time, the catalog may lack a table that has triggers by now.
-    if (this.follower.poller.state !== 'following') return rendering.markAsUntracked(explanation);
-    rendering.markAsUntracked(explanation, () => {
+    if (this.follower.poller.state !== 'following') return scope.markAsUntracked(explanation);
+    scope.markAsUntracked(explanation, () => {
       if (this.#reported.has(deed) || this.#reported.size >= MOST_REPORTS) return;
       this.#reported.add(deed);
       const message = `A response was not stored. ${explanation}`;
@@ -117,7 +118,7 @@ export class ReadTracker {
 
   /** What the statement's plan cannot know. */
   #objection(
-    rendering: TrackedRendering,
+    scope: Scope,
     { reads, writes }: Statement,
     facts: SessionFacts,
   ): string | undefined {
@@ -127,7 +128,7 @@ export class ReadTracker {
     }
     if (!facts.isReplica) return undefined;
     if (this.host.lag === 0) return 'read from a replica, which may be behind. Set the option lag';
-    if (!this.isBehind(facts, rendering)) return undefined;
+    if (!this.isBehind(facts, scope)) return undefined;
     return 'read from a replica that is further behind than the option lag';
   }
 }

@@ -1,4 +1,4 @@
-import type { TrackedRendering } from '../../source';
+import type { Scope } from '../../../engine/scope';
 import type { Query, Session, SessionFacts } from '../hooks/session';
 import type { Parsed } from '../sql/parser';
 import type { ReadTracker } from './read-tracker';
@@ -15,13 +15,13 @@ const MIXED = 'The handler read and controlled a transaction in one query.';
 const OLD_SNAPSHOT = 'The handler read in a transaction that is older than the request.';
 const UNCOMMITTED = 'The handler read a table with changes that are not committed.';
 
-/** One query of a rendering, from just before it is sent to its result. */
+/** One query of a scope, from just before it is sent to its result. */
 export class TrackedQuery {
   /** The labels of the tables that it reads. */
   #tables: readonly string[] = [];
 
   constructor(
-    readonly rendering: TrackedRendering,
+    readonly scope: Scope,
     /** One for each database of the rendering's cache. */
     readonly trackers: readonly ReadTracker[],
     readonly session: Session,
@@ -29,55 +29,55 @@ export class TrackedQuery {
   ) {}
 
   begin(): void {
-    const { rendering, session, query } = this;
+    const { scope, session, query } = this;
     // The source may be idle, and so not know of a restart or of a new table.
     for (const { follower } of this.trackers) follower.poller.wake();
     const tracker = this.trackers.find(({ isReady }) => isReady);
-    if (!tracker) return rendering.markAsUntracked(TOO_EARLY);
-    if (query.text === undefined) return tracker.refuse(rendering, 'ran a query without a text');
+    if (!tracker) return scope.markAsUntracked(TOO_EARLY);
+    if (query.text === undefined) return tracker.refuse(scope, 'ran a query without a text');
 
     const parsed = tracker.parser.parse(query.text);
     const { problem, reads, hasQuery } = parsed.statement;
     const temporary = reads.find((read) => session.hasTemporary(read));
-    if (problem) tracker.refuse(rendering, problem);
-    else if (temporary) tracker.refuse(rendering, `read the temporary table ${temporary.name}`);
+    if (problem) tracker.refuse(scope, problem);
+    else if (temporary) tracker.refuse(scope, `read the temporary table ${temporary.name}`);
     else if (hasQuery) this.#trackWithFacts(parsed, tracker);
   }
 
   end(hasFailed: boolean): void {
-    if (hasFailed) this.rendering.markAsUntracked(FAILED);
+    if (hasFailed) this.scope.markAsUntracked(FAILED);
     else if (this.session.writes.hasUncommitted(this.#tables)) {
-      this.rendering.markAsUntracked(UNCOMMITTED);
+      this.scope.markAsUntracked(UNCOMMITTED);
     }
   }
 
   /** Asks the server first, unless the session's facts are known and good, and its snapshot is certainly new. */
   #trackWithFacts(parsed: Parsed, tracker: ReadTracker): void {
-    const { rendering, session } = this;
+    const { scope, session } = this;
     const { facts } = session;
-    const mayBeOld = session.mayHaveSnapshotBefore(rendering.beganAt);
-    const isKnown = facts && this.#ownerOf(facts)?.isBehind(facts, rendering) === false;
+    const mayBeOld = session.mayHaveSnapshotBefore(scope.beganAt);
+    const isKnown = facts && this.#ownerOf(facts)?.isBehind(facts, scope) === false;
     if (isKnown && !mayBeOld) return this.#track(parsed, facts, tracker);
     if (parsed.statement.hasControl && session.mayBeInTransaction)
-      return rendering.markAsUntracked(MIXED);
+      return scope.markAsUntracked(MIXED);
 
     session.ask((answer) => {
-      if (!answer) return rendering.markAsUntracked(FAILED);
+      if (!answer) return scope.markAsUntracked(FAILED);
       this.#track(parsed, answer, tracker);
       const isOld = mayBeOld && !FRESH_SNAPSHOTS.includes(answer.isolation);
-      if (isOld && this.#tables.length > 0) rendering.markAsUntracked(OLD_SNAPSHOT);
+      if (isOld && this.#tables.length > 0) scope.markAsUntracked(OLD_SNAPSHOT);
     });
   }
 
   /** `other` judges a statement for a database that no tracker owns. */
   #track({ statement, literals }: Parsed, facts: SessionFacts, other: ReadTracker): void {
-    const { rendering, trackers, query } = this;
+    const { scope, trackers, query } = this;
     const owner = this.#ownerOf(facts);
     // The server may have restarted while a source was not looking.
     if (!owner && trackers.some(({ follower }) => follower.poller.state !== 'following'))
-      return rendering.markAsUntracked(TOO_EARLY);
+      return scope.markAsUntracked(TOO_EARLY);
     const values = { literals, parameters: query.values };
-    this.#tables = (owner ?? other).track(rendering, statement, values, this.session, facts);
+    this.#tables = (owner ?? other).track(scope, statement, values, this.session, facts);
   }
 
   #ownerOf(facts: SessionFacts): ReadTracker | undefined {

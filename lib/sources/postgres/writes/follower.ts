@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { TagstampError } from '../../../errors';
 import { performance } from '../../../node/timers';
 import { Poller, type Polled } from '../../shared/poller';
-import type { SourceHost } from '../../source';
+import type { SourceHost } from '../../../engine/source';
 import { Catalog, type CatalogRows } from '../database/catalog';
 import { catalogQuery, type Identity } from '../database/catalog-sql';
 import { sourceFailure, type Connection } from '../database/connection';

@@ -1,7 +1,7 @@
 // For ioredis, and for iovalkey, which is a fork of it.
 import { errorMonitor } from 'node:events';
 import type { Cluster, Redis } from 'ioredis';
-import { databaseOf, withoutAutopipelining } from '../../../patches/ioredis';
+import { databaseOf, withoutAutopipelining } from './patches';
 import type { Address } from './address';
 import { retryDelay, type Argument, type Client, type Commands, type OwnClient } from './client';
 import { hasPrimaryMoved } from './ioredis-sentinel';

@@ -1,0 +1,150 @@
+// The engine's steps in their plain order: look up, wait, take the lease, compute, save.
+// A response takes the same steps in `response/handle-request.ts`, with the branches that HTTP needs.
+import { isThenable } from '../node/promises';
+import { valueEntry, type Entry, type Key } from '../stores/store';
+import { canonicalTags, tagLimitReason } from '../tags';
+import type { Computation } from './coalescing/in-flight';
+import { takeLease } from './coalescing/lease';
+import { WaitBudget, waitForEntry } from './coalescing/wait';
+import type { Engine } from './engine';
+import { Found } from './found';
+import { lookUp } from './look-up';
+import { Scope, type Taggable } from './scope';
+
+export interface Task<Value> {
+  key: Key;
+  /** In milliseconds. */
+  ttl: number;
+  /** The tags that are known before `compute` runs. Called only for a miss. */
+  tags(): string[];
+  /** `body` is absent if the value cannot be stored. */
+  compute(): Promise<{ value: Value; body?: Buffer }>;
+  decode(body: Buffer): Value;
+}
+
+/** Rejects only if the task does. If the store fails, the task is computed. */
+export async function getOrCompute<Value>(
+  engine: Engine,
+  task: Task<Value>,
+  budget?: WaitBudget,
+): Promise<Value> {
+  const { store, inFlight, events } = engine;
+  const find = (sequence?: number) =>
+    lookUp(engine, task.key, (answer) => new Found(task.key, answer), sequence);
+
+  let found: Found;
+  try {
+    const finding = find();
+    found = isThenable(finding) ? await finding : finding;
+  } catch (error) {
+    events.storeError(error);
+    return computeOnly(engine, task);
+  }
+  if (found.entry && found.ttl > 0) return use(engine, task, found.entry);
+
+  budget ??= new WaitBudget(engine, found);
+  const other = inFlight.find(found);
+  if (other && budget.spend()) {
+    const waiting = other === 'just-stored' ? undefined : waitForEntry(other, store, found, budget);
+    const entry = await waiting?.catch((error: unknown) => events.storeError(error));
+    return entry ? use(engine, task, entry) : getOrCompute(engine, task, budget);
+  }
+
+  const tags = canonicalTags(task.tags());
+  const computation = inFlight.begin(found, found.checksum, () => tags);
+  if (store.leases && !inFlight.hitForMiss(found) && budget.spend()) {
+    const attempt = { computation, found, budget, lookUpAgain: () => find(found.sequence) };
+    if (!(await takeLease(engine, store.leases, attempt))) {
+      computation.abandon();
+      return getOrCompute(engine, task, budget);
+    }
+  }
+  return computeAndSave(engine, task, found, computation);
+}
+
+/** Stores nothing. The enclosing scope still takes on the task's tags and lifetime. */
+export async function computeOnly<Value>(
+  engine: Engine,
+  task: Omit<Task<Value>, 'key' | 'decode'>,
+): Promise<Value> {
+  const { scope, value } = await compute(engine, task, task.tags());
+  scope.freshUntil(Date.now() + task.ttl);
+  return value;
+}
+
+function use<Value>(engine: Engine, task: Task<Value>, entry: Entry): Value {
+  Scope.current()?.use(engine, entry);
+  return task.decode(entry.body);
+}
+
+class Tags implements Taggable {
+  readonly all = new Set<string>();
+  isSkipped = false;
+
+  addTags(tags: readonly string[]): void {
+    for (const tag of tags) this.all.add(tag);
+  }
+
+  skip(): void {
+    this.isSkipped = true;
+  }
+}
+
+async function compute<Value>(engine: Engine, task: Pick<Task<Value>, 'compute'>, known: string[]) {
+  const tags = new Tags();
+  const scope = new Scope(tags, engine, Scope.current());
+  scope.addTags(known);
+  try {
+    return { scope, tags, ...(await scope.run(() => task.compute())) };
+  } finally {
+    scope.end();
+  }
+}
+
+async function computeAndSave<Value>(
+  engine: Engine,
+  task: Task<Value>,
+  found: Found,
+  computation: Computation,
+): Promise<Value> {
+  const checksum = engine.lag?.before(found.checksum, found.at) ?? found.checksum;
+  const computing = compute(engine, task, computation.tags());
+  // One of the waiters then computes for the rest.
+  computing.catch(() => computation.abandon());
+  const { scope, tags, value, body } = await computing;
+
+  const bornAt = found.now();
+  scope.freshUntil(bornAt + task.ttl);
+  const { expiresAt, untracked } = scope;
+  const isStorable = body && !tags.isSkipped && !tagLimitReason(tags.all) && expiresAt > bornAt;
+  if (!isStorable || untracked) {
+    if (isStorable) scope.reportUntracked();
+    computation.abandon('not stored');
+    return value;
+  }
+
+  const sourceVersions = scope.sourceVersions.size > 0 ? [...scope.sourceVersions] : undefined;
+  const times = { bornAt, expiresAt, keptUntil: expiresAt };
+  const all = canonicalTags([...tags.all]);
+  const entry = valueEntry({ body, tags: all, sourceVersions, checksum, ...times });
+  void save(engine, found, entry, computation);
+  return value;
+}
+
+async function save(
+  { store, events }: Engine,
+  { key }: Found,
+  entry: Entry,
+  computation: Computation,
+): Promise<void> {
+  computation.end(entry, entry.bornAt);
+  computation.share(entry);
+  try {
+    if (store.admits?.(key, entry.vary) !== false || computation.hasWaiters)
+      await store.save(key, entry, entry.keptUntil - entry.bornAt);
+    computation.finish(true);
+  } catch (error) {
+    events.storeError(error);
+    computation.finish(false);
+  }
+}

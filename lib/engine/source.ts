@@ -1,0 +1,57 @@
+import type { Awaitable } from '../node/promises';
+import type { Checkpoint } from './checkpoints';
+
+/**
+ * A data source that tags responses and invalidates them by itself. Make one with `postgres` from
+ * `tagstamp/postgres`: the members are internal and may change.
+ */
+export interface Source {
+  /** The kind of source, such as `postgres`. */
+  readonly kind: string;
+  /**
+   * @internal Stands for all that the source's tags rest on, such as the schema. An entry is served
+   * only under the version that it was made under. Absent while the source is behind. Reading it
+   * wakes the source.
+   */
+  readonly version: string | undefined;
+  /** @internal */
+  readonly state: SourceState;
+  /** @internal `version` for a request that arrived at a `performance.now()` time. It starts no polling. */
+  versionAt(arrival: number): string | undefined;
+  /** @internal True until the source knows enough of its database to tag what is read. */
+  readonly isStarting: boolean;
+  /** @internal Keeps the source following, or has it start again. */
+  wake(): void;
+  /** @internal Present if the source is behind for such a request, and worth a short wait. It never rejects. */
+  caughtUp(arrival: number): Promise<void> | undefined;
+  /** @internal Present if the source may miss reads altogether, so that nothing may be stored. Says why. */
+  readonly blindSpot: string | undefined;
+  /** @internal Called once, by `createCache`. */
+  start(host: SourceHost): void;
+  /** `cache.close()` calls this. */
+  close(): Promise<void>;
+}
+
+/**
+ * @internal `idle`: not needed, and so not polling. `late`: its polls are slow. `failing`: they fail.
+ * `blind`: it may miss reads, so nothing is stored.
+ */
+export type SourceState = (typeof SOURCE_STATES)[number];
+
+/** @internal */
+export const SOURCE_STATES = ['following', 'idle', 'late', 'failing', 'blind', 'closed'] as const;
+
+/** @internal What a source uses of its cache. */
+export interface SourceHost {
+  /** The cache's option `lag`, in milliseconds. With 0, reads from a replica are not stored. */
+  readonly lag: number;
+  /** True if the application listens for `invalidate`, and so expects events without any request. */
+  readonly hasInvalidateListener: boolean;
+  /** If this fails, the caller reports it. */
+  invalidate(tags: string[]): Awaitable<void>;
+  clear(): Promise<void>;
+  error(error: unknown): void;
+  /** How far the source has invalidated in this store, if any process has saved that. */
+  loadCheckpoint(): Promise<Checkpoint | undefined>;
+  saveCheckpoint(checkpoint: Checkpoint): Promise<void>;
+}

@@ -1,0 +1,110 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Server } from 'node:net';
+import { unescape } from 'node:querystring';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { AdapterRequest, RouteId } from '../../response/adapter-request';
+import { splitUrl } from '../../http/request';
+import { mayHaveSendHooks } from './patches';
+import type { Params } from '../../strategies/route';
+import { delaySend } from './delay-send';
+import { paramsOf } from './params';
+import { UnsentReply } from './unsent-reply';
+
+/** A request that has passed all of Fastify's hooks before the handler. */
+export class FastifyAdapterRequest implements AdapterRequest {
+  readonly req: IncomingMessage;
+  readonly res: ServerResponse;
+  readonly url: string;
+  readonly rewrittenUrl: string | undefined;
+  readonly unsent: UnsentReply | undefined;
+  readonly isBehindAllChecks = true;
+  readonly hasUnobservedReads: boolean = false;
+  #routeTag = '';
+  #hasThrown = false;
+
+  constructor(
+    readonly native: FastifyRequest,
+    readonly reply: FastifyReply,
+    readonly routeId: RouteId,
+    readonly next: () => void,
+  ) {
+    const { method } = native;
+    this.req = native.raw;
+    this.res = reply.raw;
+    this.url = native.originalUrl;
+    const routed = routedUrl(native);
+    this.rewrittenUrl = routed === this.url ? undefined : routed;
+    if (method !== 'GET' && method !== 'HEAD') return;
+    this.unsent = UnsentReply.of(reply);
+    // Once a hook or a validator has assigned `request.headers`, each read gives a new copy.
+    this.hasUnobservedReads = native.headers !== this.req.headers;
+    if (this.hasUnobservedReads) mergeHeaders(native);
+  }
+
+  get server(): Server {
+    return this.native.server.server;
+  }
+
+  delayUpstream(pending: () => unknown): void {
+    delaySend(this.reply, pending);
+  }
+
+  mayActAfterHandler(): boolean {
+    return mayHaveSendHooks(this.native);
+  }
+
+  routeParams(): Params {
+    return paramsOf(this.native);
+  }
+
+  failedCheck(): undefined {
+    return undefined;
+  }
+
+  /** Now, since `routeOptions` reads a request header, which would later count as the handler's doing. */
+  trackRoutes(): void {
+    this.#routeTag = `route:${String(this.native.routeOptions.url)}`;
+  }
+
+  routeTags(): string[] {
+    return [this.#routeTag];
+  }
+
+  /** After `reply.callNotFound()`, which has hooks of its own, or by an exception filter of Nest. */
+  isAnsweredOutsideRoute(status: number): boolean {
+    return this.native.is404 || (this.#hasThrown && status < 400);
+  }
+
+  /** Call it when Nest handles an exception, which Fastify does not notice. */
+  threw(): void {
+    this.#hasThrown = true;
+  }
+
+  handlerToken(): unknown {
+    return this.#hasThrown || this.unsent?.hasFailed;
+  }
+}
+
+/** The URL as the router reads it, so that strategies match it too: `/%61dmin` is `/admin`. */
+function routedUrl({ url, server }: FastifyRequest): string {
+  if (!/[%;]/.test(url)) return url;
+  const config = server.initialConfig as Semicolons & { routerOptions?: Semicolons };
+  const hasSemicolons = [config, config.routerOptions].some((it) => it?.useSemicolonDelimiter);
+  const [path, query] = splitUrl(hasSemicolons ? url.replace(/[;?]/, '?') : url);
+  // An escaped character that has a meaning in a URL stays escaped.
+  const decoded = path.replace(/(?:%[89a-f][\da-f])+|%[\da-f]{2}/gi, (escaped) => {
+    const text = unescape(escaped);
+    return /[\w.~\P{ASCII}-]/u.test(text) ? text : escaped;
+  });
+  return query === undefined ? decoded : `${decoded}?${query}`;
+}
+
+interface Semicolons {
+  useSemicolonDelimiter?: boolean;
+}
+
+/** The key and `autoVary` see only Node's headers, so those take the place of the copy again. */
+function mergeHeaders(request: FastifyRequest): void {
+  Object.assign(request.raw.headers, request.headers);
+  Object.assign(request, { headers: undefined });
+}

@@ -1,0 +1,51 @@
+import type { ServerResponse } from 'node:http';
+import type { AdapterRequest, RouteId } from '../response/adapter-request';
+import type { Awaitable } from '../node/promises';
+import type { FailedCheck } from '../instrument/check';
+import { checkExpress } from './express/patches/check';
+import type { ExpressRequest } from './express/patches/request';
+import type { Params } from '../strategies/route';
+import { RouteTracker } from './express/route-tags';
+import { rewrittenUrl } from './routing';
+
+/** A request to a listener of `(req, res)`. If that is an Express app, its routes are tracked. */
+export class NodeRequest implements AdapterRequest {
+  readonly url: string;
+  readonly rewrittenUrl: string | undefined;
+  #routes: RouteTracker | undefined;
+
+  constructor(
+    readonly req: ExpressRequest,
+    readonly res: ServerResponse,
+    readonly routeId: RouteId,
+    readonly next: () => Awaitable<void>,
+  ) {
+    this.url = req.originalUrl ?? req.url ?? '';
+    this.rewrittenUrl = rewrittenUrl(req);
+  }
+
+  get native(): unknown {
+    return this.req;
+  }
+
+  routeParams(): Params {
+    return {};
+  }
+
+  failedCheck(): FailedCheck | undefined {
+    return checkExpress(this.req);
+  }
+
+  trackRoutes(): void {
+    this.#routes = new RouteTracker(this.req);
+  }
+
+  routeTags(): string[] {
+    return this.#routes && !this.failedCheck() ? this.#routes.tags() : [];
+  }
+
+  /** Express's router makes a new `params` object for each middleware or route that it enters. */
+  handlerToken(): unknown {
+    return this.req.params;
+  }
+}

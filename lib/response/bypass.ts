@@ -1,0 +1,38 @@
+import { forwardStatus } from '../http/headers/cache-status';
+import type { Reason } from '../http/reason';
+import { watchHead } from '../node/intercept/watch-head';
+import type { Awaitable } from '../node/promises';
+import { expectFragments } from './fragments/add-fragment';
+import type { RequestContext } from './request-context';
+
+/** Hands the request to the application, and stores nothing. */
+export function bypass(context: RequestContext, reason: Reason): Awaitable<void> {
+  const status = forwardStatus(reason === 'method' ? 'method' : 'bypass', reason);
+  return passOn(context, status, 'bypass', reason);
+}
+
+/** `status` is for `Cache-Status`. */
+export function passOn(
+  context: RequestContext,
+  status: string,
+  outcome: 'bypass' | 'miss',
+  reason: Reason,
+): Awaitable<void> {
+  watchHead(context.res, {
+    isActive: () => context.isInnermost,
+    ready: () => context.setCacheStatus(status),
+    sent: () => context.report(outcome, { reason }),
+  });
+  expectFragments(context);
+  return context.adapter.next();
+}
+
+/** Reports the error of a policy's callback or of the store, and bypasses. */
+export function failOpen(context: RequestContext, reason: Reason, error: unknown): Awaitable<void> {
+  const { events } = context.cache;
+  if (reason === 'store-error') events.storeError(error);
+  else events.error(error);
+  // An inner cache middleware would store the response without this one's tags and partition.
+  context.state.skip();
+  return bypass(context, reason);
+}

@@ -1,0 +1,67 @@
+import { Found, type Answer } from '../engine/found';
+import { lookUp } from '../engine/look-up';
+import { fitsUpstream } from '../http/header-edits';
+import type { Forward } from '../http/headers/cache-status';
+import { upstreamVary } from '../http/headers/vary';
+import type { Awaitable } from '../node/promises';
+import type { Entry, Lookup } from '../stores/store';
+import { anyCredentialHeader } from './auto-vary/dependencies';
+import type { RequestContext } from './request-context';
+import type { ResolvedPolicy } from './resolve-policy';
+
+/** What the store's answer means for one request. */
+export class LookupResult extends Found {
+  readonly inheritedVary: Lookup['inheritedVary'];
+  readonly hasRoom: Lookup['hasRoom'];
+  readonly isSoftlyInvalidated: boolean;
+  readonly #lacksVariant: boolean;
+
+  static for(
+    context: RequestContext,
+    policy: ResolvedPolicy,
+    sequence?: number,
+  ): Awaitable<LookupResult> {
+    const read = (answer: Answer): LookupResult => new LookupResult(context, policy, answer);
+    return lookUp(context.cache, policy.key, read, sequence);
+  }
+
+  private constructor(
+    context: RequestContext,
+    readonly policy: ResolvedPolicy,
+    answer: Answer,
+  ) {
+    super(policy.key, answer, (entry) => suits(entry, context, policy));
+    const { lookup } = answer;
+    this.inheritedVary = lookup.inheritedVary;
+    this.hasRoom = lookup.hasRoom;
+    this.#lacksVariant = lookup.lacksVariant;
+    this.isSoftlyInvalidated = lookup.softenedAt !== undefined;
+  }
+
+  /** Personal requests wait apart: their page may be uncacheable where the anonymous one is not. */
+  override get queue(): string {
+    return this.policy.credential ? `personal ${this.name}` : this.name;
+  }
+
+  /** The `fwd` parameter of `Cache-Status`, should the request go to the handler. */
+  get forward(): Forward {
+    if (this.policy.isForced) return 'request';
+    if (this.entry) return 'stale';
+    return this.#lacksVariant ? 'vary-miss' : 'uri-miss';
+  }
+}
+
+function suits(entry: Entry, { res, cache }: RequestContext, policy: ResolvedPolicy): boolean {
+  const { autoVary, dryRun, override } = policy.choice.rules;
+  if (entry.isMismatched && !dryRun) return false;
+  if (entry.slots?.some(([, name]) => !cache.fragments.has(name))) return false;
+  if (!policy.shell && (!entry.isPublic || override)) {
+    if (policy.credential || (entry.copiedHeaders && anyCredentialHeader(policy))) return false;
+  }
+  // Upstream middleware may set a `Vary` for this request that it did not set for the entry's.
+  const vary = autoVary ? res.getHeader('vary') : undefined;
+  const isMissing = (name: string): boolean =>
+    !entry.vary.includes(name) && !policy.shell?.hides(name);
+  if (vary && upstreamVary(vary).some(isMissing)) return false;
+  return fitsUpstream(entry, res);
+}

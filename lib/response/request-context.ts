@@ -1,0 +1,137 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { textOf, type Headers } from '../http/fields';
+import { asksForWholeBody } from '../http/range';
+import { pathOf } from '../http/request';
+import { HeaderReads } from '../node/intercept/header-reads';
+import type { ComparisonResult } from '../observability/comparison-counts';
+import type { CacheEvents, RequestEvent } from '../observability/events';
+import type { Outcome } from '../observability/request-counts';
+import { checkNode, serverOf } from '../instrument/node';
+import type { Choice } from '../strategies/chooser';
+import type { AdapterRequest } from './adapter-request';
+import type { CacheState, MiddlewareInstance } from './middleware-instance';
+import { ResponseState } from './response-state';
+
+type OwnFields<Name extends Outcome> = Omit<CacheEvents[Name], keyof RequestEvent>;
+
+/** The state of one request within one cache middleware. */
+export class RequestContext {
+  readonly cache: CacheState;
+  readonly req: IncomingMessage;
+  readonly res: ServerResponse;
+  /** Shared with the other cache middlewares that the request passes. */
+  readonly state: ResponseState;
+  /** 1 in the first cache middleware that the request enters. */
+  readonly depth: number;
+  /** As it was on entry: later middleware may change `req.method`. */
+  readonly method: string;
+  /** The rewritten path, if there is one, and then the path as sent. */
+  readonly paths: readonly string[];
+  /** True if the response comes from an entry that is not stale. */
+  isFreshHit = false;
+  #strategy: string | undefined;
+  #defaultCacheControl: string | undefined;
+  /** The members of `Cache-Status` that caches nearer to the origin have set, and ours. */
+  #otherStatuses: string | undefined;
+  #ownStatus: string | undefined;
+
+  constructor(
+    readonly middleware: MiddlewareInstance,
+    readonly adapter: AdapterRequest,
+  ) {
+    const { req, res, url, rewrittenUrl } = adapter;
+    this.cache = middleware.cache;
+    this.req = req;
+    this.res = res;
+    this.state = ResponseState.of(res);
+    this.depth = this.state.enterMiddleware(adapter);
+    // An outer cache middleware may be observing the request, and some are observed from their start.
+    HeaderReads.of(req)?.pause();
+    this.method = req.method ?? '';
+    this.paths = rewrittenUrl === undefined ? [pathOf(url)] : [pathOf(rewrittenUrl), pathOf(url)];
+  }
+
+  /** If a request passes two cache middlewares, only the inner one stores and reports. */
+  get isInnermost(): boolean {
+    return this.depth === this.state.depth;
+  }
+
+  /** True if the handler should answer with the whole body: not for HEAD, or for a range. */
+  get wantsWholeBody(): boolean {
+    return this.method === 'GET' && asksForWholeBody(this.req.headers);
+  }
+
+  /**
+   * True if the response's `finish` event has to wait for Redis. A request without a server comes from
+   * a serverless adapter, and the platform freezes the process as soon as it has the response.
+   */
+  get mayBeFrozen(): boolean {
+    return this.cache.isStoreRemote && !serverOf(this.req);
+  }
+
+  /** Throws if a `match` callback does, and a `URIError` for a path that cannot be decoded. */
+  choosePolicy(): Choice {
+    const choice = this.middleware.choose(this.paths, this.adapter);
+    this.#strategy = choice.strategy;
+    return choice;
+  }
+
+  /** False if Node or the framework lacks a private member. Reports that, and skips the response. */
+  checkSupport(): boolean {
+    const failed = checkNode() ?? this.adapter.failedCheck();
+    if (!failed) return true;
+    this.cache.events.errorOnce(failed);
+    this.state.skip();
+    return false;
+  }
+
+  /** The fields that all events about this request have. */
+  describe(): RequestEvent {
+    return { method: this.method, url: this.adapter.url, strategy: this.#strategy };
+  }
+
+  /** Counts the request and emits its event. A subrequest has no client, and is not counted. */
+  report<Name extends Outcome>(name: Name, fields: OwnFields<Name>): void {
+    if (this.state.subrequest) return;
+    const { events } = this.cache;
+    const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };
+    events.requests.add(this.#strategy, name, kind ?? reason);
+    events.emit(name, () => ({ ...this.describe(), ...fields }) as CacheEvents[Name]);
+  }
+
+  reportComparison(result: ComparisonResult): void {
+    const mode = this.state.subrequest ? 'verify' : 'dry-run';
+    this.cache.events.comparisons.add(mode, this.#strategy ?? '', result);
+  }
+
+  /** Sets this cache's member of `Cache-Status`, after those nearer to the origin (RFC 9211 §2). */
+  setCacheStatus(member: string): void {
+    if (!this.cache.statusHeader || member === this.#ownStatus) return;
+    this.#ownStatus = member;
+    const others = (this.#otherStatuses ??= textOf(this.res.getHeader('cache-status')));
+    this.res.setHeader('Cache-Status', others ? `${others}, ${member}` : member);
+  }
+
+  markAsFreshHit(): void {
+    this.isFreshHit = true;
+  }
+
+  get hasOwnCacheControl(): boolean {
+    return this.res.getHeader('cache-control') !== this.#defaultCacheControl;
+  }
+
+  /** Sets a `Cache-Control` that is meant for clients alone. `applicationHeaders` leaves it out. */
+  setDefaultCacheControl(value: string): void {
+    if (value === this.#defaultCacheControl) return;
+    this.#defaultCacheControl = value;
+    this.res.setHeader('Cache-Control', value);
+  }
+
+  /** The response's headers as the handler and upstream middleware have set them so far. */
+  applicationHeaders(): Headers {
+    const headers = this.res.getHeaders();
+    const isDefault = headers['cache-control'] === this.#defaultCacheControl;
+    if (isDefault && this.#defaultCacheControl) headers['cache-control'] = undefined;
+    return headers;
+  }
+}

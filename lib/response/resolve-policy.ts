@@ -1,0 +1,72 @@
+import type { Reason } from '../http/reason';
+import { credentialOf, splitUrl } from '../http/request';
+import { attempt, rethrow, type Awaitable } from '../node/promises';
+import { headersOf } from '../instrument/serverless-http';
+import type { Choice } from '../strategies/chooser';
+import type { QueryFilter } from '../strategies/query';
+import { UNKNOWN_ROUTE } from './adapter-request';
+import { addDefaultCacheControl } from './default-cache-control';
+import { ShellRequest } from './fragments/shell-request';
+import { keyedHeaders, RequestKey } from './key';
+import type { RequestContext } from './request-context';
+
+/** A policy after its callbacks have run for one request. */
+export interface ResolvedPolicy {
+  choice: Choice;
+  key: RequestKey;
+  partition: string | undefined;
+  /** The credential that makes the request personal. A request with a partition has none. */
+  credential: Reason | undefined;
+  /** True if the policy's `refresh` asks for a new rendering. */
+  isForced: boolean;
+  /** Present if the URL has query parameters that the key ignores: the URL without them. */
+  cleanUrl: string | undefined;
+  /** Present if the entry is a shell. */
+  shell: ShellRequest | undefined;
+}
+
+/** Returns a reason if the request is to bypass the cache. Throws or rejects if a callback does. */
+export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy | Reason> {
+  const { adapter, state } = context;
+  const choice = context.choosePolicy();
+  const { rules } = choice;
+  const scope = choice.scopes[0];
+  const isRouteKnown = adapter.routeId !== UNKNOWN_ROUTE && !restsOnGuess(context, choice);
+  state.addChoice(choice, context.paths);
+
+  if (rules.cacheControl && !rules.dryRun)
+    addDefaultCacheControl(context, rules, rules.cacheControl);
+  if (rules.bypass(scope)) return 'bypass';
+  if (rules.ttl === 0) return 'ttl-zero';
+  if (!isRouteKnown) return 'unknown-route';
+
+  const inPartition = (partition: string | undefined): ResolvedPolicy | Reason => {
+    state.enterPartition(partition);
+    const { subrequest } = state;
+    const isShell = rules.shell && !rules.dryRun;
+    const shell = isShell ? new ShellRequest(rules, !partition, keyedHeaders(state)) : undefined;
+    const request = headersOf(context.req);
+    const credential =
+      partition || shell ? undefined : credentialOf(request, rules.cookies.inRequest);
+    const key = new RequestKey(context, choice, partition, shell);
+    // Any other subrequest may have credentials that the key does not account for.
+    if (shell && subrequest && subrequest.shell?.key !== key.primary) return 'no-shell';
+    const isForced = Boolean(subrequest?.isForced) || Boolean(rules.refresh(scope));
+    const cleanUrl = rules.query && withoutIgnored(adapter.url, rules.query);
+    return { choice, key, partition, credential, isForced, cleanUrl, shell };
+  };
+  return attempt(() => rules.partition(scope), inPartition, rethrow);
+}
+
+function withoutIgnored(url: string, filter: QueryFilter): string | undefined {
+  const [path, query] = splitUrl(url);
+  const kept = query ? filter.withoutIgnored(query) : undefined;
+  if (kept === undefined) return undefined;
+  return kept === '' ? path : `${path}?${kept}`;
+}
+
+/** A strategy that matches only a guessed path may have been written for another page. */
+function restsOnGuess({ adapter, middleware, paths }: RequestContext, choice: Choice): boolean {
+  if (!adapter.isRewriteGuessed) return false;
+  return middleware.choose(paths.slice(1), adapter).strategy !== choice.strategy;
+}
