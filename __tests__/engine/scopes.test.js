@@ -1,7 +1,7 @@
 // A page takes on what it has used: a memo, or another cached page.
 const { setTimeout: sleep } = require('node:timers/promises');
 const fastify = require('fastify');
-const { createCache } = require('tagstamp');
+const { createCache, memoryStore } = require('tagstamp');
 const { onEachAdapter } = require('../support/adapters');
 const { outcome, serve } = require('../support/http');
 const { closedAfterTest } = require('../support/matrix');
@@ -95,6 +95,7 @@ describe('a Fastify page that is made from app.inject()', () => {
       return String(++runs);
     });
     app.get('/page', async () => (await app.inject('/api')).body);
+    app.get('/new', async () => (await app.inject(`/api?after=${runs}`)).body);
     const get = async (url) => (await app.inject(url)).body;
     return { cache, get };
   }
@@ -111,6 +112,15 @@ describe('a Fastify page that is made from app.inject()', () => {
       await cache.invalidate(tag);
       expect([...before, await get('/page')]).toEqual(['1', '1', '2']);
     });
+  });
+
+  test('has the tags of an inner page that a full store has not admitted', async () => {
+    const { cache, get } = await site({ store: memoryStore({ maxBytes: 30_000 }) });
+    for (let number = 0; number < 40; number++) await get(`/api?${number}`);
+    // At its second miss the outer page is stored, and its inner one has its first.
+    const pages = [await get('/new'), await get('/new'), await get('/new')];
+    await cache.invalidate('by hand');
+    expect([...pages, await get('/new')]).toEqual(['41', '42', '42', '43']);
   });
 
   test('is not made fresh from a stale inner page', async () => {

@@ -89,23 +89,23 @@ export async function blog({ node, rounds }) {
   const rates = await ratesOf([tracked, uncached], (server) => send(server, next()), load);
   const percent = (count) => `${Math.round((100 * count) / reads)}%`;
   const figures = {
-    'Blog: stale responses (aim 0)': `${stale} of ${reads.toLocaleString('en')}`,
-    'Blog: hits over unchanged answers (aim 0.85)': `${(hits / unchanged).toFixed(2)} (${percent(hits)} / ${percent(unchanged)})`,
+    'Blog: stale responses': `${stale} of ${reads.toLocaleString('en')}`,
+    'Blog: hits over unchanged answers': `${(hits / unchanged).toFixed(2)} (${percent(hits)} / ${percent(unchanged)})`,
     "Blog: requests a second over no cache's": `${ratioOf(...rates).toFixed(2)} (${rates.map((it) => Math.round(median(it))).join(' / ')})`,
   };
 
   let number = 0;
   for (const reader of ['pg', 'Sequelize']) {
-    figures[`A miss with ten queries, ${reader}: time over an untracked one (aim 1.15)`] =
-      await timeRatio(async (server) => {
+    figures[`A miss with ten queries, ${reader}: time over an untracked one`] = await timeRatio(
+      async (server) => {
         const { headers } = await send(server, ['GET', `/ten/${reader}/${++number}`]);
         assert(headers['cache-status'].endsWith('stored'));
-      });
+      },
+    );
   }
   for (const commit of ['on', 'off']) {
-    figures[
-      `A one-row update, synchronous_commit ${commit}: time over that without triggers (aim 1.5)`
-    ] = await timeRatio((server) => send(server, ['POST', `/updates/${commit}`]), 100);
+    figures[`A one-row update, synchronous_commit ${commit}: time over that without triggers`] =
+      await timeRatio((server) => send(server, ['POST', `/updates/${commit}`]), 100);
   }
 
   await Promise.all([tracked, judge, untracked, uncached].map((server) => server.stop()));

@@ -4,13 +4,8 @@ const table = (head, rows) =>
 
 const thousands = (rate) => (rate / 1000).toFixed(1);
 
-/** Rounded down, so that a ratio that falls short never shows as its target. */
-const shown = (ratio) => (Math.floor(ratio * 100) / 100).toFixed(2);
-
-export function cellOf({ ratio, target = 0, rates }) {
-  const text = ratio < target ? `**${shown(ratio)}**` : shown(ratio);
-  return `${text} (${rates.map(thousands).join(' / ')})`;
-}
+export const cellOf = ({ ratio, rates }) =>
+  `${ratio.toFixed(2)} (${rates.map(thousands).join(' / ')})`;
 
 export function tablesOf(runs) {
   const names = runs.map(({ name }) => name);
@@ -20,14 +15,14 @@ export function tablesOf(runs) {
         ? [[...labelsOf(row), ...runs.map(({ rows }) => cellOf(rows[index]))]]
         : [],
     );
-  const ratios = rowsIn('ratios', (row) => [row.traffic, row.ours, row.theirs, row.target ?? '']);
+  const ratios = rowsIn('ratios', (row) => [row.traffic, row.ours, row.theirs]);
   const optimisations = rowsIn('optimisations', (row) => [row.ours, row.theirs]);
   const others = Object.keys(runs[0].figures).map((what) => [
     what,
     ...runs.map(({ figures }) => figures[what]),
   ]);
   return {
-    ratios: table(['traffic', 'tagstamp', 'against', 'aim', ...names], ratios),
+    ratios: table(['traffic', 'tagstamp', 'against', ...names], ratios),
     optimisations: table(['tagstamp', 'against', ...names], optimisations),
     figures: table(['figure', ...names], others),
   };

@@ -38,7 +38,7 @@ const EXPRESS = {
   'Express, Redis': { ...inExpress, ...onRedis },
 };
 
-/** Each group's `servers` run in the same rounds. A row is `[ours, theirs, the least ratio]`. */
+/** Each group's `servers` run in the same rounds. A row is `[ours, theirs]`. */
 const GROUPS = [
   {
     ...MANY_PAGES,
@@ -51,11 +51,11 @@ const GROUPS = [
       'apicache-plus on Redis': { name: 'apicache-plus', coding: 'br', ...onRedis },
     },
     rows: [
-      ['Express, memory', 'the floor', 0.85],
-      ['Express, memory', 'apicache', 1],
-      ['Express, Redis', 'the floor', 0.8],
+      ['Express, memory', 'the floor'],
+      ['Express, memory', 'apicache'],
+      ['Express, Redis', 'the floor'],
       ['Express, Redis', 'apicache-plus on Redis'],
-      ['Express, node-redis', 'Express, Redis', 0.9],
+      ['Express, node-redis', 'Express, Redis'],
     ],
   },
   {
@@ -76,7 +76,7 @@ const GROUPS = [
       'Fastify, memory': { name: 'fastify tagstamp' },
       'the floor': { name: 'fastify floor' },
     },
-    rows: [['Fastify, memory', 'the floor', 0.85]],
+    rows: [['Fastify, memory', 'the floor']],
   },
   ...['Express', 'Fastify'].map((name) => {
     const [ours, platform] = [`Nest on ${name}, memory`, name.toLowerCase()];
@@ -88,8 +88,8 @@ const GROUPS = [
         CacheInterceptor: { name: 'CacheInterceptor', platform },
       },
       rows: [
-        [ours, 'the floor', 0.85],
-        [ours, 'CacheInterceptor', 1],
+        [ours, 'the floor'],
+        [ours, 'CacheInterceptor'],
       ],
     };
   }),
@@ -121,8 +121,8 @@ const GROUPS = [
     traffic: 'One URL',
     servers: EXPRESS,
     rows: [
-      ['Express, memory', 'the floor', 0.9],
-      ['Express, Redis', 'the floor', 0.9],
+      ['Express, memory', 'the floor'],
+      ['Express, Redis', 'the floor'],
     ],
   },
   {
@@ -133,7 +133,7 @@ const GROUPS = [
       Varnish: { name: 'node', varnish: true },
     },
     rows: [
-      ['wrap, Redis', 'bare node:http', 0.9],
+      ['wrap, Redis', 'bare node:http'],
       ['wrap, Redis', 'Varnish'],
     ],
   },
@@ -156,7 +156,7 @@ const GROUPS = [
       'a shell with three fragments': { name: 'signed in', isHtml: true, policy: { shell: true } },
       'plain hits': { name: 'signed in', isHtml: true },
     },
-    rows: [['a shell with three fragments', 'plain hits', 0.7]],
+    rows: [['a shell with three fragments', 'plain hits']],
   },
   {
     ...NO_HITS,
@@ -168,8 +168,8 @@ const GROUPS = [
     },
     rows: [
       ['Express, bypassed', 'no cache'],
-      ['Express, memory', 'no cache', 0.65],
-      ['Express, memory', 'itself with autoVary: false', 0.9],
+      ['Express, memory', 'no cache'],
+      ['Express, memory', 'itself with autoVary: false'],
     ],
   },
   {
@@ -198,9 +198,9 @@ export async function* throughput({ rounds, isWanted, ...setup }) {
       for (const [index, label] of labels.entries()) rates[label].push(...measured[index]);
     }
 
-    for (const [ours, theirs, target] of wanted) {
+    for (const [ours, theirs] of wanted) {
       const [a, b] = [rates[ours], rates[theirs]];
-      const row = { table, traffic, ours, theirs, target, isCharted };
+      const row = { table, traffic, ours, theirs, isCharted };
       yield { ...row, ratio: ratioOf(a, b), rates: [median(a), median(b)] };
     }
   }

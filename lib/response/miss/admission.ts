@@ -14,9 +14,12 @@ export function isAdmitted({ cache, state }: RequestContext, lookup: LookupResul
   return cache.store.admits?.(lookup.key, lookup.vary) ?? true;
 }
 
-/** The policy's `cacheControl` becomes `private` if the handler reads a credential. */
+/**
+ * The policy's `cacheControl` becomes `private` if the handler reads a credential. And a page that is made from
+ * this one needs its tags.
+ */
 export function needsObserving({ state }: RequestContext): boolean {
-  return state.choices.some(({ rules }) => rules.cacheControl);
+  return state.enclosing !== undefined || state.choices.some(({ rules }) => rules.cacheControl);
 }
 
 export function runUnrecorded(context: RequestContext, lookup: LookupResult): Awaitable<void> {

@@ -25,7 +25,7 @@ import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import { ResponseReplacer } from '../stale/response-replacer';
 import { Cacheability } from './cacheability';
-import { createEntry } from './create-entry';
+import { createEntry, tagsBeforeHead } from './create-entry';
 import { ResponseRecorder } from './response-recorder';
 import { runHandler } from './run-handler';
 import { removeEntry, storeResponse } from './store-response';
@@ -262,9 +262,9 @@ export class Rendering implements HeadWatcher {
     if (this.#isSettled || !this.isActive()) return false;
     this.#isSettled = true;
     this.#recorder.release();
-    const { scope, enclosing, tags, markers } = this.context.state;
+    const { scope, enclosing, markers } = this.context.state;
     scope?.end();
-    enclosing?.addTags([...tags]);
+    enclosing?.addTags(tagsBeforeHead(this.context, this.lookup));
     if (markers || this.#replacer.hiddenErrorStatus) enclosing?.skip();
     return true;
   }

@@ -52,8 +52,7 @@ export async function storeResponse(
 }
 
 /**
- * Whoever asks for a `refresh` can ask again for each variant that `Vary` tells of. Nobody outside
- * knows of the others, so they all go.
+ * A `refresh` also removes the variants that `Vary` does not name, since no client could ask for those.
  */
 function hasUnstatedVariants(context: RequestContext, selecting: readonly string[]): boolean {
   const stated = namesIn(context.applicationHeaders().vary);

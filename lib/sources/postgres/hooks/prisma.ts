@@ -90,6 +90,7 @@ function nextTurnOf(scope: Scope): Promise<void> {
   return turn;
 }
 
+/** @internal Its type would lead users to those of `pg`. */
 export function notePrismaQuery(config: QueryConfig): void {
   const scope = Scope.current();
   const tally = scope && tallies.get(scope);
