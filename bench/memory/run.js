@@ -59,7 +59,7 @@ async function crawl(settings) {
   };
 }
 
-stopWithin(600);
+stopWithin(1200);
 requireRedis();
 const redis = await new RedisServer().start(
   '--maxmemory',
