@@ -3,15 +3,26 @@ import { someValue, type RequestHeaders } from './original-headers';
 import type { Reason } from './reason';
 
 interface Request extends RequestHeaders {
-  method?: string;
   /** An HTTP/2 request can have a body without any header for it. */
   stream?: { endAfterHeaders?: boolean };
 }
 
-/** Why the cache cannot answer this request, if it cannot. */
+/** RFC 9110 §9.2.1, and the safe methods that other specifications add. */
+const OTHER_SAFE_METHODS = ['OPTIONS', 'TRACE', 'PROPFIND', 'QUERY', 'REPORT', 'SEARCH'];
+
+/** A read may be answered from the cache, a write invalidates, and any other request is passed on. */
+export function kindOfMethod(method: string): 'read' | 'write' | 'other' {
+  if (method === 'GET' || method === 'HEAD') return 'read';
+  return OTHER_SAFE_METHODS.includes(method) ? 'other' : 'write';
+}
+
+export const isRead = (method: string): boolean => kindOfMethod(method) === 'read';
+
+export const isWrite = (method: string): boolean => kindOfMethod(method) === 'write';
+
+/** Why the cache cannot answer this read, if it cannot. */
 export function bypassReason(request: Request, url: string): Reason | undefined {
-  const { method, headers } = request;
-  if (method !== 'GET' && method !== 'HEAD') return 'method';
+  const { headers } = request;
   // Routers extract a path from `http://host/path` or `/path#part`, but strategies do not.
   if (!url.startsWith('/') || /[#\s]/.test(url)) return 'url';
   // RFC 9111 §4.3.2: only the origin may evaluate these two preconditions.

@@ -1,13 +1,6 @@
 import { linesOf, namesIn, type Headers } from './fields';
 import { originalLines, type RequestHeaders } from './original-headers';
 
-/** RFC 9110 §9.2.1, and the safe methods that other specifications add. */
-const SAFE = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PROPFIND', 'QUERY', 'REPORT', 'SEARCH'];
-
-export function isUnsafe(method: string): boolean {
-  return !SAFE.includes(method);
-}
-
 /** RFC 9111 §4.4 */
 export function isSuccess(status: number): boolean {
   return status >= 200 && status < 400;

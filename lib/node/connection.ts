@@ -1,6 +1,7 @@
 // The connection on which a request came.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { socketOf } from '../instrument/node';
+import { watchHead } from './intercept/interceptor';
 import { sharedListener } from './listen';
 import { soon } from './timers';
 
@@ -26,4 +27,18 @@ export function onClose(req: IncomingMessage, res: ServerResponse, listener: () 
     listener();
   });
   res.on('close', listener).once('socket', stop);
+}
+
+/** Calls back once: when the head is final, or when the response has closed without one. */
+export function afterHead(req: IncomingMessage, res: ServerResponse, listener: () => void): void {
+  // A hook that holds the head back only makes it appear sent.
+  const isSent = (): boolean => res.headersSent && !Object.hasOwn(res, 'headersSent');
+  if (isSent()) return listener();
+  let hasCalled = false;
+  function callOnce(): void {
+    if (!hasCalled) listener();
+    hasCalled = true;
+  }
+  watchHead(res, { sent: () => isSent() && callOnce() });
+  onClose(req, res, callOnce);
 }

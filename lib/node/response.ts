@@ -1,5 +1,5 @@
 // These work in both HTTP/1 and Node's HTTP/2 compatibility API.
-import type { OutgoingMessage, ServerResponse } from 'node:http';
+import type { OutgoingHttpHeader, OutgoingMessage, ServerResponse } from 'node:http';
 import vary from 'vary';
 import { isFieldName, linesOf, textOf, type Headers } from '../http/fields';
 import type { HeaderEdit } from '../http/header-edits';
@@ -9,6 +9,11 @@ export type Method = (...args: unknown[]) => unknown;
 
 export function isChunk(value: unknown): value is Chunk {
   return typeof value === 'string' || ArrayBuffer.isView(value);
+}
+
+/** The encoding among the arguments of `write` or `end`. */
+export function encodingIn([, second]: unknown[]): BufferEncoding | undefined {
+  return typeof second === 'string' ? (second as BufferEncoding) : undefined;
 }
 
 /** Also clears a reason phrase that was set for another status. */
@@ -76,4 +81,52 @@ export function sendParts(res: ServerResponse, parts: readonly Buffer[]): void {
   if (!res.hasHeader('transfer-encoding')) res.setHeader('Content-Length', String(length));
   for (const part of parts) if (part.length > 0) res.write(part);
   res.end();
+}
+
+type GivenHeaders = Headers | OutgoingHttpHeader[] | null | undefined;
+
+export type HeadArguments = [number, (string | GivenHeaders)?, GivenHeaders?];
+
+/** Applies `writeHead`'s arguments to `res`, for `getHeaders` to see. Returns those to pass on. */
+export function applyHead(res: ServerResponse, [status, second, third]: HeadArguments): unknown[] {
+  const hasMessage = typeof second === 'string';
+  res.statusCode = status;
+  if (hasMessage) res.statusMessage = second;
+  const headers = hasMessage ? third : (third ?? second);
+  if (headers) setHeaders(res, headers);
+  return hasMessage ? [status, second] : [status];
+}
+
+function setHeaders(res: ServerResponse, given: NonNullable<GivenHeaders>): void {
+  if (!Array.isArray(given)) {
+    for (const [name, value] of Object.entries(given)) {
+      if (name) res.setHeader(name, value as OutgoingHttpHeader);
+    }
+    return;
+  }
+  // Either [[name, value], ...] or [name, value, ...]. In both, a name may be repeated.
+  const flat = Array.isArray(given[0]) ? given.flat() : given;
+  const seen = new Set<string>();
+  for (let index = 0; index < flat.length; index += 2) {
+    const [name, value] = flat.slice(index, index + 2) as [string, string | string[]];
+    if (!seen.has(name.toLowerCase())) res.removeHeader(name);
+    seen.add(name.toLowerCase());
+    res.appendHeader(name, Array.isArray(value) ? [...value] : value);
+  }
+}
+
+/** Calls `changed` for each header that is set. Returns a function that stops watching. */
+export function watchHeaders(res: ServerResponse, changed: () => void): () => void {
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- applied to `res`, and put back
+  const { setHeader, appendHeader } = res;
+  const watched =
+    <Args extends unknown[]>(method: (...args: Args) => ServerResponse) =>
+    (...args: Args) => {
+      method.apply(res, args);
+      changed();
+      return res;
+    };
+  res.setHeader = watched(setHeader);
+  res.appendHeader = watched(appendHeader);
+  return () => Object.assign(res, { setHeader, appendHeader });
 }

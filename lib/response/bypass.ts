@@ -1,6 +1,5 @@
 import { forwardStatus } from '../http/headers/cache-status';
 import type { Reason } from '../http/reason';
-import { watchHead } from '../node/intercept/watch-head';
 import type { Awaitable } from '../node/promises';
 import { expectFragments } from './fragments/add-fragment';
 import type { RequestContext } from './request-context';
@@ -18,7 +17,7 @@ export function passOn(
   outcome: 'bypass' | 'miss',
   reason: Reason,
 ): Awaitable<void> {
-  watchHead(context.res, {
+  context.interceptor.add('status', {
     isActive: () => context.isInnermost,
     ready: () => context.setCacheStatus(status),
     sent: () => context.report(outcome, { reason }),

@@ -4,7 +4,6 @@ import { setsCookie } from '../http/headers/cookies';
 import { credentialOf } from '../http/request';
 import { hasNonce } from '../http/storable';
 import { HeaderReads } from '../node/intercept/header-reads';
-import { watchHead } from '../node/intercept/watch-head';
 import { resetHeaders } from '../node/response';
 import { headersOf } from '../instrument/serverless-http';
 import type { Rules } from '../strategies/rules';
@@ -33,7 +32,8 @@ export function addDefaultCacheControl(context: RequestContext, rules: Rules, va
     context.setDefaultCacheControl(safe);
     if (LIFETIME.test(safe)) countFromNow();
   }
-  watchHead(res, { isActive: () => context.isInnermost, ready: update, changed: update });
+  const isActive = (): boolean => context.isInnermost;
+  context.interceptor.add('defaults', { isActive, ready: update, changed: update });
 }
 
 /** The value is written for a whole route. It must not make a CDN keep an error or a personal page. */

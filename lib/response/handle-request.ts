@@ -1,7 +1,6 @@
 // The way of a request, from top to bottom. docs/architecture.md has it as a diagram.
 import { collapsedStatus, hitStatus } from '../http/headers/cache-status';
-import { bypassReason } from '../http/request';
-import { isUnsafe } from '../http/unsafe';
+import { bypassReason, kindOfMethod } from '../http/request';
 import { hasClientLeft } from '../node/connection';
 import { attempt, rethrow, type Awaitable } from '../node/promises';
 import type { AdapterRequest } from './adapter-request';
@@ -41,8 +40,9 @@ export class RequestHandler {
 
   handle(middleware: MiddlewareInstance, adapter: AdapterRequest): Awaitable<void> {
     const context = new RequestContext(middleware, adapter);
-    if (isUnsafe(context.method)) return handleWrite(context, this.#unansweredWrites);
-    const reason = bypassReason(context.req, adapter.url);
+    const kind = kindOfMethod(context.method);
+    if (kind === 'write') return handleWrite(context, this.#unansweredWrites);
+    const reason = kind === 'read' ? bypassReason(context.req, adapter.url) : 'method';
     if (reason) return bypass(context, reason);
     if (!context.checkSupport()) return bypass(context, 'unsupported');
 
@@ -84,15 +84,14 @@ export class RequestHandler {
     // Upstream middleware, such as a timeout, has begun an answer of its own meanwhile.
     if (context.res.headersSent) return context.adapter.next();
     const { entry, policy, ttl } = lookup;
-    const { subrequest } = context.state;
-    const { dryRun } = policy.choice.rules;
-    subrequest?.lookedUp?.(policy.key);
-    const isFresh = entry && ttl > 0 && !policy.isForced;
-    if (isFresh && !dryRun && !subrequest?.isVerifying) {
+    const { kind } = policy;
+    context.state.subrequest?.lookedUp?.(policy.key);
+    const isFresh = entry && ttl > 0;
+    if (isFresh && (kind === 'visit' || kind === 'background')) {
       const status = hitStatus(ttl);
       const sending = batchHit(context, () => sendHit(context, entry, lookup.at, 'fresh', status));
       // After `batchHit`, so that the check begins when this turn's hits have been sent.
-      this.#verifier.sample(context, lookup);
+      if (kind === 'visit') this.#verifier.sample(context, lookup);
       return sending;
     }
 
@@ -100,19 +99,14 @@ export class RequestHandler {
     if (isFresh) return this.#verifier.compare(context, lookup, entry);
 
     budget ??= new WaitBudget(context.cache, lookup);
-    if (subrequest) return this.#render(context, lookup, budget);
-
-    const mayServeStale = entry && !policy.isForced && -ttl < entry.staleWhileRevalidate;
-    if (dryRun) {
-      // This would have been a hit, but a stale entry is allowed to differ.
-      if (mayServeStale) context.reportComparison('inconclusive');
-      return this.#render(context, lookup, budget);
-    }
-    if (mayServeStale && this.#refreshes.ensure(context, lookup)) {
+    const mayServeStale = entry && -ttl < entry.staleWhileRevalidate;
+    // This would have been a hit, but a stale entry is allowed to differ.
+    if (mayServeStale && kind === 'dry-run') context.reportComparison('inconclusive');
+    if (mayServeStale && kind === 'visit' && this.#refreshes.ensure(context, lookup))
       return sendHit(context, entry, lookup.at, 'stale-while-revalidate', hitStatus(ttl));
-    }
-    if (policy.shell) return this.#shells.answer(context, lookup, budget);
-    if (policy.isForced) return this.#render(context, lookup, budget);
+    if (policy.shell && (kind === 'visit' || kind === 'refresh'))
+      return this.#shells.answer(context, lookup, budget);
+    if (kind !== 'visit') return this.#render(context, lookup, budget);
 
     const other = this.#inFlight.find(lookup);
     if (!other && !isAdmitted(context, lookup)) {
@@ -158,13 +152,12 @@ export class RequestHandler {
       const hitForMiss = this.#inFlight.hitForMiss(lookup);
       return new Rendering(context, lookup, inFlight, hitForMiss, onIgnoredQuery).run();
     };
-    const { cleanUrl, choice } = lookup.policy;
-    const mayBeStored = cleanUrl === undefined && !choice.rules.dryRun && !state.isNotAdmitted;
+    const { kind, cleanUrl, isForced } = lookup.policy;
+    const mayBeStored = cleanUrl === undefined && kind !== 'dry-run' && !state.isNotAdmitted;
     const isForOthers = context.wantsWholeBody && mayBeStored;
     if (!isForOthers || hasClientLeft(context.req)) return run();
 
     const checksum = state.checksumFor(cache.store, lookup.checksum);
-    const { isForced } = lookup.policy;
     const tags = (): string[] => tagsBeforeHead(context, lookup);
     const computation = this.#inFlight.begin(lookup, checksum, tags, isForced);
     const { leases } = cache.store;

@@ -11,6 +11,8 @@ import type { ResolvedPolicy } from './resolve-policy';
 
 /** What the store's answer means for one request. */
 export class LookupResult extends Found {
+  /** Also true for the entry that a forced lookup is not given. */
+  readonly hasEntry: boolean;
   readonly inheritedVary: Lookup['inheritedVary'];
   readonly hasRoom: Lookup['hasRoom'];
   readonly isSoftlyInvalidated: boolean;
@@ -30,8 +32,10 @@ export class LookupResult extends Found {
     readonly policy: ResolvedPolicy,
     answer: Answer,
   ) {
-    super(policy.key, answer, (entry) => suits(entry, context, policy));
+    super(policy.key, answer, (entry) => !policy.isForced && suits(entry, context, policy));
     const { lookup } = answer;
+    const forced = policy.isForced ? lookup.entry : undefined;
+    this.hasEntry = forced ? suits(forced, context, policy) : this.entry !== undefined;
     this.inheritedVary = lookup.inheritedVary;
     this.hasRoom = lookup.hasRoom;
     this.#lacksVariant = lookup.lacksVariant;
@@ -52,8 +56,8 @@ export class LookupResult extends Found {
 }
 
 function suits(entry: Entry, { res, cache }: RequestContext, policy: ResolvedPolicy): boolean {
-  const { autoVary, dryRun, override } = policy.choice.rules;
-  if (entry.isMismatched && !dryRun) return false;
+  const { autoVary, override } = policy.choice.rules;
+  if (entry.isMismatched && policy.kind !== 'dry-run') return false;
   if (entry.slots?.some(([, name]) => !cache.fragments.has(name))) return false;
   if (!policy.shell && (!entry.isPublic || override)) {
     if (policy.credential || (entry.copiedHeaders && anyCredentialHeader(policy))) return false;

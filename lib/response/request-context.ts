@@ -3,6 +3,7 @@ import { textOf, type Headers } from '../http/fields';
 import { asksForWholeBody } from '../http/range';
 import { pathOf } from '../http/request';
 import { HeaderReads } from '../node/intercept/header-reads';
+import { Interceptor } from '../node/intercept/interceptor';
 import type { ComparisonResult } from '../observability/comparison-counts';
 import type { CacheEvents, RequestEvent } from '../observability/events';
 import type { Outcome } from '../observability/request-counts';
@@ -29,6 +30,7 @@ export class RequestContext {
   readonly paths: readonly string[];
   /** True if the response comes from an entry that is not stale. */
   isFreshHit = false;
+  #interceptor: Interceptor | undefined;
   #strategy: string | undefined;
   #defaultCacheControl: string | undefined;
   /** The members of `Cache-Status` that caches nearer to the origin have set, and ours. */
@@ -51,6 +53,11 @@ export class RequestContext {
     this.paths = rewrittenUrl === undefined ? [pathOf(url)] : [pathOf(rewrittenUrl), pathOf(url)];
   }
 
+  /** It stands where this middleware does, between downstream hooks and upstream ones. */
+  get interceptor(): Interceptor {
+    return (this.#interceptor ??= new Interceptor(this.res));
+  }
+
   /** If a request passes two cache middlewares, only the inner one stores and reports. */
   get isInnermost(): boolean {
     return this.depth === this.state.depth;
@@ -58,7 +65,7 @@ export class RequestContext {
 
   /** True if the handler should answer with the whole body: not for HEAD, or for a range. */
   get wantsWholeBody(): boolean {
-    return this.method === 'GET' && asksForWholeBody(this.req.headers);
+    return this.method !== 'HEAD' && asksForWholeBody(this.req.headers);
   }
 
   /**

@@ -10,14 +10,21 @@ import { ShellRequest } from './fragments/shell-request';
 import { keyedHeaders, RequestKey } from './key';
 import type { RequestContext } from './request-context';
 
+/**
+ * What a read has come for. A `visit` is a client's, and so is a `refresh`, for which the policy's `refresh`
+ * holds. A `background` one is a subrequest that makes an entry, and a `check` is one for `verify`.
+ */
+export type ReadKind = 'visit' | 'refresh' | 'background' | 'check' | 'dry-run';
+
 /** A policy after its callbacks have run for one request. */
 export interface ResolvedPolicy {
+  kind: ReadKind;
   choice: Choice;
   key: RequestKey;
   partition: string | undefined;
   /** The credential that makes the request personal. A request with a partition has none. */
   credential: Reason | undefined;
-  /** True if the policy's `refresh` asks for a new rendering. */
+  /** True if the entry is to be replaced, however fresh: in a `refresh`, its subrequest, or its dry run. */
   isForced: boolean;
   /** Present if the URL has query parameters that the key ignores: the URL without them. */
   cleanUrl: string | undefined;
@@ -53,9 +60,16 @@ export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy
     if (shell && subrequest && subrequest.shell?.key !== key.primary) return 'no-shell';
     const isForced = Boolean(subrequest?.isForced) || Boolean(rules.refresh(scope));
     const cleanUrl = rules.query && withoutIgnored(adapter.url, rules.query);
-    return { choice, key, partition, credential, isForced, cleanUrl, shell };
+    const kind = kindOf(context, choice, isForced);
+    return { kind, choice, key, partition, credential, isForced, cleanUrl, shell };
   };
   return attempt(() => rules.partition(scope), inPartition, rethrow);
+}
+
+function kindOf({ state }: RequestContext, { rules }: Choice, isForced: boolean): ReadKind {
+  if (rules.dryRun) return 'dry-run';
+  if (state.subrequest) return state.subrequest.isVerifying ? 'check' : 'background';
+  return isForced ? 'refresh' : 'visit';
 }
 
 function withoutIgnored(url: string, filter: QueryFilter): string | undefined {

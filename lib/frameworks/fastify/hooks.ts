@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, RouteOptions } from 'fastify';
+import { isRead } from '../../http/request';
 import { pendingFragments } from '../../response/fragments/add-fragment';
 import type { CacheState } from '../../response/middleware-instance';
 import { addLastHook, checkLastHooks } from './patches';
@@ -38,7 +39,7 @@ function addReplyHooks(app: FastifyInstance): void {
 }
 
 export function answersReads(route: RouteOptions): boolean {
-  return [route.method].flat().some((method) => method === 'GET' || method === 'HEAD');
+  return [route.method].flat().some(isRead);
 }
 
 function step(name: 'beforeSerialization' | 'beforeSend' | 'afterHooks') {

@@ -1,7 +1,8 @@
 // A plugin caches only within its context. But a write anywhere in the application may change its pages.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { CacheState } from '../../response/middleware-instance';
-import { isSuccess, isUnsafe } from '../../http/unsafe';
+import { isWrite } from '../../http/request';
+import { isSuccess } from '../../http/unsafe';
 import { lineageOf } from './patches';
 
 export type Hook = (
@@ -22,7 +23,7 @@ export function onOutsideWrite(app: FastifyInstance, cache: CacheState, hook: Ho
 
   const SEEN = Symbol('tagstamp outside write');
   const tagstamp: Hook = (request, reply, done) => {
-    const isNew = isUnsafe(request.method) && !(SEEN in request);
+    const isNew = isWrite(request.method) && !(SEEN in request);
     if (!isNew || lineageOf(request.server).some((it) => contexts.has(it))) return done();
     hook(Object.assign(request, { [SEEN]: true }), reply, done);
   };

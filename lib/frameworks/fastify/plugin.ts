@@ -5,7 +5,8 @@ import type { RequestHandler } from '../../response/handle-request';
 import type { InstanceFactory, MiddlewareInstance } from '../../response/middleware-instance';
 import { ResponseState } from '../../response/response-state';
 import { TagstampError } from '../../errors';
-import { isSuccess, isUnsafe } from '../../http/unsafe';
+import { isWrite } from '../../http/request';
+import { isSuccess } from '../../http/unsafe';
 import { addLastHook } from './patches';
 import { compileAdapterPolicy } from '../../strategies/chooser';
 import type { Policy } from '../../strategies/policy';
@@ -47,7 +48,7 @@ export function fastifyPlugin(
     return function tagstamp(request, reply, done) {
       const adapter = new FastifyAdapterRequest(request, reply, routeId, done);
       // Under `attachValidation`, an invalid request is the handler's to refuse.
-      const isInvalidRead = request.validationError && !isUnsafe(request.method);
+      const isInvalidRead = request.validationError && !isWrite(request.method);
       const pending = core.handle(isInvalidRead ? bypassing : routeInstance, adapter);
       if (pending) pending.catch(done);
     };
@@ -89,7 +90,7 @@ export function fastifyPlugin(
     app.addHook('preHandler', (request, reply, done) => {
       const { url, config } = routeOf(request);
       if (url === undefined || config[LOOKUP]) return done();
-      if (config.cache !== false && !isUnsafe(request.method)) {
+      if (config.cache !== false && !isWrite(request.method)) {
         instance.cache.events.errorOnce(unknownRoute(url));
         // An outer plugin would store the page without this one's policy.
         ResponseState.of(reply.raw).skip();
@@ -100,7 +101,7 @@ export function fastifyPlugin(
     // A hook may do a route's work and answer, so that the write never comes to the cache.
     app.addHook('onSend', function tagstamp(request, reply, _payload, done) {
       const isUnseen =
-        isUnsafe(request.method) &&
+        isWrite(request.method) &&
         isSuccess(reply.statusCode) &&
         !ResponseState.of(reply.raw).depth;
       const lookUp = isUnseen && (routeOf(request).config[LOOKUP] as Hook | undefined);

@@ -3,7 +3,7 @@ import type { Server } from 'node:net';
 import { unescape } from 'node:querystring';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AdapterRequest, RouteId } from '../../response/adapter-request';
-import { splitUrl } from '../../http/request';
+import { isRead, splitUrl } from '../../http/request';
 import { mayHaveSendHooks } from './patches';
 import type { Params } from '../../strategies/route';
 import { delaySend } from './delay-send';
@@ -28,13 +28,12 @@ export class FastifyAdapterRequest implements AdapterRequest {
     readonly routeId: RouteId,
     readonly next: () => void,
   ) {
-    const { method } = native;
     this.req = native.raw;
     this.res = reply.raw;
     this.url = native.originalUrl;
     const routed = routedUrl(native);
     this.rewrittenUrl = routed === this.url ? undefined : routed;
-    if (method !== 'GET' && method !== 'HEAD') return;
+    if (!isRead(native.method)) return;
     this.unsent = UnsentReply.of(reply);
     // Once a hook or a validator has assigned `request.headers`, each read gives a new copy.
     this.hasUnobservedReads = native.headers !== this.req.headers;

@@ -2,7 +2,7 @@
 import { UseGuards, UseInterceptors, type Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { TagstampError } from '../../errors';
-import { isUnsafe } from '../../http/unsafe';
+import { isWrite } from '../../http/request';
 import { hasFilter, httpMethodOf, outermostInterceptors } from './patches';
 import { declaredOn, notForHttp } from './decorators';
 import { cacheGuard, exceptionWatcher } from './guard';
@@ -40,7 +40,7 @@ export function addEnhancers(modules: ModulesContainer, config: ApplicationConfi
 function refuseInvalidatingRead(name: string, method: object): void {
   if (declaredOn(method).every((it) => it.isCached)) return;
   const httpMethod = httpMethodOf(method);
-  if (!httpMethod || isUnsafe(httpMethod)) return;
+  if (!httpMethod || isWrite(httpMethod)) return;
   const message = `${name} has @Invalidates() and answers ${httpMethod}, but only an unsafe method such as POST invalidates. Call cache.invalidate() in the handler.`;
   throw new TagstampError('TAGSTAMP_INVALID_ARGUMENT', message);
 }

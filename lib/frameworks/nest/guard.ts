@@ -7,7 +7,7 @@ import { tap } from 'rxjs';
 import type { RequestHandler } from '../../response/handle-request';
 import { TagstampError } from '../../errors';
 import { ResponseState } from '../../response/response-state';
-import { isUnsafe } from '../../http/unsafe';
+import { isWrite } from '../../http/request';
 import type { ExpressRequest } from '../express/patches/request';
 import { FastifyAdapterRequest } from '../fastify/request';
 import { declaredOn, notForHttp } from './decorators';
@@ -60,7 +60,7 @@ export const cacheGuard: CanActivate = {
       context.getHandler(),
     );
     // Any write invalidates its path, with or without a decorator.
-    if (!isCached && !isUnsafe(request.method)) return true;
+    if (!isCached && !isWrite(request.method)) return true;
 
     // After a hit this never settles, since Nest would answer a second time.
     return new Promise((resolve, reject) => {

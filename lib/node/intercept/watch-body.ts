@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
-import { isChunk, type Chunk, type Method } from '../response';
+import { encodingIn, isChunk, type Chunk, type Method } from '../response';
+import type { Stage } from './interceptor';
 
 export interface BodyWatcher {
   /** Called before each `write` or `end` goes on, with its chunk if it has one. */
@@ -9,49 +10,40 @@ export interface BodyWatcher {
   failed?(): void;
   /** The handler has ended the response. Upstream middleware may still hold it back. */
   ended?(): void;
-  trailers?(): void;
 }
 
-/** Reports the handler's writes to `watcher`, without delaying or changing them. */
-export function watchBody(res: ServerResponse, watcher: BodyWatcher): void {
+/** A stage's `write`, which reports the handler's writes without delaying or changing them. */
+export function watchWrites(res: ServerResponse, watcher: BodyWatcher): Stage['write'] {
   // Upstream middleware may implement `end` by calling `res.write`. Those bytes have been seen.
   let isListening = true;
+  const methods = res as unknown as Record<'write', Method>;
 
-  const methods = res as unknown as Record<'write' | 'end' | 'addTrailers' | 'setTrailer', Method>;
+  return (name, args, next) => {
+    if (!isListening || name === 'flushHeaders') return next(name, args);
+    isListening = false;
+    const outermost = methods.write;
+    let result: unknown;
+    try {
+      watcher.writing(isChunk(args[0]) ? args[0] : undefined, encodingIn(args), name === 'end');
+      result = next(name, args);
+    } catch (error) {
+      watcher.failed?.();
+      throw error;
+    }
+    if (name === 'end') watcher.ended?.();
+    // Upstream middleware has restored an earlier `write`, which removed the interceptor.
+    else if (methods.write !== outermost) watcher.failed?.();
+    else isListening = true;
+    return result;
+  };
+}
 
-  function watched(method: Method, isLast: boolean): Method {
-    return (...args) => {
-      if (!isListening) return method.apply(res, args);
-      isListening = false;
-      const outermost = methods.write;
-      let result: unknown;
-      try {
-        const chunk = isChunk(args[0]) ? args[0] : undefined;
-        const encoding = typeof args[1] === 'string' ? (args[1] as BufferEncoding) : undefined;
-        watcher.writing(chunk, encoding, isLast);
-        result = method.apply(res, args);
-      } catch (error) {
-        watcher.failed?.();
-        throw error;
-      }
-      if (isLast) watcher.ended?.();
-      // Upstream middleware has restored an earlier `write`, which removed this hook.
-      else if (methods.write !== outermost) watcher.failed?.();
-      else isListening = true;
-      return result;
-    };
-  }
-
-  methods.write = watched(methods.write, false);
-  methods.end = watched(methods.end, true);
-
+export function onTrailers(res: ServerResponse, listener: () => void): void {
   // In HTTP/2, `addTrailers` goes through `setTrailer`.
   const name = 'setTrailer' in res ? 'setTrailer' : 'addTrailers';
+  const methods = res as unknown as Record<typeof name, Method>;
   const addTrailers = methods[name];
-  const noticed: Method = (...args) => {
-    watcher.trailers?.();
-    return addTrailers.apply(res, args);
-  };
+  const noticed: Method = (...args) => (listener(), addTrailers.apply(res, args));
   methods[name] = noticed;
 }
 

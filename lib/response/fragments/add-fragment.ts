@@ -3,6 +3,7 @@ import type { ServerResponse } from 'node:http';
 import { checkNames, checkObject, invalid } from '../../config/check';
 import { failure, show, TagstampError } from '../../errors';
 import { FilterPoint } from '../../node/intercept/filter-point';
+import { Interceptor } from '../../node/intercept/interceptor';
 import type { Awaitable } from '../../node/promises';
 import { replaceConditions } from '../../node/request';
 import { ESCAPE_NAMES, type Escape } from '../../stores/store';
@@ -24,10 +25,12 @@ type Response = ServerResponse & { [FILLER]?: Filler; [POINT]?: FilterPoint };
  * Call it just before the handler. The first `cache.fragment()` would be too late to wrap `res.end`,
  * if it is among that call's arguments.
  */
-export function expectFragments({ cache, state, adapter }: RequestContext): void {
+export function expectFragments(context: RequestContext): void {
+  const { cache, state, adapter } = context;
   if (cache.fragments.size === 0 || state.subrequest) return;
   const res: Response = adapter.res;
-  res[POINT] = new FilterPoint(res, () => mayHold(res.getHeader('content-type'), 'json'));
+  const mayFilter = (): boolean => mayHold(res.getHeader('content-type'), 'json');
+  res[POINT] = new FilterPoint(context.interceptor, mayFilter);
   adapter.delayUpstream?.(() => pendingFragments(res));
 }
 
@@ -110,7 +113,7 @@ function startFilling(
   // The framework must not answer with a 304 or a part of the page as it is before filling.
   replaceConditions(res.req, {});
   delete res.req.headers.range;
-  const point = res[POINT] ?? new FilterPoint(res, () => false);
+  const point = res[POINT] ?? new FilterPoint(new Interceptor(res), () => false);
   if (!res[POINT]) cutOffUnfiltered(filler, point);
   point.start(filler);
   return filler;

@@ -175,10 +175,9 @@ async function withoutShell(
   lookup: LookupResult,
   { reason, status }: Refusal,
 ): Promise<void> {
-  const { entry, policy } = lookup;
+  const { entry } = lookup;
   const ttl = lookup.ttlNow();
-  if (!entry || policy.isForced || !allowsStaleIfError(entry, ttl, status))
-    return bypass(context, reason);
+  if (!entry || !allowsStaleIfError(entry, ttl, status)) return bypass(context, reason);
   return sendHit(context, entry, lookup.now(), 'stale-if-error', staleIfErrorStatus(status, ttl));
 }
 

@@ -44,7 +44,7 @@ export function toNotModified(res: ServerResponse): undefined {
 }
 
 function applyRange(req: IncomingMessage, res: ServerResponse, entry: Entry): Buffer | undefined {
-  if (req.headers.range === undefined || req.method !== 'GET' || entry.status !== 200) return;
+  if (req.headers.range === undefined || req.method === 'HEAD' || entry.status !== 200) return;
   const { body } = entry;
   const range = rangeOf(req.headers, res.getHeaders(), body.length);
   if (!range) return;

@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { ageOf } from '../../http/freshness';
 import { isConditional } from '../../http/validation';
 import { divert } from '../../node/intercept/divert';
+import { Interceptor } from '../../node/intercept/interceptor';
 import { attempt, rethrow, type Awaitable } from '../../node/promises';
 import { applyEdit, send, sendParts, setStatus } from '../../node/response';
 import type { HitKind } from '../../observability/events';
@@ -55,7 +56,7 @@ export function sendEntry(
 function sendPage(context: RequestContext, shell: Entry, { parts, etag }: Page): void {
   const { req, res, adapter } = context;
   makePersonal(res);
-  if (adapter.unsent || req.method !== 'GET' || req.headers.range || isConditional(req.headers)) {
+  if (adapter.unsent || req.method === 'HEAD' || req.headers.range || isConditional(req.headers)) {
     return sendBody(context, { ...shell, body: Buffer.concat(parts), etag }, adapter.unsent);
   }
   // Most requests need no copy of the shell.
@@ -81,7 +82,8 @@ export function sendBody(context: RequestContext, entry: Entry, unsent?: UnsentR
     // are right only if it does not.
     asValue(isUnchanged) {
       let isAsStored = false;
-      return divert(res, {
+      // It comes first, since an upstream hook may have been added after the cache's stages.
+      return divert(new Interceptor(res), {
         shouldReplace: (chunk) =>
           (isAsStored = isUnchanged(chunk)) || clientHasResponse(req.headers, res),
         sendReplacement: () => (isAsStored ? asStored() : send(res, toNotModified(res))),

@@ -4,8 +4,8 @@ import { groupsIn } from '../../http/headers/tags';
 import { isSuccess, pathsNamedBy } from '../../http/unsafe';
 import { hasClientLeft, onClose } from '../../node/connection';
 import { holdBack } from '../../node/intercept/hold-back';
-import { watchBody } from '../../node/intercept/watch-body';
-import { watchHead, watchHeaders } from '../../node/intercept/watch-head';
+import { watchWrites } from '../../node/intercept/watch-body';
+import { watchHeaders } from '../../node/response';
 import { soon } from '../../node/timers';
 import type { Store } from '../../stores/store';
 import { pathTags } from '../../tags';
@@ -48,14 +48,14 @@ export class WriteInvalidation {
     readonly unansweredWrites: UnansweredWrites,
   ) {
     const { req, res } = context;
-    watchHead(res, { ready: () => this.#run() });
     // Node writes no head for a client that has left, but the change has been made all the same.
-    watchBody(res, {
+    const write = watchWrites(res, {
       writing: (_chunk, _encoding, isLast) => {
         if (isLast) this.#end();
         else if (!this.#hasRun) this.#run();
       },
     });
+    context.interceptor.add('invalidate', { ready: () => this.#run(), write });
     res.once('pipe', () => (this.#hasPiped = true));
     onClose(req, res, () => this.#closed());
   }

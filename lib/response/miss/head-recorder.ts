@@ -4,7 +4,7 @@ import { headerUsesOf, type HeaderChanges, type HeaderHistory } from '../../http
 import { lengthOfWhole } from '../../http/range';
 import type { HandlerResponse } from '../../http/storable';
 import { HeaderUses } from '../../node/intercept/header-uses';
-import { watchHead } from '../../node/intercept/watch-head';
+import { watchHead } from '../../node/intercept/interceptor';
 import { copyHeaders, statusMessageOf } from '../../node/response';
 import { headerSpellings } from '../../instrument/node';
 import type { AdapterRequest } from '../adapter-request';

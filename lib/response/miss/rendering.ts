@@ -13,7 +13,7 @@ import type { Reason } from '../../http/reason';
 import type { StorageTerms } from '../../http/storable';
 import { hasClientLeft, onClose } from '../../node/connection';
 import { holdFinish } from '../../node/intercept/hold-back';
-import { watchHead, type HeadWatcher } from '../../node/intercept/watch-head';
+import type { Stage } from '../../node/intercept/interceptor';
 import type { Awaitable } from '../../node/promises';
 import { setTimeout } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
@@ -37,12 +37,12 @@ const PARTIAL = [206, 304, 416];
 const HELD_HEAD_INTERVAL = 2;
 
 /** One run of the handler. Its response is recorded, judged as it leaves, and stored if it may be. */
-export class Rendering implements HeadWatcher {
+export class Rendering implements Stage {
   readonly #checksum: Checksum;
   readonly #recorder: ResponseRecorder;
   readonly #cacheability: Cacheability;
   readonly #replacer: ResponseReplacer;
-  #slowClient: SlowClientGuard | undefined;
+  readonly #slowClient: SlowClientGuard | undefined;
   /** The store's time when the head was written. */
   #writtenAt: number | undefined;
   /** Set when the head has left and allows storing. */
@@ -66,21 +66,21 @@ export class Rendering implements HeadWatcher {
     this.#recorder = new ResponseRecorder(context, () => this.#storeIfComplete());
     this.#cacheability = new Cacheability(context, lookup, this.#recorder);
     this.#replacer = new ResponseReplacer(context, lookup, this.#recorder, hitForMiss);
+    this.#slowClient = inFlight && new SlowClientGuard(context.res, inFlight);
   }
 
   run(): Awaitable<void> {
     const { context, inFlight } = this;
-    const { req, res } = context;
+    const { req, res, interceptor } = context;
     context.state.onInnerMiddleware(() => {
       this.#replacer.restoreClientConditions();
       inFlight?.abandon('other-route');
     });
 
-    // The newest hook runs first, so a response is recorded, then perhaps replaced, and then judged.
-    watchHead(res, this);
-    this.#slowClient = inFlight && new SlowClientGuard(res, inFlight);
-    this.#replacer.intercept(() => this.#isStorable());
     this.#recorder.recordWrites();
+    this.#replacer.intercept(() => this.#isStorable());
+    if (this.#slowClient) interceptor.add('pace', this.#slowClient);
+    interceptor.add('status', this);
 
     if (context.mayBeFrozen) holdFinish(res, () => this.#storeCallsEnded());
     onClose(req, res, () => this.#closed());
@@ -105,7 +105,7 @@ export class Rendering implements HeadWatcher {
     );
   }
 
-  // The steps of `writeHead`, as `HeadWatcher` describes them.
+  // The steps of `writeHead`, as `Stage` describes them.
 
   isActive(): boolean {
     return this.context.isInnermost;
@@ -113,11 +113,12 @@ export class Rendering implements HeadWatcher {
 
   ready(): void {
     const { head } = this.#recorder;
-    const { compress, cacheControl, dryRun } = this.lookup.policy.choice.rules;
+    const { kind, choice } = this.lookup.policy;
+    const { compress, cacheControl } = choice.rules;
     const { state } = this.context;
     if (cacheControl && this.#cacheability.dependencies().credentialHeader) state.markAsPersonal();
     // This response is sent as it was written, but a hit may be compressed.
-    if (compress && !dryRun && head && isCompressible(head.headers)) {
+    if (compress && kind !== 'dry-run' && head && isCompressible(head.headers)) {
       if (this.#isStorable()) vary(this.context.res, 'Accept-Encoding');
     }
     this.changed();
@@ -201,7 +202,7 @@ export class Rendering implements HeadWatcher {
   }
 
   #cacheStatus(): string {
-    if (this.lookup.policy.choice.rules.dryRun) return DRY_RUN_STATUS;
+    if (this.lookup.policy.kind === 'dry-run') return DRY_RUN_STATUS;
     const { hiddenErrorStatus, isRevalidated } = this.#replacer;
     if (hiddenErrorStatus) return staleIfErrorStatus(hiddenErrorStatus, this.lookup.ttlNow());
     const terms = this.#judge();

@@ -3,8 +3,7 @@ import type { Reason } from '../../http/reason';
 import { BodyCopy } from '../../node/body-copy';
 import { hasClientLeft } from '../../node/connection';
 import { HeaderReads } from '../../node/intercept/header-reads';
-import { watchBody, type BodyWatcher } from '../../node/intercept/watch-body';
-import { watchHead } from '../../node/intercept/watch-head';
+import { onTrailers, watchWrites, type BodyWatcher } from '../../node/intercept/watch-body';
 import type { Chunk } from '../../node/response';
 import type { Entry } from '../../stores/store';
 import type { UnsentResponse } from '../adapter-request';
@@ -79,9 +78,9 @@ export class ResponseRecorder {
 
   /** Records what is written to `res` from now on. */
   recordWrites(): void {
-    const { res } = this.context;
+    const { res, interceptor } = this.context;
     const isActive = (): boolean => this.#recordsWrites && this.context.isInnermost;
-    watchHead(res, {
+    interceptor.add('record', {
       isActive,
       ready: () => {
         this.#takeHead();
@@ -91,8 +90,9 @@ export class ResponseRecorder {
       sent: () => {
         if (!this.wholeBody && !this.#isReleased) this.#reads?.resume();
       },
+      write: watchWrites(res, this.#bodyWatcher(isActive)),
     });
-    watchBody(res, this.#bodyWatcher(isActive));
+    onTrailers(res, () => this.fail('trailers'));
   }
 
   /** Records the response that a Koa handler has left in `ctx`. */
@@ -152,7 +152,6 @@ export class ResponseRecorder {
     const isRecording = (): boolean => !this.#isReleased && !this.failure && isActive();
     return {
       writing: (chunk, encoding, isLast) => isRecording() && this.#add(chunk, encoding, isLast),
-      trailers: () => this.fail('trailers'),
       failed: () => isRecording() && this.fail('incomplete'),
       ended: () => isRecording() && this.#end(),
     };

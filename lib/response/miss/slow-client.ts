@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Method } from '../../node/response';
+import type { Next, Stage, Write } from '../../node/intercept/interceptor';
 import { clearInterval, setInterval } from '../../node/timers';
 import type { Computation } from '../../engine/coalescing/in-flight';
 
@@ -14,7 +14,7 @@ const MOST_STALLS = 5;
  * request in this process waits, `res.write` signals no backpressure, which buffers `maxBodyBytes` at
  * most. If the rendering stalls all the same, as when only other processes wait, it is abandoned.
  */
-export class SlowClientGuard {
+export class SlowClientGuard implements Stage {
   #timer: NodeJS.Timeout | undefined;
   #stalls = 0;
   /** True if the handler has been told to wait for `drain`. */
@@ -25,11 +25,12 @@ export class SlowClientGuard {
   constructor(
     readonly res: ServerResponse,
     readonly rendering: Computation,
-  ) {
-    const write = res.write.bind(res) as Method;
+  ) {}
+
+  write(name: Write, args: unknown[], next: Next): unknown {
+    const result = next(name, args);
     // A serverless adapter's `write` may return nothing, which `pipe` takes for true.
-    const unblocking = (...args: unknown[]): boolean => this.#wrote(write(...args) !== false);
-    res.write = unblocking;
+    return name === 'write' ? this.#wrote(result !== false) : result;
   }
 
   /** Each `write` calls it. Call it too if the handler may wait for its client in another way. */

@@ -95,7 +95,7 @@ export async function removeEntry(context: RequestContext, lookup: LookupResult)
   const { store, events } = context.cache;
   const { key, isForced, credential } = lookup.policy;
   const removesAll = isForced && !credential && hasUnstatedVariants(context, lookup.vary);
-  if (!lookup.entry && !removesAll) return;
+  if (!lookup.hasEntry && !removesAll) return;
   try {
     await (removesAll ? store.removeVariants(key) : store.remove(key, lookup.vary));
     if (isForced) await store.recall?.(key);

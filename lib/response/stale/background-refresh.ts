@@ -50,7 +50,7 @@ export class BackgroundRefreshes {
    * its entry from a refresh. That waits for the second such miss, since many pages get only one.
    */
   afterIgnoredQuery(context: RequestContext, lookup: LookupResult): void {
-    if (lookup.policy.choice.rules.dryRun || this.inFlight.hitForMiss(lookup)) return;
+    if (lookup.policy.kind === 'dry-run' || this.inFlight.hitForMiss(lookup)) return;
     if (this.#missedOnce.delete(lookup.name)) this.ensure(context, lookup);
     else this.#missedOnce.set(lookup.name, true);
   }

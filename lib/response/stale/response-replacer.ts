@@ -35,14 +35,14 @@ export class ResponseReplacer {
   ) {
     const { req } = context;
     const { entry, policy } = lookup;
-    if (policy.choice.rules.dryRun) return;
-    this.#stale = policy.isForced ? undefined : entry;
+    if (policy.kind === 'dry-run') return;
+    this.#stale = entry;
     if (!context.wantsWholeBody) return;
 
     // A soft invalidation says that the page has changed, whatever its validators say.
     const conditions = lookup.isSoftlyInvalidated ? undefined : this.#stale?.conditions;
     // If nothing would be stored, the handler's own 304 is the cheaper answer.
-    const mayFillCache = (!policy.credential || entry) && TRANSIENT.includes(hitForMiss);
+    const mayFillCache = (!policy.credential || lookup.hasEntry) && TRANSIENT.includes(hitForMiss);
     const hidesConditions = mayFillCache && CONDITIONS.some((it) => req.headers[it] !== undefined);
     if (conditions || hidesConditions) this.#revalidation = new Revalidation(req, conditions);
   }
@@ -63,7 +63,7 @@ export class ResponseReplacer {
     // The recorded status, since `res.statusCode` may change after the head has been swallowed.
     const status = (): number => this.recorder.head?.status ?? res.statusCode;
 
-    divert(res, {
+    divert(this.context.interceptor, {
       shouldReplace: () => {
         if (!this.context.isInnermost) return false;
         // Sent from here, an entry made from `ctx.body` would skip upstream middleware's changes.

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { CONDITIONS } from '../../http/validation';
 import { HeaderReads } from '../../node/intercept/header-reads';
-import { afterHead } from '../../node/intercept/watch-head';
+import { afterHead } from '../../node/connection';
 import { linesWithout } from '../../node/request';
 import { Subrequest, type SubrequestWatcher } from '../../node/subrequest';
 import { clearTimeout, setTimeout } from '../../node/timers';

@@ -1,7 +1,6 @@
 import { DRY_RUN_STATUS } from '../../http/headers/cache-status';
 import { NEVER_STORED } from '../../http/storable';
 import { onClose } from '../../node/connection';
-import { watchHead } from '../../node/intercept/watch-head';
 import type { Awaitable } from '../../node/promises';
 import { sleep } from '../../node/timers';
 import type { ComparisonResult } from '../../observability/comparison-counts';
@@ -35,7 +34,7 @@ export class Comparison {
   run(): Awaitable<void> {
     const { context } = this;
     const { req, res } = context;
-    watchHead(res, {
+    context.interceptor.add('status', {
       isActive: () => context.isInnermost,
       ready: () => context.setCacheStatus(DRY_RUN_STATUS),
       sent: () => context.report('miss', { reason: 'dry-run' }),
@@ -100,9 +99,9 @@ export class Comparison {
   async #withdraw(): Promise<void> {
     const { context, lookup, entry } = this;
     const { store } = context.cache;
-    const { key, choice } = lookup.policy;
+    const { key, kind } = lookup.policy;
     const ttl = entry.keptUntil - lookup.now();
-    const isKept = choice.rules.dryRun && ttl > 0;
+    const isKept = kind === 'dry-run' && ttl > 0;
     if (isKept) await store.save(key, { ...entry, isMismatched: true }, ttl);
     // What has made one variant wrong has probably made the others wrong too.
     else if (lookup.vary.length > 0) await store.removeVariants(key);

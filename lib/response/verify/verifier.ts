@@ -17,8 +17,7 @@ export class Verifier {
   /** For a share of the hits, sends a copy of the request, which comes back to `compare`. */
   sample(context: RequestContext, lookup: LookupResult): void {
     const { verify } = lookup.policy.choice.rules;
-    if (verify === 0 || Math.random() >= verify || context.state.subrequest || this.#isClosed)
-      return;
+    if (verify === 0 || Math.random() >= verify || this.#isClosed) return;
     if (this.#subrequests.size >= MOST_CHECKS || this.#subrequests.has(lookup.name)) return;
 
     const { events } = context.cache;
