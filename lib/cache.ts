@@ -1,26 +1,23 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { checkListener, isSoft, mountedItself, notAmbient, notAResponse } from './arguments';
+import { refuseMounting, responseOf } from './arguments';
+import type { Target } from './arguments';
+import { Scope, type Taggable } from './engine/scope';
 import { expressMiddleware, type Middleware } from './frameworks/express/middleware';
 import { fastifyPlugin } from './frameworks/fastify/plugin';
 import type { FastifyPlugin, FastifyRequest } from './frameworks/fastify/types';
 import { koaMiddleware, type KoaMiddleware } from './frameworks/koa/middleware';
 import { wrapListener } from './frameworks/node';
-import { checkListener, isSoft, notAmbient, notAResponse, refuseMounting } from './arguments';
-import { mountedItself, responseOf, type Target } from './arguments';
-import { Scope, type Taggable } from './engine/scope';
-import { addFragment, checkCall } from './response/fragments/add-fragment';
-import { fallbackOf } from './response/fragments/markers';
-import { RequestHandler } from './response/handle-request';
-import {
-  MiddlewareInstance,
-  CacheState,
-  type InstanceFactory,
-} from './response/middleware-instance';
-import { ResponseState } from './response/response-state';
-import { logDecisions } from './observability/debug';
 import { memosOf, type MemoOptions } from './memo/memo';
+import { logDecisions } from './observability/debug';
 import type { EventName, Listener, Stats } from './observability/events';
 import { collectMetrics } from './observability/metrics';
 import { checkOptions, type CacheOptions } from './options';
+import { addFragment, checkCall } from './response/fragments/add-fragment';
+import { fallbackOf } from './response/fragments/markers';
+import { RequestHandler } from './response/handle-request';
+import { CacheState, MiddlewareInstance, type InstanceFactory } from './response/middleware';
+import { ResponseState } from './response/response-state';
 import { compileAdapterPolicy, createChooser } from './strategies/chooser';
 import type { AnyRequest, Policy } from './strategies/policy';
 import { checkTags, checkTagsToInvalidate, refuseLooseTags } from './tags';
@@ -117,7 +114,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
   const { store, events, invalidator, maxBodyBytes } = state;
   logDecisions(events);
   state.startSources();
-  const handler = new RequestHandler(state);
+  const handler = new RequestHandler();
   let middlewares = 0;
 
   function newMiddleware(): InstanceFactory {
@@ -202,22 +199,13 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
     },
     stats: () => events.stats(),
     metrics: collectMetrics(events, store, state.sources),
-    async close() {
-      events.close();
-      handler.close();
-      await state.close();
-    },
+    close: () => state.close(),
   };
   return { cache, handler, newMiddleware, state };
 }
 
 /** The tags are checked also where there is no response, so that a mistake shows in any test. */
-function addTags(
-  caller: string,
-  response: Taggable | undefined,
-  tags: unknown,
-  extra: unknown,
-): void {
+function addTags(caller: string, response: Taggable | undefined, tags: unknown, extra: unknown) {
   try {
     refuseLooseTags(caller, extra);
     const checked = checkTags(caller, tags);

@@ -1,21 +1,17 @@
 import { checkCount, checkFlag, checkNames, checkObject, invalid } from './config/check';
 import { LONGEST_TIMER, parseDuration, type Duration } from './config/duration';
-import { compileFragments, FRAGMENTS } from './response/fragments/definitions';
-import type { CacheSettings } from './response/middleware-instance';
+import type { Source } from './engine/source';
 import type { Blueprint } from './factory/blueprint';
 import { buildCollections } from './factory/collections';
 import type { FactoryOptions } from './factory/object-factory';
-import type { Source } from './engine/source';
+import { compileFragments, FRAGMENTS } from './response/fragments/definitions';
+import type { CacheSettings } from './response/middleware';
 import { memoryStore } from './stores/memory/memory-store';
 import type { Store } from './stores/store';
 import type { AnyRequest, Fragment, Policy, Strategy } from './strategies/policy';
 import { compilePolicy, POLICY_FIELDS, type Rules } from './strategies/rules';
-import {
-  compileStrategies,
-  STRATEGIES,
-  strategyParams,
-  type CompiledStrategy,
-} from './strategies/strategies';
+import { compileStrategies, STRATEGIES, strategyParams } from './strategies/strategies';
+import type { CompiledStrategy } from './strategies/strategies';
 
 /** Any field of a policy is the default for all routes. */
 export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOptions {

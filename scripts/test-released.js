@@ -14,6 +14,10 @@ const COMMITS = RELEASES.has(SELECTION[0]) ? [SELECTION.shift()] : [...RELEASES.
 /** What a release's tests would otherwise fetch again. */
 const FETCHED = ['.redis', '.postgres', '__tests__/sources/postgres/orms/node_modules'];
 
+/** The half of each release's matrix of frameworks and stores that today's `npm test` leaves out too. */
+const REPEATS =
+  'in memory with (Express 4|Koa 2|node:http |Nest on Fastify)|on Redis with (Express 5|Koa 3|node:http2|Nest on Express)';
+
 /** Within the project, so that the copy finds the project's `node_modules`. */
 function checkOut(commit, name) {
   const folder = path.join(ROOT, '.released', commit, name);
@@ -40,7 +44,8 @@ function runItsTests(commit, { suites, leftOut, corrected }) {
   }
 
   const isWanted = (file) => !Object.keys(leftOut).some((it) => file.match(`__tests__/${it}`));
-  const results = suites.flatMap((suite) => {
+  const results = suites.flatMap(({ config, names = '' }) => {
+    const suite = config ? [`--config=__tests__/${config}/jest.config.js`] : [];
     const list = [JEST, ...SELECTION, ...suite, '--listTests', '--json'];
     const files = JSON.parse(execFileSync(process.execPath, list, { cwd: folder })).filter(
       isWanted,
@@ -48,8 +53,16 @@ function runItsTests(commit, { suites, leftOut, corrected }) {
     if (files.length === 0) return [];
     const output = path.join(folder, 'results.json');
     rmSync(output, { force: true });
-    const quietly = ['--reporters=summary', '--json', `--outputFile=${output}`];
-    node(folder, [JEST, ...suite, ...quietly, '--runTestsByPath', ...files]);
+    const quietly = ['--reporters=summary', '--maxWorkers=3', '--json', `--outputFile=${output}`];
+    const only = process.env.MATRIX === 'all' ? names : `^(?!.*(${REPEATS})).*${names}`;
+    node(folder, [
+      JEST,
+      ...suite,
+      ...quietly,
+      `--testNamePattern=${only}`,
+      '--runTestsByPath',
+      ...files,
+    ]);
     return JSON.parse(readFileSync(output, 'utf8')).testResults;
   });
   if (results.length === 0) return ['No test has run.'];

@@ -1,6 +1,6 @@
 const { readFileSync } = require('node:fs');
 const { createCache } = require('tagstamp');
-const { REASONS } = require('../../lib/cli/reasons');
+const { REASONS } = require('../../lib/http/reason');
 const { failure, tagstamp } = require('../support/cli');
 const { serve } = require('../support/http');
 

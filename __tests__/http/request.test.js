@@ -1,4 +1,10 @@
-const { bypassReason, credentialOf, pathOf, splitUrl } = require('../../lib/http/request');
+const {
+  bypassReason,
+  credentialOf,
+  kindOfMethod,
+  pathOf,
+  splitUrl,
+} = require('../../lib/http/request');
 const { describeParser, isText } = require('../support/parsers');
 
 describeParser("a request's target", {
@@ -19,9 +25,16 @@ test('a target is split at its first question mark', () => {
   expect(['/a', '/a?', '/a?b?c'].map(splitUrl)).toEqual([['/a'], ['/a', ''], ['/a', 'b?c']]);
 });
 
+test.each([
+  ['read', ['GET', 'HEAD']],
+  ['write', ['POST', 'PUT', 'PATCH', 'DELETE', 'PURGE']],
+  ['other', ['OPTIONS', 'TRACE', 'PROPFIND', 'QUERY']],
+])('the kind is %s for %j', (kind, methods) => {
+  expect(new Set(methods.map(kindOfMethod))).toEqual(new Set([kind]));
+});
+
 /** `arrived` are the headers from before any middleware changed them. */
 const requestWith = (headers, arrived = headers) => ({
-  method: 'GET',
   headers,
   rawHeaders: Object.entries(arrived).flat(),
 });

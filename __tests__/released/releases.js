@@ -1,6 +1,6 @@
 // The releases that today's code has to stay compatible with, the oldest first. For each:
 // - `features`: what a process of it shares with one of today's, beside plain entries on Redis.
-// - `suites`: Jest's arguments for each of its suites.
+// - `suites`: for each, the folder of its Jest `config`, and what the `names` of its tests have.
 // - `leftOut`: its test files that are not run against today's build, and why.
 // - `corrected`: its tests that expect a result which has been corrected since, by the end of their
 //   name. Each has to fail against today's build.
@@ -16,7 +16,7 @@ const VARY_MISS = {
 
 const FIRST = {
   features: [],
-  suites: [['--maxWorkers=2']],
+  suites: [{}],
   leftOut: {
     'parsers.test.js': IMPORTS_INTERNALS,
     'route-index.test.js': IMPORTS_INTERNALS,
@@ -41,10 +41,10 @@ const FIRST = {
 const SECOND = {
   features: ['fastify', 'shells', 'postgres'],
   suites: [
-    [],
-    ['--config=__tests__/adapters/nest/jest.config.js', '--testNamePattern=Nest'],
-    ['--config=__tests__/sources/postgres/jest.config.js'],
-    ['--config=__tests__/long/jest.config.js'],
+    {},
+    { config: 'adapters/nest', names: 'Nest' },
+    { config: 'sources/postgres' },
+    { config: 'long' },
   ],
   leftOut: {
     '(config/duration|stores/intern|stores/redis/format|tags).test.js': IMPORTS_INTERNALS,

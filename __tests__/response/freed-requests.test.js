@@ -22,17 +22,20 @@ function logger() {
 onEachAdapter(({ site, adapter }) => {
   const headers = adapter === 'node:http2' ? { 'X-App-Version': '1' } : VERSIONED;
 
-  test.each([
-    ['a miss and a hit', {}, 'GET'],
-    ['a bypass', { bypass: true }, 'GET'],
-    ['a write', {}, 'PUT'],
-    ['a shell', { shell: true }, 'GET'],
-    ['a check by verify', { verify: 1 }, 'GET'],
-  ])('requests whose headers a logger copies are freed after %s', async (_end, policy, method) => {
+  // One collection serves them all, since it is slow in a test runner's heap.
+  test('requests whose headers a logger copies are freed after a miss, a hit, a bypass, a write, a shell and a check', async () => {
     const { log, requests } = logger();
-    const { client } = await site({ ttl: 60, ...policy }, (req) => (log(req), { body: '' }), log);
-    for (let count = 0; count < 2; count++) await client.raw('/', headers, { method });
-    for (const request of requests) expect(await collected(request)).toBe(true);
+    for (const [policy, method] of [
+      [],
+      [{ bypass: true }],
+      [{}, 'PUT'],
+      [{ shell: true }],
+      [{ verify: 1 }],
+    ]) {
+      const { client } = await site({ ttl: 60, ...policy }, (req) => (log(req), { body: '' }), log);
+      for (let count = 0; count < 2; count++) await client.raw('/', headers, { method });
+    }
+    expect(await collected(...requests)).toBe(true);
   });
 });
 
@@ -86,7 +89,7 @@ test("a timer from within an outer cache's rendering does not keep a request tha
     }),
   );
   for (let count = 0; count < 2; count++) await client.raw('/', VERSIONED);
-  for (const request of requests) expect(await collected(request)).toBe(true);
+  expect(await collected(...requests)).toBe(true);
   timers.forEach(clearInterval);
 });
 

@@ -1,33 +1,16 @@
+const { counting, onEachAdapter } = require('../support/adapters');
 const { outcome } = require('../support/http');
-const { counter, onEachStack } = require('../support/matrix');
+const { onEachStack } = require('../support/matrix');
 
-onEachStack(({ express, start, site }) => {
+onEachAdapter(({ site, adapter }) => {
   /** Which rendering each request gets. Equal numbers mean a shared entry. */
   async function renderings(policy, requests) {
-    const { client } = await site({ ttl: 60, ...policy }, (app) => app.use(counter()));
+    const { client } = await site({ ttl: 60, ...policy }, counting());
     const found = [];
     for (const request of requests)
       found.push(Number((await client.raw(...[request].flat())).text));
     return found;
   }
-
-  test('two routers that serve the same path have separate entries', async () => {
-    const { client } = await start({ ttl: 60 }, (app, cache) => {
-      const middleware = cache.express();
-      for (const name of ['a', 'b']) {
-        app.use(
-          `/${name}`,
-          express.Router().get('/list', middleware, (_req, res) => res.send(name)),
-        );
-      }
-    });
-    for (const expected of ['stored', 'hit']) {
-      for (const name of ['a', 'b']) {
-        const res = await client.get(`/${name}/list`);
-        expect([res.text, outcome(res)]).toEqual([name, expected]);
-      }
-    }
-  });
 
   test('requests that differ in anything that names the resource have separate entries', async () => {
     const requests = [
@@ -35,7 +18,8 @@ onEachStack(({ express, start, site }) => {
       ['/', { Host: 'a.example' }],
       ['/', { Host: 'b.example' }],
       ['/b/c', { Host: 'a.example' }],
-      ['/c', { Host: 'a.example/b' }],
+      // HTTP/2 itself refuses such a host.
+      ...(adapter === 'node:http2' ? [] : [['/c', { Host: 'a.example/b' }]]),
       ['/', { 'X-Forwarded-Host': 'https' }],
       ['/', { 'X-Forwarded-Proto': 'https' }],
       ['/', { 'X-Forwarded-Host': 'a","b' }],
@@ -68,5 +52,25 @@ onEachStack(({ express, start, site }) => {
   test('a parameter that ignored ones push out of the parser does not stand for a real one', async () => {
     const paths = [`/?${'x=&'.repeat(1000)}page=2`, '/?page=2'];
     expect(await renderings({ query: { only: ['page'] } }, paths)).toEqual([1, 2]);
+  });
+});
+
+onEachStack(({ express, start }) => {
+  test('two routers that serve the same path have separate entries', async () => {
+    const { client } = await start({ ttl: 60 }, (app, cache) => {
+      const middleware = cache.express();
+      for (const name of ['a', 'b']) {
+        app.use(
+          `/${name}`,
+          express.Router().get('/list', middleware, (_req, res) => res.send(name)),
+        );
+      }
+    });
+    for (const expected of ['stored', 'hit']) {
+      for (const name of ['a', 'b']) {
+        const res = await client.get(`/${name}/list`);
+        expect([res.text, outcome(res)]).toEqual([name, expected]);
+      }
+    }
   });
 });

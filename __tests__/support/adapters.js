@@ -2,7 +2,7 @@
 const { Readable } = require('node:stream');
 const { createCache } = require('tagstamp');
 const { listen, serve, serveHttp2 } = require('./http');
-const { closedAfterTest, EXPRESSES, KOAS, onEachStore } = require('./matrix');
+const { closedAfterTest, EXPRESSES, KOAS, onEachStore, oneOf } = require('./matrix');
 
 // Each of these serves a handler in its framework's own manner. The handler gets `(req, res)` and
 // returns `{ status?, headers?, body? }`, or nothing if it writes to `res` itself.
@@ -103,24 +103,26 @@ const withCache = (mount) => async (options, handler, upstream) => {
 };
 
 /** Nest is slow to load, so `npm run test:nest` runs the tests on it, and on nothing else. */
-const ADAPTERS = globalThis.TEST_NEST
-  ? ['Express', 'Fastify'].map((platform) => [`Nest on ${platform}`, inNest(platform)])
-  : [
-      ...EXPRESSES.map(([name, express]) => [name, inExpress(express)]),
-      ...KOAS.map(([name, Koa]) => [name, inKoa(Koa)]),
-      ['node:http', inNode(serve)],
-      ['node:http2', inNode(serveHttp2)],
-      ['Fastify', inFastify],
-    ].map(([name, mount]) => [name, withCache(mount)]);
+function adaptersFor(redis) {
+  if (globalThis.TEST_NEST)
+    return oneOf(['Fastify', 'Express'], redis).map((it) => [`Nest on ${it}`, inNest(it)]);
+  const servers = Object.entries({ 'node:http': serve, 'node:http2': serveHttp2 });
+  return [
+    ...oneOf(EXPRESSES, redis).map(([name, express]) => [name, inExpress(express)]),
+    ...oneOf(KOAS, redis).map(([name, Koa]) => [name, inKoa(Koa)]),
+    ...oneOf(servers, redis).map(([name, listen]) => [name, inNode(listen)]),
+    ['Fastify', inFastify],
+  ].map(([name, mount]) => [name, withCache(mount)]);
+}
 
 /**
  * Defines the tests once for each store and adapter. `site(options, handler, upstream?)` serves a
  * handler behind a new cache. The handler's third argument is `{ run, cache }`, where `run` counts
- * from 1. `upstream(req, res)` runs before the cache.
+ * from 1. `upstream(req, res)` runs before the cache. Where the store cannot matter, `onStores` is `inMemory`.
  */
-function onEachAdapter(define) {
-  onEachStore(({ makeStore, redis }) => {
-    describe.each(ADAPTERS)('with %s', (adapter, mount) => {
+function onEachAdapter(define, onStores = onEachStore) {
+  onStores(({ makeStore, redis }) => {
+    describe.each(adaptersFor(redis))('with %s', (adapter, mount) => {
       async function site(options, handler, upstream = () => {}) {
         const store = options.store ?? makeStore();
         let runs = 0;

@@ -5,5 +5,6 @@ const { until } = require('./sync');
 v8.setFlagsFromString('--expose-gc');
 const gc = vm.runInNewContext('gc');
 
-/** Resolves with true once nothing holds the target of a `WeakRef` any more. */
-exports.collected = (reference) => until(() => (gc(), reference.deref() === undefined), 20_000);
+/** Resolves with true once nothing holds the targets of some `WeakRef`s any more. */
+exports.collected = (...references) =>
+  until(() => (gc(), references.every((it) => it.deref() === undefined)), 20_000);

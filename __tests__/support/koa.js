@@ -1,14 +1,14 @@
 const { createCache } = require('tagstamp');
 const { serve } = require('./http');
-const { closedAfterTest, KOAS, onEachStore } = require('./matrix');
+const { closedAfterTest, KOAS, onEachStore, oneOf } = require('./matrix');
 
 /**
  * Defines the tests once for each store and Koa. `start(options, build)` serves the middleware that
  * `build(cached, cache)` returns, where `cached` is the cache's. `plain` serves it with no cache.
  */
 function onEachKoa(define) {
-  onEachStore(({ makeStore }) => {
-    describe.each(KOAS)('with %s', (koa, Koa) => {
+  onEachStore(({ makeStore, redis }) => {
+    describe.each(oneOf(KOAS, redis))('with %s', (koa, Koa) => {
       async function serveAll(middleware) {
         const [app, errors] = [new Koa(), []];
         for (const each of middleware) app.use(each);

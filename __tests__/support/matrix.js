@@ -14,6 +14,16 @@ const KOAS = [
   ['Koa 3', require('koa')],
 ];
 
+const { MATRIX = '1' } = process.env;
+
+/**
+ * Of two that seldom differ, such as two versions of a framework, one runs in memory and the other on Redis.
+ * `MATRIX=2` swaps them, as CI does on Node 24, and `MATRIX=all` runs both on both.
+ */
+function oneOf(pair, redis) {
+  return MATRIX === 'all' ? pair : [pair[Number(Boolean(redis) === (MATRIX === '2'))]];
+}
+
 /** The caches and stores of the test that is running. */
 const inUse = [];
 
@@ -56,19 +66,22 @@ function onEachStore(define) {
  */
 function onEachStack(define, onStores = onEachStore) {
   onStores(({ makeStore, redis }) => {
-    describe.each(EXPRESSES)('with %s', (_name, express) => {
-      async function start(options, build) {
-        const cache = closedAfterTest(
-          createCache({ ...options, store: options.store ?? makeStore() }),
-        );
-        const app = express().set('env', 'test');
-        build(app, cache);
-        return { cache, client: await serve(app) };
-      }
-      const site = (options, build) =>
-        start(options, (app, cache) => build(app.use(cache.express()), cache));
-      define({ express, start, site, makeStore, redis });
-    });
+    describe.each(onStores === onEachStore ? oneOf(EXPRESSES, redis) : EXPRESSES)(
+      'with %s',
+      (_name, express) => {
+        async function start(options, build) {
+          const cache = closedAfterTest(
+            createCache({ ...options, store: options.store ?? makeStore() }),
+          );
+          const app = express().set('env', 'test');
+          build(app, cache);
+          return { cache, client: await serve(app) };
+        }
+        const site = (options, build) =>
+          start(options, (app, cache) => build(app.use(cache.express()), cache));
+        define({ express, start, site, makeStore, redis });
+      },
+    );
   });
 }
 
@@ -84,6 +97,7 @@ module.exports = {
   EXPRESSES,
   inMemory,
   KOAS,
+  oneOf,
   onEachStack,
   onEachStore,
   onRedis,

@@ -7,8 +7,7 @@ import { linesOf, textOf, type Headers } from '../http/fields';
 import { nameOf } from '../http/headers/cookies';
 import { performance } from '../node/timers';
 import { explain, type Explanation } from './explain';
-import { CliError, EXIT, printable, type Result } from './result';
-import { asUsageError, type CommandLine } from './usage';
+import { asUsageError, CliError, EXIT, printable, type CommandLine, type Result } from './usage';
 
 interface Response extends Explanation {
   status: number;

@@ -6,8 +6,7 @@ import type { OwnClient } from '../stores/redis/clients/client';
 import { openClient } from '../stores/redis/clients/open';
 import { Connection } from '../stores/redis/connection/connection';
 import { Refusal } from '../stores/redis/connection/errors';
-import { CliError } from './result';
-import { asUsageError, type CommandLine } from './usage';
+import { asUsageError, CliError, type CommandLine } from './usage';
 
 type Credentials = Pick<Address, 'username' | 'password'>;
 

@@ -1,5 +1,6 @@
 import { parseList, Token } from 'structured-headers';
-import { REASONS } from './reasons';
+import { REASONS, type Reason } from '../http/reason';
+import { tried } from '../util';
 
 /** A `Cache-Status` header in words. */
 export interface Explanation {
@@ -44,7 +45,7 @@ export function explain(header: string, status: number): Explanation {
     return uncached(detail, 'The handler failed, and nothing was stored.', remedy);
   }
   const [cause, remedy] = Object.hasOwn(REASONS, detail)
-    ? REASONS[detail as keyof typeof REASONS]
+    ? REASONS[detail as Reason]
     : [`The reason is ${detail}.`];
   // A dry run does store.
   const fact = detail === 'dry-run' ? '' : ', and nothing was stored';
@@ -61,11 +62,7 @@ function uncached(outcome: string, meaning: string, remedy?: string): Explanatio
 
 /** The parameters of the header's last `tagstamp` member, as strings. */
 function parametersIn(header: string): Map<string, string> | undefined {
-  try {
-    const members = parseList(header);
-    const ours = members.findLast(([name]) => name instanceof Token && String(name) === 'tagstamp');
-    return ours && new Map(Array.from(ours[1], ([name, value]) => [name, String(value as Token)]));
-  } catch {
-    return undefined;
-  }
+  const members = tried(() => parseList(header));
+  const ours = members?.findLast(([name]) => name instanceof Token && String(name) === 'tagstamp');
+  return ours && new Map(Array.from(ours[1], ([name, value]) => [name, String(value as Token)]));
 }

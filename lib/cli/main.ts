@@ -2,9 +2,8 @@
 import { messageOf } from '../errors';
 import { check } from './check';
 import { postgresSql, postgresStatus } from './postgres-commands';
-import { CliError, EXIT, type Result } from './result';
 import { clear, invalidate, status } from './store-commands';
-import { HELP, parseCommandLine } from './usage';
+import { CliError, EXIT, HELP, parseCommandLine, type Result } from './usage';
 
 const COMMANDS = {
   invalidate,

@@ -2,8 +2,7 @@ import { Connection, sourceFailure, type Driver } from '../sources/postgres/data
 import { tablesOf, type TableStatus } from '../sources/postgres/database/install';
 import { DROP_SCHEMA, installScript } from '../sources/postgres/database/scripts';
 import { checkUrl } from '../sources/postgres/options';
-import { CliError, EXIT, printable, type Result } from './result';
-import { asUsageError, type CommandLine } from './usage';
+import { asUsageError, CliError, EXIT, printable, type CommandLine, type Result } from './usage';
 
 export function postgresSql({ ignore = [], uninstall }: CommandLine): Result {
   const sql = uninstall ? DROP_SCHEMA : installScript(ignore);

@@ -7,9 +7,8 @@ import { summarise, type Summary } from '../stores/redis/tag-log/summary';
 import { DEFAULT_MAX_TAGS, type Store } from '../stores/store';
 import { checkTagsToInvalidate, tagsToStamp } from '../tags';
 import { onPrimary } from './connect';
-import { CliError, EXIT, printable, type Result } from './result';
 import { parseTagList } from './tag-list';
-import { asUsageError, type CommandLine } from './usage';
+import { asUsageError, CliError, EXIT, printable, type CommandLine, type Result } from './usage';
 
 type Change = (store: Store) => unknown;
 

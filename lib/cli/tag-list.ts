@@ -1,6 +1,5 @@
 // A list of tags, one a line, as editors, Windows and spreadsheets save it.
-import { CliError } from './result';
-import { asUsageError } from './usage';
+import { asUsageError, CliError } from './usage';
 
 interface TagList {
   tags: string[];

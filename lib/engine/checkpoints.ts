@@ -1,5 +1,3 @@
-// Small named values that tell how far something has come, such as a source in its database.
-// A checkpoint is stored as an entry, and so is lost along with the tag log that it tells of.
 import { keyOf, valueEntry, type Store } from '../stores/store';
 
 /** In milliseconds. */
@@ -11,27 +9,24 @@ export interface Checkpoint {
   environment: string | undefined;
 }
 
-const keyFor = (name: string) => keyOf(`checkpoint ${name}`);
+/**
+ * Small named values that tell the processes of a store how far something has come, such as a source in its
+ * database. Each is stored as an entry, and so is lost along with the tag log that it tells of.
+ */
+export class Checkpoints {
+  constructor(readonly store: Store) {}
 
-export async function loadCheckpoint(store: Store, name: string): Promise<Checkpoint | undefined> {
-  const { entry } = await store.lookup(keyFor(name));
-  return entry && { position: entry.body.toString(), environment: entry.etag };
-}
+  async load(name: string): Promise<Checkpoint | undefined> {
+    const { entry } = await this.store.lookup(keyOf(`checkpoint ${name}`));
+    return entry && { position: entry.body.toString(), environment: entry.etag };
+  }
 
-export async function saveCheckpoint(
-  store: Store,
-  name: string,
-  { position, environment }: Checkpoint,
-): Promise<void> {
-  const now = Date.now();
-  const entry = valueEntry({
-    body: Buffer.from(position),
-    etag: environment,
-    tags: [],
-    checksum: store.clock.position,
-    bornAt: now,
-    expiresAt: now,
-    keptUntil: now + LIFETIME,
-  });
-  await store.save(keyFor(name), entry, LIFETIME);
+  async save(name: string, { position, environment: etag }: Checkpoint): Promise<void> {
+    const [{ store }, now, body] = [this, Date.now(), Buffer.from(position)];
+    // No other process can read a store that has no leases.
+    if (!store.leases) return;
+    const times = { bornAt: now, expiresAt: now, keptUntil: now + LIFETIME };
+    const entry = valueEntry({ body, etag, tags: [], checksum: store.clock.position, ...times });
+    await store.save(keyOf(`checkpoint ${name}`), entry, LIFETIME);
+  }
 }

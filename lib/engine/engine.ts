@@ -2,11 +2,11 @@
 import { holdPatches } from '../instrument/patch';
 import { Events } from '../observability/events';
 import type { Store } from '../stores/store';
-import { loadCheckpoint, saveCheckpoint } from './checkpoints';
+import { Checkpoints } from './checkpoints';
 import { InFlight } from './coalescing/in-flight';
 import { Invalidator } from './invalidator';
 import { Lag } from './lag';
-import type { Source, SourceHost } from './source';
+import type { Source } from './source';
 
 /** Times are milliseconds. */
 export interface EngineSettings {
@@ -34,6 +34,7 @@ export class Engine {
   ambient: boolean;
   /** Counts the moments at which any running computation may have lost a tag. None of those is stored. */
   lapses = 0;
+  readonly #stoppers = new Set<() => void>();
   readonly #releasePatches = holdPatches();
 
   constructor({ store, sources, waitTimeout, lag, version, ambient }: EngineSettings) {
@@ -43,16 +44,16 @@ export class Engine {
     this.waitTimeout = waitTimeout;
     this.version = version;
     this.ambient = ambient;
-    this.lag = lag > 0 ? new Lag(store, lag) : undefined;
-    this.lag?.follow(this.events);
+    this.lag = lag > 0 ? new Lag(store, lag, this.events) : undefined;
     this.invalidator = new Invalidator(store, this.events);
     this.inFlight = new InFlight(this.isStoreRemote, waitTimeout);
   }
 
   startSources(): void {
-    // Released processes name a source's checkpoint by its place in the list.
+    const { events, invalidator } = this;
+    const [lag, checkpoints] = [this.lag?.milliseconds ?? 0, new Checkpoints(this.store)];
     for (const [index, source] of this.sources.entries())
-      source.start(this.#hostFor(String(index)));
+      source.start({ index, lag, events, invalidator, checkpoints });
   }
 
   /** Turns `ambient` on. */
@@ -65,28 +66,19 @@ export class Engine {
     this.lapses += 1;
   }
 
+  /** For work that outlasts its caller: `close` calls `stop`. Returns the function to call when the work ends. */
+  untilClosed(stop: () => void): () => void {
+    this.#stoppers.add(stop);
+    return () => this.#stoppers.delete(stop);
+  }
+
   async close(): Promise<void> {
+    this.events.close();
+    for (const stop of this.#stoppers) stop();
     await Promise.all(this.sources.map((source) => source.close()));
     // A running computation may read what only a patch would have seen.
     this.noteLapse();
     this.#releasePatches();
     await this.store.close();
-  }
-
-  #hostFor(name: string): SourceHost {
-    const { store, events, invalidator, isStoreRemote } = this;
-    return {
-      lag: this.lag?.milliseconds ?? 0,
-      get hasInvalidateListener() {
-        return events.hasListener('invalidate');
-      },
-      invalidate: (tags) => invalidator.invalidate(tags),
-      clear: async () => invalidator.clear(),
-      error: (error) => events.error(error),
-      loadCheckpoint: () => loadCheckpoint(store, name),
-      async saveCheckpoint(checkpoint) {
-        if (isStoreRemote) await saveCheckpoint(store, name, checkpoint);
-      },
-    };
   }
 }

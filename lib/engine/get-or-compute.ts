@@ -3,8 +3,8 @@
 import { isThenable } from '../node/promises';
 import { valueEntry, type Entry, type Key } from '../stores/store';
 import { canonicalTags, tagLimitReason } from '../tags';
+import { claim } from './coalescing/claim';
 import type { Computation } from './coalescing/in-flight';
-import { takeLease } from './coalescing/lease';
 import { WaitBudget, waitForEntry } from './coalescing/wait';
 import type { Engine } from './engine';
 import { Found } from './found';
@@ -51,14 +51,11 @@ export async function getOrCompute<Value>(
   }
 
   const tags = canonicalTags(task.tags());
-  const computation = inFlight.begin(found, found.checksum, () => tags);
-  if (store.leases && !inFlight.hitForMiss(found) && budget.spend()) {
-    const attempt = { computation, found, budget, lookUpAgain: () => find(found.sequence) };
-    if (!(await takeLease(engine, store.leases, attempt))) {
-      computation.abandon();
-      return getOrCompute(engine, task, budget);
-    }
-  }
+  const lookUpAgain = () => find(found.sequence);
+  const { checksum } = found;
+  const claiming = claim(engine, { found, budget, checksum, tags: () => tags, lookUpAgain });
+  const computation = isThenable(claiming) ? await claiming : claiming;
+  if (!computation) return getOrCompute(engine, task, budget);
   return computeAndSave(engine, task, found, computation);
 }
 
@@ -127,24 +124,16 @@ async function computeAndSave<Value>(
   const times = { bornAt, expiresAt, keptUntil: expiresAt };
   const all = canonicalTags([...tags.all]);
   const entry = valueEntry({ body, tags: all, sourceVersions, checksum, ...times });
-  void save(engine, found, entry, computation);
+  computation.end(entry, bornAt);
+  computation.share(entry);
+  void save(engine, found.key, entry, computation.hasWaiters).then(
+    () => computation.finish(true),
+    (error: unknown) => (engine.events.storeError(error), computation.finish(false)),
+  );
   return value;
 }
 
-async function save(
-  { store, events }: Engine,
-  { key }: Found,
-  entry: Entry,
-  computation: Computation,
-): Promise<void> {
-  computation.end(entry, entry.bornAt);
-  computation.share(entry);
-  try {
-    if (store.admits?.(key, entry.vary) !== false || computation.hasWaiters)
-      await store.save(key, entry, entry.keptUntil - entry.bornAt);
-    computation.finish(true);
-  } catch (error) {
-    events.storeError(error);
-    computation.finish(false);
-  }
+async function save({ store }: Engine, key: Key, entry: Entry, isAwaited: boolean): Promise<void> {
+  if (store.admits?.(key, entry.vary) !== false || isAwaited)
+    await store.save(key, entry, entry.keptUntil - entry.bornAt);
 }

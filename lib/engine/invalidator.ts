@@ -1,4 +1,4 @@
-import { attempt, rethrow, type Awaitable } from '../node/promises';
+import { attempt, type Awaitable } from '../node/promises';
 import type { CacheEvents, Events } from '../observability/events';
 import type { Store } from '../stores/store';
 import { tagsToStamp } from '../tags';
@@ -32,6 +32,6 @@ export class Invalidator {
   }
 
   #run(event: CacheEvents['invalidate'], work: () => Awaitable<void>): Awaitable<void> {
-    return attempt(work, () => this.events.emit('invalidate', () => event), rethrow);
+    return attempt(work, () => this.events.emit('invalidate', () => event));
   }
 }

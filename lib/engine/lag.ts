@@ -21,11 +21,10 @@ export class Lag {
   constructor(
     readonly store: Store,
     readonly milliseconds: number,
-  ) {}
-
-  /** Stamps tell only the second of an invalidation. This notes when the process's own ones end. */
-  follow(events: Events): void {
-    events.watch('invalidate', () => this.#note(this.store.clock.position));
+    events: Events,
+  ) {
+    // Stamps tell only the second of an invalidation. This notes when the process's own ones end.
+    events.watch('invalidate', () => this.#note(store.clock.position));
   }
 
   /** The checksum of one lag ago, or else an earlier one. `now` is the store's time. */

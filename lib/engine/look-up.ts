@@ -1,11 +1,9 @@
-import { attempt, rethrow, type Awaitable } from '../node/promises';
+import { attempt, type Awaitable } from '../node/promises';
 import { performance } from '../node/timers';
 import type { Key, Lookup } from '../stores/store';
 import type { Engine } from './engine';
 import type { Answer } from './found';
 import type { Source } from './source';
-
-const NO_VERSIONS: readonly string[] = [];
 
 /**
  * Asks the store, and gives its answer to `read`. If a source that matters is behind, waits briefly for
@@ -18,11 +16,8 @@ export function lookUp<Result>(
   sequence = inFlight.sequence,
 ): Awaitable<Result> {
   if (sources.length === 0) {
-    return attempt(
-      () => store.lookup(key),
-      (lookup) => read({ lookup, sequence, sourceVersions: NO_VERSIONS }),
-      rethrow,
-    );
+    const answered = (lookup: Lookup): Result => read({ lookup, sequence, sourceVersions: [] });
+    return attempt(() => store.lookup(key), answered);
   }
 
   const arrival = performance.now();
@@ -38,7 +33,7 @@ export function lookUp<Result>(
       const waits = awaited.flatMap((source) => source.caughtUp(arrival) ?? []);
       return Promise.all(waits).then(() => ask(false));
     }
-    return attempt(() => store.lookup(key), answered, rethrow);
+    return attempt(() => store.lookup(key), answered);
   }
   return ask(true);
 }

@@ -1,5 +1,6 @@
-import type { Awaitable } from '../node/promises';
-import type { Checkpoint } from './checkpoints';
+import type { Events } from '../observability/events';
+import type { Checkpoints } from './checkpoints';
+import type { Invalidator } from './invalidator';
 
 /**
  * A data source that tags responses and invalidates them by itself. Make one with `postgres` from
@@ -43,15 +44,11 @@ export const SOURCE_STATES = ['following', 'idle', 'late', 'failing', 'blind', '
 
 /** @internal What a source uses of its cache. */
 export interface SourceHost {
-  /** The cache's option `lag`, in milliseconds. With 0, reads from a replica are not stored. */
+  /** The source's place in the option `sources`. */
+  readonly index: number;
+  /** The option `lag`, in milliseconds. With 0, reads from a replica are not stored. */
   readonly lag: number;
-  /** True if the application listens for `invalidate`, and so expects events without any request. */
-  readonly hasInvalidateListener: boolean;
-  /** If this fails, the caller reports it. */
-  invalidate(tags: string[]): Awaitable<void>;
-  clear(): Promise<void>;
-  error(error: unknown): void;
-  /** How far the source has invalidated in this store, if any process has saved that. */
-  loadCheckpoint(): Promise<Checkpoint | undefined>;
-  saveCheckpoint(checkpoint: Checkpoint): Promise<void>;
+  readonly events: Events;
+  readonly invalidator: Invalidator;
+  readonly checkpoints: Checkpoints;
 }

@@ -1,12 +1,6 @@
 // The collections that a cache reads from its factory, such as `strategies`.
-import {
-  checkNames,
-  checkObject,
-  invalid,
-  isNear,
-  isPlainObject,
-  type Fields,
-} from '../config/check';
+import { checkNames, checkObject, invalid, isNear, isPlainObject } from '../config/check';
+import type { Fields } from '../config/check';
 import { checkBlueprint, type Blueprint } from './blueprint';
 import { ObjectFactory, type FactoryOptions } from './object-factory';
 
@@ -36,12 +30,10 @@ export function buildCollections(
 ): Member[][] {
   const { processors, classes } = options;
   const { resources = {}, ...given } = options as Fields;
+  const names = collections.map(({ name }) => name);
   const blueprints = [
     ...collections.flatMap((it) => shorthandBlueprints(it, given[it.name])),
-    ...checkedBlueprints(
-      resources,
-      collections.map(({ name }) => name),
-    ),
+    ...checkedBlueprints(resources, names),
   ];
   const factory = new ObjectFactory(Object.fromEntries(blueprints), { processors, classes });
   return collections.map((it) => membersOf(it, factory, blueprints));
@@ -90,11 +82,8 @@ function checkedBlueprints(resources: unknown, collections: readonly string[]): 
     const meant =
       memberOf && !read.includes(memberOf) && collections.find((it) => isNear(memberOf, it));
     if (!meant) continue;
-    throw invalid(
-      `resources.${name}.memberOf`,
-      memberOf,
-      `'${meant}', or a collection that another resource reads`,
-    );
+    const expected = `'${meant}', or a collection that another resource reads`;
+    throw invalid(`resources.${name}.memberOf`, memberOf, expected);
   }
   return all;
 }

@@ -1,14 +1,13 @@
 // Parts of a route id for things that have no name on which all processes would agree.
 import { randomUUID } from 'node:crypto';
-import type { MiddlewareInstance } from '../response/middleware-instance';
+import type { MiddlewareInstance } from '../response/middleware';
+import { getOrInsert } from '../util';
 
 const ids = new WeakMap<object, string>();
 
 /** With this id in their key, the entries of a route, app or listener are found by this process alone. */
 export function localIdOf(object: object): string {
-  let id = ids.get(object);
-  if (id === undefined) ids.set(object, (id = ` local ${randomUUID()}`));
-  return id;
+  return getOrInsert(ids, object, () => ` local ${randomUUID()}`);
 }
 
 /** All late middlewares have the number 0, so each needs an id, unless it is made for one request. */

@@ -1,12 +1,12 @@
 import type { ServerResponse } from 'node:http';
-import type { AdapterRequest, RouteId } from '../response/adapter-request';
-import type { Awaitable } from '../node/promises';
 import type { FailedCheck } from '../instrument/check';
-import { checkExpress } from './express/patches/check';
-import type { ExpressRequest } from './express/patches/request';
+import type { Awaitable } from '../node/promises';
+import type { AdapterRequest, RouteId } from '../response/adapter-request';
 import type { Params } from '../strategies/route';
+import { checkExpress } from './express/patches/check';
+import type { ExpressRequest, Route } from './express/patches/router';
 import { RouteTracker } from './express/route-tags';
-import { rewrittenUrl } from './routing';
+import { rewrittenUrl, routeParams } from './routing';
 
 /** A request to a listener of `(req, res)`. If that is an Express app, its routes are tracked. */
 export class NodeRequest implements AdapterRequest {
@@ -47,5 +47,22 @@ export class NodeRequest implements AdapterRequest {
   /** Express's router makes a new `params` object for each middleware or route that it enters. */
   handlerToken(): unknown {
     return this.req.params;
+  }
+}
+
+/** A request that Express's router has brought to the cache. */
+export class RouterRequest extends NodeRequest {
+  /** The route and its parameters when the request reached the cache. */
+  protected readonly route: Route | undefined;
+  protected readonly params: Params | undefined;
+
+  constructor(req: ExpressRequest, res: ServerResponse, routeId: RouteId, next: () => void) {
+    super(req, res, routeId, next);
+    this.route = req.route;
+    this.params = req.params;
+  }
+
+  override routeParams(): Params {
+    return routeParams(this.route?.path, this.params);
   }
 }

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { attempt, type Awaitable } from '../node/promises';
 import { UNKNOWN_ROUTE, type RouteId } from '../response/adapter-request';
 import type { RequestHandler } from '../response/handle-request';
-import type { MiddlewareInstance } from '../response/middleware-instance';
+import type { MiddlewareInstance } from '../response/middleware';
 import { ResponseState } from '../response/response-state';
-import { attempt, type Awaitable } from '../node/promises';
 import { localIdOf } from './local-ids';
 import { NodeRequest } from './node-request';
 

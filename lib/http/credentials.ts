@@ -10,28 +10,23 @@ export function credentialNames(request: Headers): string[] {
   );
 }
 
+/** A request's headers, and the cookies that do not count. */
+export interface Sent {
+  headers: Headers;
+  isIgnored: IsIgnored;
+}
+
 /** True if a response gives the client a new cookie, or a new value for a token that it has sent. */
-export function renewsCredentials(
-  request: Headers,
-  response: Headers,
-  isIgnored: IsIgnored,
-): boolean {
-  return (
-    newCookies(request, response, isIgnored).length > 0 || newTokens(request, response).length > 0
-  );
+export function renewsCredentials({ headers, isIgnored }: Sent, response: Headers): boolean {
+  return newCookies(headers, response, isIgnored).length + newTokens(headers, response).length > 0;
 }
 
 /** The headers of a response that the client needs, because what it has sent no longer works. */
-export function replacementsIn(
-  request: Headers,
-  response: Headers,
-  isIgnored: IsIgnored,
-): string[] {
-  const sent = pairsIn(request).map(nameOf);
-  const isReplaced = newCookies(request, response, isIgnored).some((it) =>
-    sent.includes(nameOf(it)),
-  );
-  return [...newTokens(request, response), ...(isReplaced ? ['set-cookie'] : [])];
+export function replacementsIn({ headers, isIgnored }: Sent, response: Headers): string[] {
+  const names = pairsIn(headers).map(nameOf);
+  const cookies = newCookies(headers, response, isIgnored);
+  const isReplaced = cookies.some((it) => names.includes(nameOf(it)));
+  return [...newTokens(headers, response), ...(isReplaced ? ['set-cookie'] : [])];
 }
 
 function newTokens(request: Headers, response: Headers): string[] {

@@ -34,9 +34,7 @@ export function isFieldValue(value: unknown): boolean {
 
 /** True if `spelling` is the lower-case `name` in any case. Most are ruled out without converting. */
 export function isSpellingOf(name: string, spelling: string): boolean {
-  return (
-    spelling.length === name.length &&
-    (spelling.charCodeAt(0) | 32) === (name.charCodeAt(0) | 32) &&
-    spelling.toLowerCase() === name
-  );
+  if (spelling.length !== name.length) return false;
+  const hasInitial = (spelling.charCodeAt(0) | 32) === (name.charCodeAt(0) | 32);
+  return hasInitial && spelling.toLowerCase() === name;
 }

@@ -67,6 +67,11 @@ export function isError(status: number): boolean {
   return [500, 502, 503, 504].includes(status);
 }
 
+/** `ttl` is negative: how long the response has been stale. */
+export function allowsStaleIfError(windows: StaleWindows, ttl: number, status: number): boolean {
+  return isError(status | 0) && -ttl < windows.staleIfError;
+}
+
 /** RFC 9111 §1.2.2 */
 function deltaSeconds(text: string): number | undefined {
   return /^\d+$/.test(text) ? Math.min(Number(text), 2 ** 31) * 1000 : undefined;

@@ -1,5 +1,5 @@
 // What the name of a request header tells about it. docs/request-headers.md has these lists.
-import { LRUCache } from 'lru-cache';
+import { recentNames } from '../util';
 
 /** These make a request personal, whether or not the handler reads them. */
 export const CREDENTIALS: readonly string[] = ['authorization', 'x-api-key', 'cookie'];
@@ -61,10 +61,7 @@ export const isCustom = memoized(
 
 /** Requests bring the same few names again and again, and the patterns are slow. */
 function memoized(test: (name: string) => boolean): (name: string) => boolean {
-  const verdicts = new LRUCache<string, boolean>({
-    maxSize: 2 ** 16,
-    sizeCalculation: (_verdict, name) => name.length + 64,
-  });
+  const verdicts = recentNames<boolean>(2 ** 17);
   return (name) => {
     let verdict = verdicts.peek(name);
     if (verdict === undefined) verdicts.set(name, (verdict = test(name)));

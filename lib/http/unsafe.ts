@@ -1,5 +1,5 @@
 import { linesOf, namesIn, type Headers } from './fields';
-import { originalLines, type RequestHeaders } from './original-headers';
+import { originalLines, type RequestHeaders } from './request';
 
 /** RFC 9111 §4.4 */
 export function isSuccess(status: number): boolean {

@@ -1,4 +1,4 @@
-// The rules on conditional requests. `merge304` in core/stale/revalidation.ts merges a 304 into an entry.
+// The rules on conditional requests. `merge304` in response/stale/revalidation.ts merges a 304 into an entry.
 import fresh from 'fresh';
 import { textOf, type Headers } from './fields';
 

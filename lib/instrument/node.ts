@@ -3,7 +3,8 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2Session } from 'node:http2';
 import { Socket, type Server } from 'node:net';
-import { checkOnce, passes, unsupported, type FailedCheck } from './check';
+import { tried } from '../util';
+import { checkOnce, unsupported, type FailedCheck } from './check';
 
 interface Internals {
   socket: (Socket & { server?: Server | null }) | null;
@@ -20,10 +21,10 @@ export function serverOf(req: IncomingMessage): Server | undefined {
   return (socketOf(req) as Internals['socket'])?.server ?? undefined;
 }
 
-const keepsClient = (socket: Socket): boolean =>
+const keepsClient = (socket = new Socket()): boolean =>
   (new IncomingMessage(socket) as Internals).client === socket;
 
-let failedCheck = passes(keepsClient, new Socket()) ? undefined : unsupported('Node', 'req.client');
+let failedCheck = tried(keepsClient) ? undefined : unsupported('Node', 'req.client');
 
 /** Without `req.client` or `socket.server`, no request is cached. */
 export function checkNode(): FailedCheck | undefined {

@@ -1,4 +1,4 @@
-import type { RequestHeaders } from '../http/original-headers';
+import type { RequestHeaders } from '../http/request';
 
 interface FromLambda {
   apiGateway?: { event?: { headers?: Record<string, string> | null; cookies?: string[] | null } };

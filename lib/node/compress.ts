@@ -2,6 +2,7 @@ import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import type { Codings } from '../http/codings';
 import { namesIn, type Headers } from '../http/fields';
+import { tried } from '../util';
 import { joined } from './body-copy';
 
 const brotli = promisify(zlib.brotliCompress);
@@ -52,12 +53,7 @@ const MOST_DECOMPRESSED_BYTES = 64 * 2 ** 20;
 /** Undoes a body's `Content-Encoding`. Returns `undefined` if that cannot be done. */
 export function decompress(body: Buffer, encoding: Headers[string]): Buffer | undefined {
   const options = { maxOutputLength: MOST_DECOMPRESSED_BYTES };
-  try {
-    return namesIn(encoding).reduceRight<Buffer | undefined>(
-      (bytes, coding) => bytes && DECOMPRESSORS.get(coding)?.(bytes, options),
-      body,
-    );
-  } catch {
-    return undefined;
-  }
+  const undo = (bytes: Buffer | undefined, coding: string): Buffer | undefined =>
+    bytes && DECOMPRESSORS.get(coding)?.(bytes, options);
+  return tried(() => namesIn(encoding).reduceRight(undo, body));
 }

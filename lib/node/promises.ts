@@ -18,7 +18,7 @@ export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T
 export function attempt<T, Result = void>(
   work: () => Awaitable<T>,
   next: (result: T) => Awaitable<Result>,
-  otherwise: (error: unknown) => Awaitable<Result>,
+  otherwise: (error: unknown) => Awaitable<Result> = rethrow,
 ): Awaitable<Result> {
   let result: Awaitable<T>;
   try {
@@ -32,6 +32,6 @@ export function attempt<T, Result = void>(
   return Promise.resolve(result).then(AsyncResource.bind(next), AsyncResource.bind(otherwise));
 }
 
-export function rethrow(error: unknown): never {
+function rethrow(error: unknown): never {
   throw error;
 }

@@ -6,7 +6,7 @@ import type { Server } from 'node:net';
 import { Duplex } from 'node:stream';
 import { isFieldName, isFieldValue } from '../http/fields';
 import { defineOnSessionSocket, socketOf } from '../instrument/node';
-import { sharedListener } from './listen';
+import { sharedListener } from './connection';
 import { distinct } from './request';
 import { describeSocket, SENT, SubrequestSocket } from './subrequest-socket';
 import { setImmediate } from './timers';

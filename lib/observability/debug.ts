@@ -31,7 +31,7 @@ export function logDecisions(events: Events): void {
   events.watch('invalidate', ({ tags, all, soft }) => {
     debug('invalidated %s%s', all ? 'everything' : `${tags.length} tag(s)`, soft ? ', softly' : '');
   });
-  events.watchErrors(({ code, message }) => {
+  events.watch('error', ({ code, message }) => {
     const isFromStore = String(code).startsWith('TAGSTAMP_STORE');
     debug('error %s', isFromStore ? `${String(code)}: ${message}` : code);
   });

@@ -2,8 +2,8 @@ import { suggest } from '../config/check';
 import { failure, show, TagstampError } from '../errors';
 import type { Reason } from '../http/reason';
 import { isThenable } from '../node/promises';
-import { ComparisonCounts } from './comparison-counts';
-import { RequestCounts } from './request-counts';
+import { getOrInsert } from '../util';
+import { Counter } from './prometheus';
 
 export interface RequestEvent {
   method: string;
@@ -58,12 +58,15 @@ export interface Stats {
 export type EventName = keyof CacheEvents;
 export type Listener<Name extends EventName> = (event: CacheEvents[Name]) => unknown;
 
+/** `errorOnce` reports so many causes for each code. */
+const MOST_MESSAGES = 100;
+
 /** Counts and emits events. Unlike an `EventEmitter`'s, its `emit` never throws. */
 export class Events {
-  readonly requests = new RequestCounts();
-  readonly comparisons = new ComparisonCounts();
+  readonly requests = new Counter(['outcome', 'strategy', 'reason']);
+  readonly comparisons = new Counter(['mode', 'strategy', 'result']);
+  isClosed = false;
   #errors = 0;
-  #isClosed = false;
   readonly #listeners: Record<EventName, Listener<never>[]> = {
     hit: [],
     miss: [],
@@ -74,8 +77,8 @@ export class Events {
     error: [],
   };
   readonly #own = new Set<object>();
-  readonly #watchers: Listener<'error'>[] = [];
-  readonly #reported = new Set<Error>();
+  /** The messages that `errorOnce` has reported, by code. */
+  readonly #reported = new Map<string, Set<string>>();
   readonly #warned = new Set<string | undefined>();
 
   on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
@@ -112,38 +115,32 @@ export class Events {
     }
   }
 
-  /** For internal use: unlike an `error` listener, a watcher does not suppress `#warn`. */
-  watchErrors(watcher: Listener<'error'>): void {
-    this.#watchers.push(watcher);
-  }
-
   /** Reports an error that a caller also receives. */
   rejected(thrown: unknown): void {
-    const error = thrown as CacheEvents['error'];
     this.#errors += 1;
-    for (const watcher of this.#watchers) watcher(error);
-    this.emit('error', () => error);
+    this.emit('error', () => thrown as CacheEvents['error']);
   }
 
   /** Reports an error that no caller receives. */
   error(thrown: unknown): void {
-    if (this.#listeners.error.length === 0) this.#warn(thrown as CacheEvents['error']);
+    if (!this.hasListener('error')) this.#warn(thrown as CacheEvents['error']);
     this.rejected(thrown);
   }
 
   /** For a failed lookup or save. `close()` cuts those off, and nothing is lost by that. */
   storeError(error: unknown): void {
-    if (!this.#isClosed) this.error(error);
+    if (!this.isClosed) this.error(error);
   }
 
   close(): void {
-    this.#isClosed = true;
+    this.isClosed = true;
   }
 
-  /** For an error that recurs with each request, as the same object. */
-  errorOnce(error: Error): void {
-    if (this.#reported.has(error)) return;
-    this.#reported.add(error);
+  /** For a lasting cause, which each request may meet again. */
+  errorOnce(error: TagstampError): void {
+    const messages = getOrInsert(this.#reported, error.code, () => new Set());
+    if (messages.has(error.message) || messages.size >= MOST_MESSAGES) return;
+    messages.add(error.message);
     this.error(error);
   }
 

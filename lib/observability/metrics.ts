@@ -1,9 +1,8 @@
-import { TagstampError } from '../errors';
 import { SOURCE_STATES, type Source } from '../engine/source';
+import { TagstampError } from '../errors';
 import type { Store } from '../stores/store';
 import type { Events } from './events';
-import { Histogram } from './histogram';
-import { counter, gauge, histogram, type Sample } from './prometheus';
+import { counter, Counter, gauge, Histogram, histogram, type Sample } from './prometheus';
 
 /** Starts counting events. Returns a function that renders the Prometheus text. */
 export function collectMetrics(
@@ -11,21 +10,17 @@ export function collectMetrics(
   store: Store,
   sources: readonly Source[],
 ): () => string {
-  const kinds = new Map(Object.entries({ hard: 0, soft: 0, all: 0 }));
-  const errors = new Map(Object.entries({ TAGSTAMP_STORE_FAILED: 0, TAGSTAMP_STORE_TIMEOUT: 0 }));
-  const count = (counts: Map<string, number>, name: string): unknown =>
-    counts.set(name, (counts.get(name) ?? 0) + 1);
-  events.watch('invalidate', ({ all, soft }) => count(kinds, all ? 'all' : soft ? 'soft' : 'hard'));
-  events.watchErrors((it) => count(errors, it instanceof TagstampError ? it.code : 'other'));
-
-  const by = (label: string, counts: Iterable<[string, number]>): Sample[] =>
-    Array.from(counts, ([name, count]) => [{ [label]: name }, count]);
+  const [kinds, errors] = [new Counter(['kind']), new Counter(['code'])];
+  for (const kind of ['hard', 'soft', 'all']) kinds.add([kind], 0);
+  for (const code of ['TAGSTAMP_STORE_FAILED', 'TAGSTAMP_STORE_TIMEOUT']) errors.add([code], 0);
+  events.watch('invalidate', ({ all, soft }) => kinds.add([all ? 'all' : soft ? 'soft' : 'hard']));
+  events.watch('error', (it) => errors.add([it instanceof TagstampError ? it.code : 'other']));
 
   return () =>
     counter('requests', 'Requests by outcome, strategy and reason.', events.requests) +
     counter('comparisons', 'Entries compared with a new rendering.', events.comparisons) +
-    counter('invalidations', 'Invalidations by this process that succeeded.', by('kind', kinds)) +
-    counter('errors', 'Errors by code, those of the store included.', by('code', errors)) +
+    counter('invalidations', 'Invalidations by this process that succeeded.', kinds) +
+    counter('errors', 'Errors by code, those of the store included.', errors) +
     gauge('store_bytes', 'What this process holds of entries.', [[{}, store.bytes ?? 0]]) +
     (sources.length > 0 ? sourceMetrics(sources) : '') +
     histogram('store_latency_seconds', 'Round trips to Redis.', store.latency ?? new Histogram());

@@ -1,11 +1,11 @@
 // What the core needs from a framework. Each adapter implements it.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
+import type { FailedCheck } from '../instrument/check';
 import type { Undo } from '../node/intercept/divert';
 import type { BodyWatcher } from '../node/intercept/watch-body';
 import type { Awaitable } from '../node/promises';
 import type { Chunk } from '../node/response';
-import type { FailedCheck } from '../instrument/check';
 import type { Entry } from '../stores/store';
 import type { RoutedRequest } from '../strategies/callback';
 
@@ -46,7 +46,7 @@ export interface AdapterRequest extends RoutedRequest {
   /** True if upstream middleware has a step of the framework's own after the handler, such as a hook. */
   mayActAfterHandler?(): boolean;
   /** The private member that the adapter needs and this version of the framework lacks, if any. */
-  failedCheck(): FailedCheck | undefined;
+  failedCheck?(): FailedCheck | undefined;
   /** Called before the handler runs, if `routeTags` and `isAnsweredOutsideRoute` will be called. */
   trackRoutes(): void;
   /** The `route:` tags of the routes that the request has entered. */

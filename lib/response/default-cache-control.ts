@@ -3,9 +3,9 @@ import { directivesOf, madePrivate } from '../http/headers/cache-control';
 import { setsCookie } from '../http/headers/cookies';
 import { credentialOf } from '../http/request';
 import { hasNonce } from '../http/storable';
+import { headersOf } from '../instrument/serverless-http';
 import { HeaderReads } from '../node/intercept/header-reads';
 import { resetHeaders } from '../node/response';
-import { headersOf } from '../instrument/serverless-http';
 import type { Rules } from '../strategies/rules';
 import type { RequestContext } from './request-context';
 

@@ -1,47 +1,39 @@
 // The way of a request, from top to bottom. docs/architecture.md has it as a diagram.
+import { claim } from '../engine/coalescing/claim';
+import type { Computation } from '../engine/coalescing/in-flight';
+import { WaitBudget, waitForEntry } from '../engine/coalescing/wait';
 import { collapsedStatus, hitStatus } from '../http/headers/cache-status';
 import { bypassReason, kindOfMethod } from '../http/request';
 import { hasClientLeft } from '../node/connection';
-import { attempt, rethrow, type Awaitable } from '../node/promises';
+import { attempt, type Awaitable } from '../node/promises';
+import { canonicalTags } from '../tags';
 import type { AdapterRequest } from './adapter-request';
 import { withUpstreamToken } from './auto-vary/dependencies';
-import { bypass, failOpen } from './bypass';
-import type { Computation, InFlight } from '../engine/coalescing/in-flight';
-import { takeLease } from '../engine/coalescing/lease';
-import { WaitBudget, waitForEntry } from '../engine/coalescing/wait';
 import { Shells } from './fragments/shells';
 import { batchHit } from './hit/batching';
 import { sendHit } from './hit/send-hit';
-import { handleWrite } from './invalidation/handle-write';
-import { UnansweredWrites } from './invalidation/unanswered-writes';
+import { handleWrite } from './invalidation/write-invalidation';
 import { LookupResult } from './lookup-result';
-import type { CacheState, MiddlewareInstance } from './middleware-instance';
+import type { MiddlewareInstance } from './middleware';
 import { isAdmitted, needsObserving, runUnrecorded } from './miss/admission';
-import { tagsBeforeHead } from './miss/create-entry';
+import { givenTags } from './miss/create-entry';
 import { Rendering } from './miss/rendering';
 import { RequestContext } from './request-context';
 import { resolvePolicy, type ResolvedPolicy } from './resolve-policy';
+import { bypass, failOpen } from './run-handler';
 import { BackgroundRefreshes } from './stale/background-refresh';
-import { Verifier } from './verify/verifier';
+import { Comparison, Verifier } from './verify/verifier';
 
 /** Handles the requests of all the middlewares of one cache. Whatever fails, the application answers. */
 export class RequestHandler {
-  readonly #inFlight: InFlight;
-  readonly #refreshes: BackgroundRefreshes;
+  readonly #refreshes = new BackgroundRefreshes();
   readonly #shells = new Shells();
   readonly #verifier = new Verifier();
-  readonly #unansweredWrites: UnansweredWrites;
-
-  constructor(cache: CacheState) {
-    this.#inFlight = cache.inFlight;
-    this.#refreshes = new BackgroundRefreshes(cache.inFlight);
-    this.#unansweredWrites = new UnansweredWrites(cache.invalidator);
-  }
 
   handle(middleware: MiddlewareInstance, adapter: AdapterRequest): Awaitable<void> {
     const context = new RequestContext(middleware, adapter);
     const kind = kindOfMethod(context.method);
-    if (kind === 'write') return handleWrite(context, this.#unansweredWrites);
+    if (kind === 'write') return handleWrite(context);
     const reason = kind === 'read' ? bypassReason(context.req, adapter.url) : 'method';
     if (reason) return bypass(context, reason);
     if (!context.checkSupport()) return bypass(context, 'unsupported');
@@ -61,14 +53,6 @@ export class RequestHandler {
           ? bypass(context, 'url')
           : failOpen(context, 'policy-error', error),
     );
-  }
-
-  /** Stops what runs in the background. */
-  close(): void {
-    this.#refreshes.abort();
-    this.#shells.close();
-    this.#verifier.close();
-    this.#unansweredWrites.close();
   }
 
   /** A request that has waited in vain comes back here, with what is left of its `budget`. */
@@ -91,39 +75,35 @@ export class RequestHandler {
       const status = hitStatus(ttl);
       const sending = batchHit(context, () => sendHit(context, entry, lookup.at, 'fresh', status));
       // After `batchHit`, so that the check begins when this turn's hits have been sent.
-      if (kind === 'visit') this.#verifier.sample(context, lookup);
+      if (kind === 'visit') this.#verifier.sample(lookup);
       return sending;
     }
 
     policy.key.snapshotHeaders();
-    if (isFresh) return this.#verifier.compare(context, lookup, entry);
+    if (isFresh) return new Comparison(context, lookup, entry).run();
 
     budget ??= new WaitBudget(context.cache, lookup);
     const mayServeStale = entry && -ttl < entry.staleWhileRevalidate;
     // This would have been a hit, but a stale entry is allowed to differ.
     if (mayServeStale && kind === 'dry-run') context.reportComparison('inconclusive');
-    if (mayServeStale && kind === 'visit' && this.#refreshes.ensure(context, lookup))
+    if (mayServeStale && kind === 'visit' && this.#refreshes.ensure(lookup))
       return sendHit(context, entry, lookup.at, 'stale-while-revalidate', hitStatus(ttl));
     if (policy.shell && (kind === 'visit' || kind === 'refresh'))
-      return this.#shells.answer(context, lookup, budget);
+      return this.#shells.answer(lookup, budget);
     if (kind !== 'visit') return this.#render(context, lookup, budget);
 
-    const other = this.#inFlight.find(lookup);
-    if (!other && !isAdmitted(context, lookup)) {
+    const other = context.cache.inFlight.find(lookup);
+    if (!other && !isAdmitted(lookup)) {
       context.state.markAsNotAdmitted();
-      if (!needsObserving(context)) return runUnrecorded(context, lookup);
+      if (!needsObserving(context)) return runUnrecorded(lookup);
     }
     if (!other || !budget.spend()) return this.#render(context, lookup, budget);
     if (other === 'just-stored') return this.#lookUp(context, policy, budget);
-    return this.#waitFor(other, context, lookup, budget);
+    return this.#waitFor(other, lookup, budget);
   }
 
-  #waitFor(
-    other: Computation,
-    context: RequestContext,
-    lookup: LookupResult,
-    budget: WaitBudget,
-  ): Awaitable<void> {
+  #waitFor(other: Computation, lookup: LookupResult, budget: WaitBudget): Awaitable<void> {
+    const { context } = lookup;
     // The response of a rendering that has ended is only on its way to the store: a plain hit.
     const { hasEnded } = other;
     return attempt(
@@ -139,7 +119,7 @@ export class RequestHandler {
     );
   }
 
-  /** Runs the handler. Others wait for the result: in this process directly, elsewhere by a lease. */
+  /** Runs the handler. */
   #render(context: RequestContext, lookup: LookupResult, budget: WaitBudget): Awaitable<void> {
     const { state, cache } = context;
     try {
@@ -147,9 +127,9 @@ export class RequestHandler {
     } catch (error) {
       return failOpen(context, 'policy-error', error);
     }
-    const onIgnoredQuery = (): void => this.#refreshes.afterIgnoredQuery(context, lookup);
+    const onIgnoredQuery = (): void => this.#refreshes.afterIgnoredQuery(lookup);
     const run = (inFlight?: Computation): Awaitable<void> => {
-      const hitForMiss = this.#inFlight.hitForMiss(lookup);
+      const hitForMiss = cache.inFlight.hitForMiss(lookup);
       return new Rendering(context, lookup, inFlight, hitForMiss, onIgnoredQuery).run();
     };
     const { kind, cleanUrl, isForced } = lookup.policy;
@@ -158,23 +138,17 @@ export class RequestHandler {
     if (!isForOthers || hasClientLeft(context.req)) return run();
 
     const checksum = state.checksumFor(cache.store, lookup.checksum);
-    const tags = (): string[] => tagsBeforeHead(context, lookup);
-    const computation = this.#inFlight.begin(lookup, checksum, tags, isForced);
-    const { leases } = cache.store;
-    const needsLease = leases && !isForced && !this.#inFlight.hitForMiss(lookup);
-    if (!needsLease || !budget.spend()) return run(computation);
-
+    const tags = (): string[] => canonicalTags(givenTags(lookup));
     const lookUpAgain = () => LookupResult.for(context, lookup.policy, lookup.sequence);
     return attempt(
-      () => takeLease(cache, leases, { computation, found: lookup, budget, lookUpAgain }),
-      (mayRender) => {
+      () => claim(cache, { found: lookup, budget, checksum, tags, isForced, lookUpAgain }),
+      (computation) => {
         // A response that has closed meanwhile would never end its rendering.
-        if (mayRender && !hasClientLeft(context.req) && !context.res.headersSent)
+        if (computation && !hasClientLeft(context.req) && !context.res.headersSent)
           return run(computation);
-        computation.abandon();
+        computation?.abandon();
         return this.#lookUp(context, lookup.policy, budget);
       },
-      rethrow,
     );
   }
 }

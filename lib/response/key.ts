@@ -3,8 +3,7 @@
 import type { TLSSocket } from 'node:tls';
 import type { Headers } from '../http/fields';
 import { selector } from '../http/headers/vary';
-import { originalLines, type RequestHeaders } from '../http/original-headers';
-import { splitUrl } from '../http/request';
+import { originalLines, splitUrl, type RequestHeaders } from '../http/request';
 import { socketOf } from '../instrument/node';
 import { headersOf } from '../instrument/serverless-http';
 import type { Key } from '../stores/store';
@@ -21,7 +20,8 @@ export class RequestKey implements Key {
   readonly vary: readonly string[];
   /** Those of them that a hook has read. */
   readonly upstream: readonly string[] | undefined;
-  #request: RequestHeaders;
+  /** The request's headers, as they were before the handler once `snapshotHeaders` has run. */
+  request: RequestHeaders;
 
   constructor(
     context: RequestContext,
@@ -31,7 +31,7 @@ export class RequestKey implements Key {
   ) {
     const { adapter, req, res, state } = context;
     const { url, rewrittenUrl } = adapter;
-    const request = (this.#request = headersOf(req));
+    const request = (this.request = headersOf(req));
     const routeId = adapter.routeId as string | undefined;
     const status = adapter.unsent?.status() ?? res.statusCode;
 
@@ -73,27 +73,21 @@ export class RequestKey implements Key {
     this.primary = primary + optionalPart('version', version);
   }
 
-  /** The request's headers, as they were before the handler once `snapshotHeaders` has run. */
-  get request(): RequestHeaders {
-    return this.#request;
-  }
-
   variant(names: readonly string[]): string {
-    return `${this.primary}/${headerParts(this.#request, names, this.shell)}`;
+    return `${this.primary}/${headerParts(this.request, names, this.shell)}`;
   }
 
   /** Most hits do not need this copy. The handler, though, may change the request's headers. */
   snapshotHeaders(): void {
-    const { headers, rawHeaders } = this.#request;
-    this.#request = { headers: { ...headers }, rawHeaders: rawHeaders.slice() };
+    const { headers, rawHeaders } = this.request;
+    this.request = { headers: { ...headers }, rawHeaders: rawHeaders.slice() };
   }
 }
 
 /** The request headers that the `vary` of any policy on the request's way names. */
 export function keyedHeaders({ choices }: ResponseState): readonly string[] {
-  return choices.length === 1
-    ? (choices[0] as Choice).rules.vary
-    : choices.flatMap((it) => it.rules.vary);
+  if (choices.length === 1) return (choices[0] as Choice).rules.vary;
+  return choices.flatMap((it) => it.rules.vary);
 }
 
 /** The length keeps a part from running into the next, whatever the two hold. */
@@ -113,11 +107,7 @@ function headerPart(request: RequestHeaders, name: string): string {
   return original ? part([current, ...original]) : current;
 }
 
-function headerParts(
-  request: RequestHeaders,
-  names: readonly string[],
-  shell?: ShellRequest,
-): string {
+function headerParts(request: RequestHeaders, names: readonly string[], shell?: ShellRequest) {
   let text = '';
   for (const name of names) if (!shell?.hides(name)) text += part(name) + headerPart(request, name);
   return text;

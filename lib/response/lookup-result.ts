@@ -13,10 +13,8 @@ import type { ResolvedPolicy } from './resolve-policy';
 export class LookupResult extends Found {
   /** Also true for the entry that a forced lookup is not given. */
   readonly hasEntry: boolean;
-  readonly inheritedVary: Lookup['inheritedVary'];
-  readonly hasRoom: Lookup['hasRoom'];
-  readonly isSoftlyInvalidated: boolean;
-  readonly #lacksVariant: boolean;
+  /** The store's own answer. */
+  readonly raw: Lookup;
 
   static for(
     context: RequestContext,
@@ -28,18 +26,14 @@ export class LookupResult extends Found {
   }
 
   private constructor(
-    context: RequestContext,
+    readonly context: RequestContext,
     readonly policy: ResolvedPolicy,
     answer: Answer,
   ) {
     super(policy.key, answer, (entry) => !policy.isForced && suits(entry, context, policy));
-    const { lookup } = answer;
-    const forced = policy.isForced ? lookup.entry : undefined;
+    this.raw = answer.lookup;
+    const forced = policy.isForced ? this.raw.entry : undefined;
     this.hasEntry = forced ? suits(forced, context, policy) : this.entry !== undefined;
-    this.inheritedVary = lookup.inheritedVary;
-    this.hasRoom = lookup.hasRoom;
-    this.#lacksVariant = lookup.lacksVariant;
-    this.isSoftlyInvalidated = lookup.softenedAt !== undefined;
   }
 
   /** Personal requests wait apart: their page may be uncacheable where the anonymous one is not. */
@@ -51,7 +45,7 @@ export class LookupResult extends Found {
   get forward(): Forward {
     if (this.policy.isForced) return 'request';
     if (this.entry) return 'stale';
-    return this.#lacksVariant ? 'vary-miss' : 'uri-miss';
+    return this.raw.lacksVariant ? 'vary-miss' : 'uri-miss';
   }
 }
 

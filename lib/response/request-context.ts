@@ -2,16 +2,20 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { textOf, type Headers } from '../http/fields';
 import { asksForWholeBody } from '../http/range';
 import { pathOf } from '../http/request';
+import { checkNode, serverOf } from '../instrument/node';
 import { HeaderReads } from '../node/intercept/header-reads';
 import { Interceptor } from '../node/intercept/interceptor';
-import type { ComparisonResult } from '../observability/comparison-counts';
 import type { CacheEvents, RequestEvent } from '../observability/events';
-import type { Outcome } from '../observability/request-counts';
-import { checkNode, serverOf } from '../instrument/node';
 import type { Choice } from '../strategies/chooser';
 import type { AdapterRequest } from './adapter-request';
-import type { CacheState, MiddlewareInstance } from './middleware-instance';
+import type { CacheState, MiddlewareInstance } from './middleware';
 import { ResponseState } from './response-state';
+
+type Outcome = 'hit' | 'miss' | 'bypass';
+
+const RESULTS = ['match', 'mismatch', 'inconclusive'] as const;
+
+export type ComparisonResult = (typeof RESULTS)[number];
 
 type OwnFields<Name extends Outcome> = Omit<CacheEvents[Name], keyof RequestEvent>;
 
@@ -85,7 +89,7 @@ export class RequestContext {
 
   /** False if Node or the framework lacks a private member. Reports that, and skips the response. */
   checkSupport(): boolean {
-    const failed = checkNode() ?? this.adapter.failedCheck();
+    const failed = checkNode() ?? this.adapter.failedCheck?.();
     if (!failed) return true;
     this.cache.events.errorOnce(failed);
     this.state.skip();
@@ -102,13 +106,14 @@ export class RequestContext {
     if (this.state.subrequest) return;
     const { events } = this.cache;
     const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };
-    events.requests.add(this.#strategy, name, kind ?? reason);
+    events.requests.add([name, this.#strategy ?? '', kind ?? reason]);
     events.emit(name, () => ({ ...this.describe(), ...fields }) as CacheEvents[Name]);
   }
 
   reportComparison(result: ComparisonResult): void {
     const mode = this.state.subrequest ? 'verify' : 'dry-run';
-    this.cache.events.comparisons.add(mode, this.#strategy ?? '', result);
+    for (const it of RESULTS)
+      this.cache.events.comparisons.add([mode, this.#strategy ?? '', it], Number(it === result));
   }
 
   /** Sets this cache's member of `Cache-Status`, after those nearer to the origin (RFC 9211 §2). */

@@ -1,7 +1,7 @@
 import type { Reason } from '../http/reason';
 import { credentialOf, splitUrl } from '../http/request';
-import { attempt, rethrow, type Awaitable } from '../node/promises';
 import { headersOf } from '../instrument/serverless-http';
+import { attempt, type Awaitable } from '../node/promises';
 import type { Choice } from '../strategies/chooser';
 import type { QueryFilter } from '../strategies/query';
 import { UNKNOWN_ROUTE } from './adapter-request';
@@ -63,7 +63,7 @@ export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy
     const kind = kindOf(context, choice, isForced);
     return { kind, choice, key, partition, credential, isForced, cleanUrl, shell };
   };
-  return attempt(() => rules.partition(scope), inPartition, rethrow);
+  return attempt(() => rules.partition(scope), inPartition);
 }
 
 function kindOf({ state }: RequestContext, { rules }: Choice, isForced: boolean): ReadKind {

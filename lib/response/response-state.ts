@@ -1,11 +1,11 @@
+import type { Engine } from '../engine/engine';
+import { Scope } from '../engine/scope';
 import type { Reason } from '../http/reason';
 import type { HeadersRead } from '../node/intercept/header-reads';
-import type { Engine } from '../engine/engine';
 import type { Checksum } from '../stores/checksum';
 import type { Key } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
 import type { AdapterRequest } from './adapter-request';
-import { Scope } from '../engine/scope';
 import type { Markers } from './fragments/markers';
 import { FragmentResults } from './fragments/results';
 

@@ -3,6 +3,7 @@
 import { LRUCache } from 'lru-cache';
 import { isSpellingOf } from '../http/fields';
 import type { HeaderChanges } from '../http/header-edits';
+import { getOrInsert } from '../util';
 
 const copies = new LRUCache<string, object>({
   maxSize: 2 ** 18,
@@ -18,8 +19,5 @@ export function internHeaders(entry: HeaderChanges): void {
 }
 
 function intern<Value extends object>(value: Value): Value {
-  const json = JSON.stringify(value);
-  const copy = copies.get(json) as Value | undefined;
-  if (!copy) copies.set(json, value);
-  return copy ?? value;
+  return getOrInsert(copies, JSON.stringify(value), () => value) as Value;
 }

@@ -5,7 +5,7 @@ import type { HeaderChanges } from '../http/header-edits';
 import type { Conditions } from '../http/validation';
 import { MOST_VARIANTS } from '../limits';
 import type { Awaitable } from '../node/promises';
-import type { Histogram } from '../observability/histogram';
+import type { Histogram } from '../observability/prometheus';
 import { isValid, type Checksum } from './checksum';
 import type { Leases } from './lease';
 import type { Stamp } from './stamp';
@@ -24,12 +24,9 @@ export type Escape = (typeof ESCAPE_NAMES)[number];
  * Where in a shell's body a fragment goes, in bytes. `args` is JSON. `options` is absent for HTML.
  * A release that knows only HTML refuses a slot with options, and so does not fill it in wrongly.
  */
-export type Slot = [
-  offset: number,
-  name: string,
-  args?: string | null,
-  options?: { escape: Escape },
-];
+export type Slot = [offset: number, name: string, args?: string | null, options?: SlotOptions];
+
+type SlotOptions = { escape: Escape };
 
 /** A stored response. Its times are milliseconds on the store's clock. */
 export interface Entry extends StaleWindows, HeaderChanges {
@@ -87,9 +84,9 @@ export interface Lookup {
   /** Absent if invalidated or past `keptUntil`. May be stale. */
   entry: Entry | undefined;
   /** True if other variants are stored, and this request's is not, whether valid or invalidated. */
-  lacksVariant: boolean;
+  lacksVariant?: boolean;
   /** When a soft invalidation made it stale, if one did. */
-  softenedAt: number | undefined;
+  softenedAt?: number;
   /** The key's `Vary` names, if any. */
   vary: readonly string[];
   /** The same, unless the cache has been cleared since. The key's next entry has them too. */
@@ -176,19 +173,11 @@ export function keyOf(name: string): Key {
   return { primary: name, variant: () => name };
 }
 
-type Value = 'body' | 'etag' | 'tags' | 'sourceVersions' | 'checksum';
+type Time = 'bornAt' | 'expiresAt' | 'keptUntil';
+type ValueField = 'body' | 'etag' | 'tags' | 'sourceVersions' | 'checksum' | Time;
 
 /** An entry that holds no response. The format in Redis has one kind of entry, so it gets an empty head. */
-export function valueEntry(
-  fields: Pick<Entry, Value | 'bornAt' | 'expiresAt' | 'keptUntil'>,
-): Entry {
-  return {
-    status: 200,
-    headers: [],
-    vary: [],
-    isPublic: false,
-    staleWhileRevalidate: 0,
-    staleIfError: 0,
-    ...fields,
-  };
+export function valueEntry(fields: Pick<Entry, ValueField>): Entry {
+  const windows = { staleWhileRevalidate: 0, staleIfError: 0 };
+  return { status: 200, headers: [], vary: [], isPublic: false, ...windows, ...fields };
 }

@@ -22,13 +22,11 @@ export interface Source extends Origin {
 
 export type TagSources = Callback<string[]>[];
 
-export type Partition = Callback<Awaitable<string | undefined>>;
-
-export type Variant = Callback<string | undefined>;
-
-export type AutoVary = { isIgnored: (name: string) => boolean } | false;
-
-export type StoreIf = (response: { status: number; headers: Headers; body: Buffer }) => boolean;
+type Predicate = Callback<unknown>;
+type Partition = Callback<Awaitable<string | undefined>>;
+type Variant = Callback<string | undefined>;
+type AutoVary = { isIgnored: (name: string) => boolean } | false;
+type StoreIf = (response: { status: number; headers: Headers; body: Buffer }) => boolean;
 
 const TAGS_EXAMPLE = "['product:{id}']";
 
@@ -44,11 +42,7 @@ export function compileTags(option: string, value: unknown, source: Source): Tag
   return [(scope) => fill(source.params(scope))];
 }
 
-export function compileInvalidates(
-  option: string,
-  value: unknown,
-  source: Source,
-): TagSources | false {
+export function compileInvalidates(option: string, value: unknown, source: Source) {
   if (value === true)
     throw invalid(option, value, 'a list of tags, a function that returns one, or false');
   if (!Array.isArray(value)) return value !== false && compileTags(option, value, source);
@@ -58,11 +52,7 @@ export function compileInvalidates(
   );
 }
 
-export function compilePredicate(
-  option: string,
-  value: unknown,
-  source: Source,
-): Callback<unknown> {
+export function compilePredicate(option: string, value: unknown, source: Source): Predicate {
   if (typeof value === 'boolean') return () => value;
   return compileSyncCallback(source, option, value, 'true, false or a function of the request');
 }

@@ -1,3 +1,4 @@
+import { getOrInsert } from '../util';
 import type { Route } from './route';
 
 /** A trie node. `ranks` are the indexes of the items whose leading segments end here. */
@@ -33,9 +34,7 @@ export class RouteIndex<Item extends { route: Route | undefined }> {
 
 function grow(branch: Branch, segment: string | undefined): Branch {
   if (segment === undefined) return (branch.any ??= new Branch());
-  const next = branch.literals.get(segment) ?? new Branch();
-  branch.literals.set(segment, next);
-  return next;
+  return getOrInsert(branch.literals, segment, () => new Branch());
 }
 
 /** `start` is where the path's next segment begins. */

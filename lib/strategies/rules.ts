@@ -1,116 +1,71 @@
 import { checkFlag, type Fields } from '../config/check';
 import { parseDuration } from '../config/duration';
-import type { StaleWindows } from '../http/freshness';
-import type { IgnoredCookies } from '../http/headers/cookies';
-import type { Callback } from './callback';
-import * as fields from './field-checks';
-import type { AutoVary, Partition, Source, StoreIf, TagSources, Variant } from './field-checks';
+import * as checks from './field-checks';
+import type { Source } from './field-checks';
 import type { Policy } from './policy';
-import { compileQuery, type QueryFilter } from './query';
-
-/** A validated, compiled policy. */
-export interface Rules extends StaleWindows {
-  /** In milliseconds. */
-  ttl: number | undefined;
-  tags: TagSources;
-  invalidates: TagSources | false;
-  statuses: readonly number[];
-  bypass: Callback<unknown>;
-  partition: Partition;
-  variant: Variant | undefined;
-  cookies: IgnoredCookies;
-  autoVary: AutoVary;
-  vary: readonly string[];
-  query: QueryFilter | undefined;
-  refresh: Callback<unknown>;
-  cacheControl: string | undefined;
-  compress: boolean;
-  storeIf: StoreIf | undefined;
-  override: boolean;
-  verify: number;
-  dryRun: boolean;
-  shell: boolean;
-}
-
-const BUILT_IN: Rules = {
-  ttl: undefined,
-  tags: [],
-  invalidates: [],
-  statuses: [200, 203, 204],
-  bypass: () => false,
-  partition: () => undefined,
-  variant: undefined,
-  cookies: { inRequest: () => false, inResponse: () => false },
-  autoVary: { isIgnored: () => false },
-  vary: [],
-  query: undefined,
-  staleWhileRevalidate: 0,
-  staleIfError: 0,
-  refresh: () => false,
-  cacheControl: undefined,
-  compress: false,
-  storeIf: undefined,
-  override: false,
-  verify: 0,
-  dryRun: false,
-  shell: false,
-};
+import { compileQuery } from './query';
 
 type Compiler<Result> = (option: string, value: unknown, source: Source) => Result;
 
-const COMPILERS: { [Field in keyof Required<Policy>]: Compiler<Rules[Field]> } = {
-  ttl: parseDuration,
-  tags: fields.compileTags,
-  invalidates: fields.compileInvalidates,
-  statuses: fields.checkStatuses,
-  bypass: fields.compilePredicate,
-  partition: fields.compilePartition,
-  variant: fields.compileVariant,
-  cookies: fields.compileCookies,
-  autoVary: fields.compileAutoVary,
-  vary: fields.checkVary,
-  query: compileQuery,
-  staleWhileRevalidate: parseDuration,
-  staleIfError: parseDuration,
-  refresh: fields.compilePredicate,
-  cacheControl: fields.checkCacheControl,
-  compress: checkFlag,
-  storeIf: fields.compileStoreIf,
-  override: checkFlag,
-  verify: fields.checkShare,
-  dryRun: checkFlag,
-  shell: checkFlag,
-};
+/** How a field is checked and compiled, and what it is if no policy sets it. */
+const field = <Result>(compile: Compiler<Result>, unset: NoInfer<Result>) => ({ compile, unset });
 
-export const POLICY_FIELDS = Object.keys(COMPILERS) as (keyof Policy)[];
+const optional = <Result>(compile: Compiler<Result>) =>
+  field<Result | undefined>(compile, undefined);
+
+const never = (): false => false;
+
+/** Times become milliseconds. */
+const FIELDS = {
+  ttl: optional(parseDuration),
+  tags: field(checks.compileTags, []),
+  invalidates: field(checks.compileInvalidates, []),
+  statuses: field(checks.checkStatuses, [200, 203, 204]),
+  bypass: field(checks.compilePredicate, never),
+  partition: field(checks.compilePartition, () => undefined),
+  variant: optional(checks.compileVariant),
+  cookies: field(checks.compileCookies, { inRequest: never, inResponse: never }),
+  autoVary: field(checks.compileAutoVary, { isIgnored: never }),
+  vary: field(checks.checkVary, []),
+  query: optional(compileQuery),
+  staleWhileRevalidate: field(parseDuration, 0),
+  staleIfError: field(parseDuration, 0),
+  refresh: field(checks.compilePredicate, never),
+  cacheControl: optional(checks.checkCacheControl),
+  compress: field(checkFlag, false),
+  storeIf: optional(checks.compileStoreIf),
+  override: field(checkFlag, false),
+  verify: field(checks.checkShare, 0),
+  dryRun: field(checkFlag, false),
+  shell: field(checkFlag, false),
+} satisfies Record<keyof Policy, unknown>;
+
+/** A validated, compiled policy. */
+export type Rules = { [Name in keyof typeof FIELDS]: (typeof FIELDS)[Name]['unset'] };
+
+export const POLICY_FIELDS = Object.keys(FIELDS) as (keyof Policy)[];
+
+const BUILT_IN = Object.fromEntries(POLICY_FIELDS.map((it) => [it, FIELDS[it].unset])) as Rules;
 
 /** Compiles the policy fields of `source.owner`, and ignores its other fields. */
 export function compilePolicy(source: Source): Partial<Rules> {
   const policy = source.owner as Fields;
-  const given = POLICY_FIELDS.filter((field) => policy[field] !== undefined);
-  const compile = (field: keyof Policy): unknown =>
-    COMPILERS[field](source.prefix + field, policy[field], source);
-  return Object.fromEntries(given.map((field) => [field, compile(field)]));
+  const given = POLICY_FIELDS.filter((name) => policy[name] !== undefined);
+  return Object.fromEntries(
+    given.map((name) => [name, FIELDS[name].compile(source.prefix + name, policy[name], source)]),
+  );
 }
 
 /** Later layers win, except that `tags` and `invalidates` add up. */
 export function mergeRules(...layers: Partial<Rules>[]): Rules {
   return layers.reduce<Rules>(
-    (under, over) => ({
+    (under, { invalidates: own = under.invalidates && [], ...over }) => ({
       ...under,
       ...over,
       tags: [...under.tags, ...(over.tags ?? [])],
-      invalidates: mergeInvalidates(under.invalidates, over.invalidates),
+      // `false` cancels the earlier layers, and a list in a later layer cancels `false`.
+      invalidates: own && [...(under.invalidates || []), ...own],
     }),
     BUILT_IN,
   );
-}
-
-/** `false` cancels the earlier layers, and a list in a later layer cancels `false`. */
-function mergeInvalidates(
-  under: Rules['invalidates'],
-  over: Rules['invalidates'] | undefined,
-): Rules['invalidates'] {
-  if (over === undefined) return under;
-  return over && under ? [...under, ...over] : over;
 }

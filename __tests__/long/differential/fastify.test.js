@@ -1,5 +1,6 @@
-const { onEachStore } = require('../../support/matrix');
+const { inMemory, oneOf, onRedis } = require('../../support/matrix');
 const { inFastify } = require('./fastify-app');
 const { differentialTests } = require('./search');
 
-onEachStore(({ makeStore }) => differentialTests(inFastify, makeStore));
+for (const onStore of oneOf([onRedis, inMemory]))
+  onStore(({ makeStore }) => differentialTests(inFastify, makeStore));

@@ -1,17 +1,21 @@
 jest.mock('../../../lib/node/timers', () => ({
+  ...jest.requireActual('../../../lib/node/timers'),
   setTimeout: (...args) => setTimeout(...args),
   clearTimeout: (timer) => clearTimeout(timer),
 }));
 
-const { UnansweredWrites } = require('../../../lib/response/invalidation/unanswered-writes');
+const { Engine } = require('../../../lib/engine/engine');
+const { memoryStore } = require('../../../lib/stores/memory/memory-store');
+const { invalidateRepeatedly } = require('../../../lib/response/invalidation/unanswered-writes');
 
 beforeEach(() => jest.useFakeTimers({ now: 0 }));
 afterEach(() => jest.useRealTimers());
 
 function start() {
   const times = [];
-  const writes = new UnansweredWrites({ invalidateOrReport: () => void times.push(Date.now()) });
-  return { writes, times, answered: writes.add(['a']) };
+  const engine = new Engine({ store: memoryStore(), sources: [] });
+  engine.events.on('invalidate', () => times.push(Date.now()));
+  return { engine, times, answered: invalidateRepeatedly(engine, ['a']) };
 }
 
 test('a write that is never answered is invalidated after 1, 10 and 60 seconds', () => {
@@ -22,7 +26,7 @@ test('a write that is never answered is invalidated after 1, 10 and 60 seconds',
 
 test.each([
   ['an answer', ({ answered }) => answered()],
-  ['close()', ({ writes }) => writes.close()],
+  ['close()', ({ engine }) => void engine.close()],
 ])('%s ends the repeats', (_what, end) => {
   const started = start();
   jest.advanceTimersByTime(1000);

@@ -1,13 +1,16 @@
 const { setTimeout: sleep } = require('node:timers/promises');
+const { counting, onEachAdapter } = require('../../support/adapters');
 const { outcome, outcomes } = require('../../support/http');
-const { counter, onEachStack } = require('../../support/matrix');
+const { inMemory } = require('../../support/matrix');
 const { next } = require('../../support/sync');
 
 const NOON = 'Wed, 01 Jan 2025 12:00:00 GMT';
 const FUTURE = 'Wed, 01 Jan 2200 12:00:00 GMT';
 
-onEachStack(({ site }) => {
-  const page = (options, headers) => site(options, (app) => app.get('/', counter(headers)));
+onEachAdapter(({ site, adapter }) => {
+  const page = (options, headers) => site(options, counting(headers));
+  /** Node's HTTP/2 refuses to send these headers twice. */
+  const twice = (...lines) => (adapter === 'node:http2' ? lines.join(', ') : lines);
 
   test.each([
     [{ ttl: 1 }, {}, 1],
@@ -34,12 +37,12 @@ onEachStack(({ site }) => {
     [{}, { 'Cache-Control': 'max-age=60', Date: 'Wed, 01 Jan 2025 12:00:00 UTC' }, 60],
     ...['old', '-100', '100.0', '100;a=b', ''].map((Age) => [{ ttl: 60 }, { Age }, 60]),
     [{ ttl: 60 }, { Age: ', 20, 100' }, 40],
-    [{ ttl: 60 }, { Age: ['20', '100'] }, 40],
+    [{ ttl: 60 }, { Age: twice('20', '100') }, 40],
     [{}, { 'Cache-Control': 'max-age=60, no-store, must-understand' }, 60],
   ])('%j and the headers %j keep a response for %d s', async (options, headers, seconds) => {
     const { client, cache } = await page(options, headers);
     const stored = next(cache, 'store');
-    await client.get('/');
+    await client.raw('/');
     expect((await stored).ttl).toBe(seconds);
   });
 
@@ -49,9 +52,7 @@ onEachStack(({ site }) => {
     [599, 'status'],
   ])('with must-understand, a second request for a %d gives %s', async (status, expected) => {
     const headers = { 'Cache-Control': 'max-age=60, no-store, must-understand' };
-    const { client } = await site({}, (app) =>
-      app.get('/', (_req, res) => res.status(status).set(headers).end()),
-    );
+    const { client } = await site({}, counting(headers, status));
     expect((await outcomes(client, '/'))[1]).toBe(expected);
   });
 
@@ -76,7 +77,7 @@ onEachStack(({ site }) => {
       'Thu, 18 Aug 2050 24:00:00 GMT',
       'Thu, 31 Feb 2050 02:01:18 GMT',
       'Friday, 31-Dec-99 23:59:59 GMT',
-      [FUTURE, FUTURE],
+      twice(FUTURE, FUTURE),
     ].map((Expires) => [{ ttl: 60, staleWhileRevalidate: 60 }, { Expires }, 'expired']),
     [{ ttl: 60 }, { Age: '9'.repeat(400) }, 'expired'],
     [{}, { 'Cache-Control': 'max-age=60, private, must-understand' }, 'private'],
@@ -84,39 +85,40 @@ onEachStack(({ site }) => {
     const { client } = await page(options, headers);
     expect(await outcomes(client, '/')).toEqual([reason, reason]);
   });
+}, inMemory);
+
+onEachAdapter(({ site }) => {
+  const page = (options, headers) => site(options, counting(headers));
 
   test('40 days, which no timer can hold, are 40 days', async () => {
     const { client } = await page({ ttl: '40 days' });
-    await client.get('/');
+    await client.raw('/');
     await sleep(10);
-    const { headers } = await client.get('/');
+    const { headers } = await client.raw('/');
     const [, left] = /hit; ttl=(\d+)/.exec(headers['cache-status']);
     expect(Number(left) + Number(headers.age)).toBe(40 * 86_400);
   });
 
   test("Age counts on from the handler's own, and an entry is gone after its ttl", async () => {
     const [brief, lasting] = [await page({ ttl: 1 }), await page({ ttl: 600 }, { Age: '100' })];
-    await Promise.all([brief.client.get('/'), lasting.client.get('/')]);
+    await Promise.all([brief.client.raw('/'), lasting.client.raw('/')]);
     await sleep(1050);
-    expect((await brief.client.get('/')).text).toBe('2');
-    const res = await lasting.client.get('/');
+    expect((await brief.client.raw('/')).text).toBe('2');
+    const res = await lasting.client.raw('/');
     expect(outcome(res)).toBe('hit');
     expect(Number(res.headers.age)).toBeGreaterThanOrEqual(101);
   });
 
   test("an entry outlives its predecessor's expiry", async () => {
-    let runs = 0;
-    const { client, cache } = await site({ ttl: '200ms' }, (app) =>
-      app.get('/', (_req, res) => {
-        if (++runs > 1) res.set('Cache-Control', 'max-age=600');
-        res.send(String(runs));
-      }),
-    );
-    await client.get('/');
+    const { client, cache } = await site({ ttl: '200ms' }, (_req, _res, { run }) => ({
+      headers: run > 1 ? { 'Cache-Control': 'max-age=600' } : {},
+      body: String(run),
+    }));
+    await client.raw('/');
     await cache.invalidate('path:/');
-    await client.get('/');
+    await client.raw('/');
     await sleep(250);
-    const res = await client.get('/');
+    const res = await client.raw('/');
     expect([outcome(res), res.text]).toEqual(['hit', '2']);
   });
 });

@@ -2,7 +2,8 @@
 // that by itself from its second run on. In a fresh clone it goes by the size of the files.
 const { default: DefaultSequencer } = require('@jest/test-sequencer');
 
-const SLOW = /(differential-\w+|client-connections|redis|leases|outage|replaced-globals)\.test/;
+const SLOW =
+  /(differential.\w+|client-connections|freed-requests|leases|outage|replaced-globals)\.test/;
 
 module.exports = class Sequencer extends DefaultSequencer {
   sort(tests) {

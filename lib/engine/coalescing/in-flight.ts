@@ -1,5 +1,5 @@
-import { performance } from '../../node/timers';
 import { TransientMap } from '../../instrument/v8';
+import { performance } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
 import type { Lease } from '../../stores/lease';
 import type { Entry, Key } from '../../stores/store';
@@ -22,8 +22,7 @@ export class InFlight {
     return this.#recent.sequence;
   }
 
-  /** `isForced` is true if it replaces a fresh entry, which earlier computations must then not overwrite. */
-  begin(found: Found, checksum: Checksum, tags: () => string[], isForced = false): Computation {
+  begin(found: Found, checksum: Checksum, tags: () => string[], isForced: boolean): Computation {
     const { queue: name, key } = found;
     const computation = new Computation(name, key, checksum, tags, this.#running, this.#recent);
     this.#running.set(name, computation);
@@ -63,7 +62,8 @@ export class Computation {
   isStale = false;
   #isAbandoned = false;
   #result: { entry: Entry | undefined } | undefined;
-  #waiters: ((entry: Entry | undefined) => void)[] | undefined;
+  #waiting: Promise<Entry | undefined> | undefined;
+  #wake: ((entry: Entry | undefined) => void) | undefined;
   #lease: Lease | undefined;
   /** Resolves when other processes can see that the lease has been released. */
   leaseReleased: Promise<void> | undefined;
@@ -84,7 +84,7 @@ export class Computation {
 
   /** True once a caller in this process has begun to wait. */
   get hasWaiters(): boolean {
-    return this.#waiters !== undefined;
+    return this.#waiting !== undefined;
   }
 
   /** True if a policy's `refresh` has begun a later computation, which this one must not overwrite. */
@@ -98,10 +98,12 @@ export class Computation {
     this.recent.addForced(this.key.primary, this.beganAt);
   }
 
-  /** Calls back with the entry, or with nothing if there is none to share. */
-  wait(waiter: (entry: Entry | undefined) => void): void {
-    (this.#waiters ??= []).push(waiter);
-    if (this.#result) waiter(this.#result.entry);
+  /** Resolves with the entry, or with nothing if there is none to share. */
+  wait(): Promise<Entry | undefined> {
+    return (this.#waiting ??= new Promise((resolve) => {
+      if (this.#result) resolve(this.#result.entry);
+      this.#wake = resolve;
+    }));
   }
 
   /** The lease is released when the computation is stored or abandoned. */
@@ -123,7 +125,7 @@ export class Computation {
   share(entry: Entry | undefined): void {
     if (this.#result) return;
     this.#result = { entry };
-    if (this.#waiters) for (const waiter of this.#waiters) waiter(entry);
+    this.#wake?.(entry);
   }
 
   /** The store has answered the call to save the entry. */

@@ -1,5 +1,5 @@
-import { LRUCache } from 'lru-cache';
 import { performance } from '../../node/timers';
+import { recentNames } from '../../util';
 
 /** How the latest computation of a key went. */
 interface Outcome {
@@ -17,18 +17,13 @@ interface Outcome {
 /** How long an outcome counts, in milliseconds. */
 const LIFETIME = 120_000;
 
-const BOUNDED = {
-  maxSize: 2 ** 22,
-  sizeCalculation: (_value: unknown, name: string) => name.length + 128,
-};
-
 /** What is remembered of each key's latest computation. */
 export class Outcomes {
   /** Counts the outcomes of all keys. */
   sequence = 0;
-  readonly #outcomes = new LRUCache<string, Outcome>(BOUNDED);
+  readonly #outcomes = recentNames<Outcome>(2 ** 22);
   /** When the latest computation that a policy's `refresh` asked for began. */
-  readonly #forced = new LRUCache<string, number>(BOUNDED);
+  readonly #forced = recentNames<number>(2 ** 22);
 
   /** A stored computation is remembered only for a remote store, where a save can overlap a lookup. */
   constructor(readonly isStoreRemote: boolean) {}

@@ -1,8 +1,8 @@
-import { clearTimeout, performance, setTimeout } from '../../node/timers';
+import { performance, within } from '../../node/timers';
 import { isAsRecentAs, type Checksum } from '../../stores/checksum';
 import { nameOf, type Entry, type Store } from '../../stores/store';
+import type { Engine } from '../engine';
 import type { Found } from '../found';
-import type { Lag } from '../lag';
 import type { Computation } from './in-flight';
 
 /** How long, and how often, one caller may wait for other callers' computations. */
@@ -17,7 +17,7 @@ export class WaitBudget {
   /** The same, less the cache's `lag`. */
   readonly laggedArrival: Checksum;
 
-  constructor({ waitTimeout, lag }: { waitTimeout: number; lag?: Lag }, { checksum, at }: Found) {
+  constructor({ waitTimeout, lag }: Engine, { checksum, at }: Found) {
     this.deadline = performance.now() + waitTimeout;
     this.arrival = checksum;
     this.laggedArrival = lag?.before(checksum, at) ?? checksum;
@@ -44,7 +44,7 @@ export async function waitForEntry(
     return undefined;
   }
 
-  const entry = await resultBefore(deadline, computation);
+  const entry = await within(deadline - performance.now(), computation.wait(), 'timeout');
   if (entry === 'timeout') computation.markTooSlow();
   if (entry === 'timeout' || !entry || !suits(entry, computation, found)) return undefined;
   if (isRecent && isAsRecentAs(entry.checksum, laggedArrival)) return entry;
@@ -55,16 +55,4 @@ function suits(entry: Entry, { key }: Computation, found: Found): boolean {
   if (!found.mayUse(entry)) return false;
   const isSameVariant = nameOf(key, entry.vary) === nameOf(found.key, entry.vary);
   return isSameVariant && found.now() < entry.expiresAt + entry.staleWhileRevalidate;
-}
-
-type Result = Entry | undefined | 'timeout';
-
-function resultBefore(deadline: number, computation: Computation): Promise<Result> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, Math.max(0, deadline - performance.now()), 'timeout');
-    computation.wait((entry) => {
-      clearTimeout(timer);
-      resolve(entry);
-    });
-  });
 }

@@ -1,14 +1,14 @@
 // A route id is the name of the request's route, if it has one, and a suffix if that is ambiguous.
-import { UNKNOWN_ROUTE, type RouteId } from '../../response/adapter-request';
-import type { MiddlewareInstance } from '../../response/middleware-instance';
 import { pathOf } from '../../http/request';
+import { isServing } from '../../instrument/node';
+import { UNKNOWN_ROUTE, type RouteId } from '../../response/adapter-request';
+import type { MiddlewareInstance } from '../../response/middleware';
+import { getOrInsert } from '../../util';
+import { AppIds, lateIdOf, localIdOf } from '../local-ids';
 import type { Mount, MountCounter } from './patches/mount-counter';
 import { pathsTo, positionOf } from './patches/mount-paths';
-import type { ExpressRequest } from './patches/request';
 import { isSubApp, rankOf, wrapHandler } from './patches/router';
-import type { App, Layer, Route } from './patches/router';
-import { isServing } from '../../instrument/node';
-import { AppIds, lateIdOf, localIdOf } from '../local-ids';
+import type { App, ExpressRequest, Layer, Route } from './patches/router';
 
 /** Tells through which of one middleware's mounts a request has come. */
 export class RouteIds {
@@ -120,11 +120,8 @@ const descriptions = new WeakMap<Route, { name: string; isHidden: boolean }>();
 
 /** The name is the same in every process, unless a function hides the route from its app. */
 function describe(app: App, route: Route): { name: string; isHidden: boolean } {
-  let description = descriptions.get(route);
-  if (!description) {
+  return getOrInsert(descriptions, route, () => {
     const rank = rankOf(app, route);
-    description = { name: `${String(route.path)} ${rank}`, isHidden: rank === -1 };
-    descriptions.set(route, description);
-  }
-  return description;
+    return { name: `${String(route.path)} ${rank}`, isHidden: rank === -1 };
+  });
 }

@@ -1,9 +1,7 @@
 import { pathOf } from '../../http/request';
-import { isTopLevel, mountPatterns, positionOf } from './patches/mount-paths';
-import type { Position } from './patches/mount-paths';
-import type { ExpressRequest } from './patches/request';
-import type { App, Route } from './patches/router';
 import { routeEndTag } from '../../tags';
+import { isTopLevel, mountPatterns, positionOf, type Position } from './patches/mount-paths';
+import type { App, ExpressRequest, Route } from './patches/router';
 
 const TRACKER = Symbol('tagstamp routes');
 

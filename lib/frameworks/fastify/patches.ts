@@ -3,6 +3,7 @@
 // If Fastify read them earlier, a route would lack the cache's hooks, and so not be cached.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
 import { unsupported, type FailedCheck } from '../../instrument/check';
+import { getOrInsert } from '../../util';
 
 type Name = 'preValidation' | 'preHandler' | 'preSerialization' | 'onSend';
 
@@ -27,15 +28,9 @@ export function checkLastHooks(app: FastifyInstance): FailedCheck | undefined {
 }
 
 /** Waits until other plugins' `onRoute` hooks have run, and stays behind the hooks that they add later. */
-export function addLastHook(
-  app: FastifyInstance,
-  route: RouteOptions,
-  name: Name,
-  hook: Hook,
-): void {
+export function addLastHook(app: FastifyInstance, route: RouteOptions, name: Name, hook: Hook) {
   app.after(() => {
-    const lists = listsOf.get(route) ?? {};
-    listsOf.set(route, lists);
+    const lists = getOrInsert(listsOf, route, () => ({}));
     // Nested cache plugins share a list, so that the outer one's hook also follows the application's.
     (lists[name] ??= new HookList(route, name)).addLast(app, hook);
   });
@@ -139,11 +134,8 @@ export function lineageOf(app: FastifyInstance): FastifyInstance[] {
 
 /** False if the request's route certainly has no `onSend` hook but the cache's own. */
 export function mayHaveSendHooks(request: FastifyRequest): boolean {
-  const key = Object.getOwnPropertySymbols(request).find(
-    (it) => it.description === 'fastify.context',
-  );
-  const { onSend } = {
-    ...((key && Reflect.get(request, key)) as { onSend?: unknown } | undefined),
-  };
+  const isContext = (key: symbol): boolean => key.description === 'fastify.context';
+  const key = Object.getOwnPropertySymbols(request).find(isContext);
+  const onSend = key && (Reflect.get(request, key) as { onSend?: unknown } | undefined)?.onSend;
   return !Array.isArray(onSend) || onSend.some(({ name }: Hook) => !name.includes('tagstamp'));
 }

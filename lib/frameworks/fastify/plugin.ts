@@ -1,20 +1,19 @@
 import { inspect } from 'node:util';
-import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify';
-import { UNKNOWN_ROUTE, type RouteId } from '../../response/adapter-request';
-import type { RequestHandler } from '../../response/handle-request';
-import type { InstanceFactory, MiddlewareInstance } from '../../response/middleware-instance';
-import { ResponseState } from '../../response/response-state';
+import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
 import { TagstampError } from '../../errors';
 import { isWrite } from '../../http/request';
 import { isSuccess } from '../../http/unsafe';
-import { addLastHook } from './patches';
+import { UNKNOWN_ROUTE, type RouteId } from '../../response/adapter-request';
+import type { RequestHandler } from '../../response/handle-request';
+import type { CacheState, InstanceFactory, MiddlewareInstance } from '../../response/middleware';
+import { ResponseState } from '../../response/response-state';
 import { compileAdapterPolicy } from '../../strategies/chooser';
 import type { Policy } from '../../strategies/policy';
 import type { Rules } from '../../strategies/rules';
+import { getOrInsert } from '../../util';
 import { lateIdOf } from '../local-ids';
-import { addHooks, answersReads } from './hooks';
-import { leaveOtherRoutesUnobserved, observeHooksOf } from './observe-hooks';
-import { onOutsideWrite, type Hook } from './outside-writes';
+import { addHooks, answersReads, leaveOtherRoutesUnobserved, observeHooksOf } from './hooks';
+import { addLastHook, lineageOf } from './patches';
 import { FastifyAdapterRequest } from './request';
 import type { FastifyPlugin } from './types';
 
@@ -124,9 +123,7 @@ function byRoute(make: (url: string | undefined, config: Config) => Hook): Hook 
   const hooks = new WeakMap<Config, Hook>();
   return (request, reply, done) => {
     const { url, config } = routeOf(request);
-    const hook = hooks.get(config) ?? make(url, config);
-    hooks.set(config, hook);
-    hook(request, reply, done);
+    getOrInsert(hooks, config, () => make(url, config))(request, reply, done);
   };
 }
 
@@ -153,4 +150,36 @@ function routeBeforePlugin(): (url: string) => TagstampError {
 function misplacedOption(name: string): TagstampError {
   const message = `The plugin was registered with the option ${name}, and takes none. A policy is the argument of cache.fastify(), and a prefix belongs to a plugin around it.`;
   return new TagstampError('TAGSTAMP_UNKNOWN_OPTION', message);
+}
+
+// A plugin caches only within its context. But a write anywhere in the application may change its pages.
+
+export type Hook = (
+  request: FastifyRequest,
+  reply: FastifyReply,
+  done: (error?: Error) => void,
+) => void;
+
+/** For each cache, the contexts in which one of its plugins is registered. */
+const contextsOf = new WeakMap<CacheState, WeakSet<object>>();
+
+/** Runs `hook` for each write to a route that is outside the contexts of all the cache's plugins. */
+function onOutsideWrite(app: FastifyInstance, cache: CacheState, hook: Hook): void {
+  const contexts = contextsOf.get(cache) ?? new WeakSet();
+  contextsOf.set(cache, contexts.add(app));
+  const root = lineageOf(app).at(-1) ?? app;
+  if (app === root) return;
+
+  const SEEN = Symbol('tagstamp outside write');
+  const tagstamp: Hook = (request, reply, done) => {
+    const isNew = isWrite(request.method) && !(SEEN in request);
+    if (!isNew || lineageOf(request.server).some((it) => contexts.has(it))) return done();
+    hook(Object.assign(request, { [SEEN]: true }), reply, done);
+  };
+  root.addHook('preHandler', tagstamp);
+  // A hook may do the route's work and answer, so that `preHandler` never runs.
+  root.addHook('onSend', function tagstampOnSend(request, reply, _payload, done) {
+    if (isSuccess(reply.statusCode)) tagstamp(request, reply, done);
+    else done();
+  });
 }

@@ -2,12 +2,11 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
 import { unescape } from 'node:querystring';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { AdapterRequest, RouteId } from '../../response/adapter-request';
 import { isRead, splitUrl } from '../../http/request';
-import { mayHaveSendHooks } from './patches';
+import type { AdapterRequest, RouteId } from '../../response/adapter-request';
 import type { Params } from '../../strategies/route';
-import { delaySend } from './delay-send';
-import { paramsOf } from './params';
+import { delaySend, paramsOf } from './hooks';
+import { mayHaveSendHooks } from './patches';
 import { UnsentReply } from './unsent-reply';
 
 /** A request that has passed all of Fastify's hooks before the handler. */
@@ -54,10 +53,6 @@ export class FastifyAdapterRequest implements AdapterRequest {
 
   routeParams(): Params {
     return paramsOf(this.native);
-  }
-
-  failedCheck(): undefined {
-    return undefined;
   }
 
   /** Now, since `routeOptions` reads a request header, which would later count as the handler's doing. */

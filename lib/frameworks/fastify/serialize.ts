@@ -1,15 +1,16 @@
 import type { FastifyReply } from 'fastify';
 import { textOf } from '../../http/fields';
+import { tried } from '../../util';
 
 type Serializer = (payload: unknown) => unknown;
 
 /** What Fastify is about to make of a payload, or `undefined` if that fails or is not certain. */
 export function serialize(reply: FastifyReply, payload: unknown): unknown {
-  const byReply = tried((it) => reply.serialize(it), payload);
+  const byReply = tried(() => reply.serialize(payload));
   const byType = serializerByType(reply);
   if (!byType) return byReply;
   // `reply.serialize` does not know the type, and fails, unless a serializer overrides the schema.
-  const bySchema = tried(byType, payload);
+  const bySchema = tried(() => byType(payload));
   return byReply === undefined || byReply === bySchema ? bySchema : undefined;
 }
 
@@ -23,12 +24,4 @@ function serializerByType(reply: FastifyReply): Serializer | undefined {
   const serializers = found as Record<string, Serializer>;
   const [type = ''] = textOf(reply.getHeader('content-type')).toLowerCase().split(';');
   return serializers[type.trim()] ?? serializers['*/*'] ?? JSON.stringify;
-}
-
-function tried(serializer: Serializer, payload: unknown): unknown {
-  try {
-    return serializer(payload);
-  } catch {
-    return undefined;
-  }
 }

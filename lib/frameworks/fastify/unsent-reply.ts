@@ -1,11 +1,11 @@
 // An entry holds the payload after serialisation and before any `onSend` hook, and a hit sends it
 // through those hooks. So each runs once on every response, wherever it was registered.
 import type { FastifyReply } from 'fastify';
-import type { Delivery, UnsentResponse } from '../../response/adapter-request';
 import { bindMethod } from '../../engine/scope';
-import { ResponseState } from '../../response/response-state';
 import type { BodyWatcher } from '../../node/intercept/watch-body';
 import { isChunk } from '../../node/response';
+import type { Delivery, UnsentResponse } from '../../response/adapter-request';
+import { ResponseState } from '../../response/response-state';
 import type { Entry } from '../../stores/store';
 import { formOf, makeBody, watchValue } from '../body';
 import * as headers from './reply-headers';
@@ -100,10 +100,8 @@ export class UnsentReply implements UnsentResponse {
     const { form = '', body } = entry;
     const { reply } = this;
     // `getHeaders` is too slow for every hit.
-    headers.copyToReply(
-      reply,
-      this.#wasSendCalled ? Object.keys(reply.getHeaders()) : this.#upstreamNames,
-    );
+    const names = this.#wasSendCalled ? Object.keys(reply.getHeaders()) : this.#upstreamNames;
+    headers.copyToReply(reply, names);
     const payload = makeBody(form === SERIALIZED ? 'text' : form, body, '');
     if (form === SERIALIZED) reply.serializer(unlessText);
     this.#listener = undefined;

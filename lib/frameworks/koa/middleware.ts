@@ -1,18 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { pathOf } from '../../http/request';
+import type { FailedCheck } from '../../instrument/check';
 import { UNKNOWN_ROUTE, type AdapterRequest, type RouteId } from '../../response/adapter-request';
 import type { RequestHandler } from '../../response/handle-request';
-import type { MiddlewareInstance } from '../../response/middleware-instance';
+import type { MiddlewareInstance } from '../../response/middleware';
 import { ResponseState } from '../../response/response-state';
-import type { FailedCheck } from '../../instrument/check';
-import { renewAcceptsHeaders } from './patches/accepts';
-import { isFirstIn, mayActAfter } from './patches/application';
-import type { KoaContext, Layer } from './patches/context';
-import { isFollowedByHandler, layerOf, layerToken } from './patches/router';
 import type { Params } from '../../strategies/route';
+import { routeEndTag } from '../../tags';
 import { rewrittenUrl, routeParams } from '../routing';
+import { isFirstIn, mayActAfter, renewAcceptsHeaders } from './patches/application';
+import type { KoaContext, Layer } from './patches/context';
+import { enteredRoutes, isFollowedByHandler, layerOf, layerToken } from './patches/router';
 import { RouteExitTracker } from './route-exit';
 import { RouteIds } from './route-ids';
-import { routeTagsOf } from './route-tags';
 import { KoaResponse } from './unsent-response';
 
 export type KoaMiddleware = (ctx: object, next: () => Promise<unknown>) => Promise<void>;
@@ -35,8 +35,6 @@ class KoaRequest implements AdapterRequest {
   readonly isRewriteGuessed: boolean;
   readonly routeId: RouteId;
   readonly unsent: KoaResponse;
-  readonly #next: () => Promise<unknown>;
-  readonly #routeIds: RouteIds;
   readonly #layer: Layer | undefined;
   readonly #params: Params | undefined;
   #routeExit: RouteExitTracker | undefined;
@@ -44,15 +42,13 @@ class KoaRequest implements AdapterRequest {
 
   constructor(
     readonly native: KoaContext,
-    next: () => Promise<unknown>,
-    routeIds: RouteIds,
+    readonly downstream: () => Promise<unknown>,
+    readonly routeIds: RouteIds,
   ) {
     const { req, res, app, originalUrl, params } = native;
     const { middleware } = routeIds;
     this.req = req;
     this.res = res;
-    this.#next = next;
-    this.#routeIds = routeIds;
 
     // `koa-mount` leaves `mountPath` behind when the request goes on past it.
     const baseUrl = req.url === originalUrl ? '' : (native.mountPath ?? '');
@@ -76,12 +72,12 @@ class KoaRequest implements AdapterRequest {
   }
 
   failedCheck(): FailedCheck | undefined {
-    return this.#routeIds.failedCheck(this.native);
+    return this.routeIds.failedCheck(this.native);
   }
 
   trackRoutes(): void {
     const layer = this.#layer;
-    if (layer && isFollowedByHandler(layer, this.#routeIds.middleware)) {
+    if (layer && isFollowedByHandler(layer, this.routeIds.middleware)) {
       this.#routeExit = new RouteExitTracker(this.native, layer);
     }
   }
@@ -101,14 +97,14 @@ class KoaRequest implements AdapterRequest {
   async next(): Promise<void> {
     renewAcceptsHeaders(this.native);
     try {
-      await this.#next();
+      await this.downstream();
     } finally {
       if (this.#pending) await this.#pending();
     }
   }
 
   mayActAfterHandler(): boolean {
-    return mayActAfter(this.native.app, this.#routeIds.middleware);
+    return mayActAfter(this.native.app, this.routeIds.middleware);
   }
 
   delayUpstream(pending: () => unknown): void {
@@ -119,4 +115,18 @@ class KoaRequest implements AdapterRequest {
 /** `end` may have an extra slash, which `koa-mount` leaves if its mount path took the whole path. */
 function endsIn(url: string, end: string): boolean {
   return url.endsWith(end) || url.endsWith(end.replace(/\/(?=\?|$)/, ''));
+}
+
+/** The tags of the routes that a request has entered, with and without the path of `koa-mount`. */
+function routeTagsOf(ctx: KoaContext): string[] {
+  const paths = enteredRoutes(ctx);
+  const tags = mountPathsOf(ctx).flatMap((mount) => paths.map((path) => `route:${mount}${path}`));
+  return ctx.mountPath ? tags.concat(paths.map(routeEndTag)) : tags;
+}
+
+/** `koa-mount` tells only the innermost mount path. The outer ones are probably the URL before it. */
+function mountPathsOf({ mountPath, originalUrl }: KoaContext): string[] {
+  if (!mountPath) return [''];
+  const [path, inner] = [`${pathOf(originalUrl)}/`, mountPath.replace(/\/$/, '')];
+  return ['', inner, path.slice(0, Math.max(0, path.indexOf(`${inner}/`))) + inner];
 }

@@ -1,7 +1,8 @@
 // Koa does not tell that a route's last handler has called `next`, and later middleware has answered.
+import { tried } from '../../util';
+import { formOf } from '../body';
 import type { KoaContext, Layer } from './patches/context';
 import { layerToken, wrapAfterRoute } from './patches/router';
-import { formOf } from '../body';
 
 const TRACKER = Symbol('tagstamp route exit');
 
@@ -48,9 +49,5 @@ function afterRoute(ctx: Tracked, next: () => unknown): unknown {
 
 /** A snapshot of a JSON body, since middleware can change the object in place. */
 function jsonOf(body: unknown): string | undefined {
-  try {
-    return formOf(body) === 'json' ? JSON.stringify(body) : undefined;
-  } catch {
-    return undefined;
-  }
+  return tried(() => (formOf(body) === 'json' ? JSON.stringify(body) : undefined));
 }

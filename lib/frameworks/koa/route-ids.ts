@@ -1,14 +1,15 @@
 // A route id is the name of the request's route, if it has one, and a suffix if that is ambiguous.
 import { createHash } from 'node:crypto';
-import { UNKNOWN_ROUTE, type RouteId } from '../../response/adapter-request';
-import type { MiddlewareInstance } from '../../response/middleware-instance';
 import type { FailedCheck } from '../../instrument/check';
+import { UNKNOWN_ROUTE, type RouteId } from '../../response/adapter-request';
+import type { MiddlewareInstance } from '../../response/middleware';
+import { getOrInsert } from '../../util';
+import { AppIds, lateIdOf, localIdOf } from '../local-ids';
+import { KEY_SOURCE } from './key-source';
 import { countUsesIn, onUse } from './patches/application';
 import { checkKoa, checkKoaUse } from './patches/check';
 import type { KoaContext, Layer } from './patches/context';
 import { handlersOf, holds, positionOf } from './patches/router';
-import { AppIds, lateIdOf, localIdOf } from '../local-ids';
-import { KEY_SOURCE } from './key-source';
 
 const cacheMiddlewares = new WeakSet<object>();
 
@@ -60,14 +61,12 @@ const descriptions = new WeakMap<Layer, { name: string; isHidden: boolean }>();
  * a function hides the router, two routes may have the same name.
  */
 function describe(ctx: KoaContext, layer: Layer): { name: string; isHidden: boolean } {
-  let description = descriptions.get(layer);
-  if (!description) {
+  return getOrInsert(descriptions, layer, () => {
     const position = positionOf(ctx, layer);
     const handlers = handlersOf(layer);
     const sources = handlers.map((it) => (cacheMiddlewares.has(it as object) ? KEY_SOURCE : it));
     const hash = createHash('sha1').update(sources.join()).digest('base64');
     const name = [layer.path, ...position, hash].join(' ');
-    descriptions.set(layer, (description = { name, isHidden: position.includes(-1) }));
-  }
-  return description;
+    return { name, isHidden: position.includes(-1) };
+  });
 }

@@ -1,17 +1,16 @@
 import { types } from 'node:util';
-import type { Delivery, UnsentResponse } from '../../response/adapter-request';
 import { bindMethod } from '../../engine/scope';
 import { failure } from '../../errors';
 import { textOf } from '../../http/fields';
 import type { BodyWatcher } from '../../node/intercept/watch-body';
 import { copyHeaders, resetHeaders, setStatus, statusMessageOf } from '../../node/response';
 import type { Chunk } from '../../node/response';
-import { hasExplicitStatus } from './patches/application';
-import { canRunBeforeRespond, runBeforeRespond } from './patches/before-respond';
-import type { KoaContext } from './patches/context';
-import { LazyBody } from './patches/lazy-body';
+import type { Delivery, UnsentResponse } from '../../response/adapter-request';
 import type { Entry } from '../../stores/store';
 import { chunkOf, formOf, makeBody, watchValue } from '../body';
+import { canRunBeforeRespond, hasExplicitStatus, runBeforeRespond } from './patches/application';
+import type { KoaContext } from './patches/context';
+import { LazyBody } from './patches/lazy-body';
 
 /** Precedes a form if the response had a `Content-Length`, which `koa-compress` looks at. */
 const SIZED = 'sized ';

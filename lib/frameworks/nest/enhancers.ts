@@ -3,10 +3,10 @@ import { UseGuards, UseInterceptors, type Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { TagstampError } from '../../errors';
 import { isWrite } from '../../http/request';
-import { hasFilter, httpMethodOf, outermostInterceptors } from './patches';
 import { declaredOn, notForHttp } from './decorators';
 import { cacheGuard, exceptionWatcher } from './guard';
 import { classesIn, methodsOf } from './handlers';
+import { hasFilter, httpMethodOf, outermostInterceptors } from './patches';
 
 const guarded = new WeakSet<object>();
 

@@ -1,20 +1,54 @@
 // The cache is each handler's last guard. An interceptor would do too, but costs more than a whole hit.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { errorMonitor } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import type { CanActivate, ExecutionContext, HttpServer, NestInterceptor } from '@nestjs/common';
-import type { FastifyReply, FastifyRequest } from 'fastify';
 import { tap } from 'rxjs';
-import type { RequestHandler } from '../../response/handle-request';
 import { TagstampError } from '../../errors';
-import { ResponseState } from '../../response/response-state';
 import { isWrite } from '../../http/request';
-import type { ExpressRequest } from '../express/patches/request';
+import { useDictionaries } from '../../instrument/v8';
+import type { RequestHandler } from '../../response/handle-request';
+import { ResponseState } from '../../response/response-state';
+import type { ExpressRequest } from '../express/patches/router';
 import { FastifyAdapterRequest } from '../fastify/request';
+import { RouterRequest } from '../node-request';
 import { declaredOn, notForHttp } from './decorators';
-import { NestExpressRequest } from './express-request';
 import type { Handlers } from './handlers';
 
+/** A request on Nest's Express platform that has passed its guards. */
+class NestExpressRequest extends RouterRequest {
+  readonly isBehindAllChecks = true;
+  #hasThrown = false;
+
+  constructor(req: ExpressRequest, res: ServerResponse, routeId: string, next: () => void) {
+    useDictionaries(req, res);
+    super(req, res, routeId, next);
+  }
+
+  /** Call it when Nest handles an exception. */
+  threw(): void {
+    this.#hasThrown = true;
+  }
+
+  override trackRoutes(): void {
+    super.trackRoutes();
+    // Nest 10 ends the response if the stream of a `StreamableFile` fails.
+    this.res.once('pipe', (source) => source.once(errorMonitor, () => this.threw()));
+  }
+
+  override handlerToken(): unknown {
+    return this.#hasThrown || super.handlerToken();
+  }
+
+  /** After `@Next()`, another handler answers, behind guards of its own. A filter may answer 200. */
+  isAnsweredOutsideRoute(status: number): boolean {
+    return this.req.params !== this.params || (this.#hasThrown && status < 400);
+  }
+}
+
 type Adapter = NestExpressRequest | FastifyAdapterRequest;
+
+type AdapterClass = new (req: never, res: never, routeId: string, next: () => void) => Adapter;
 
 const PASSED = Symbol('tagstamp passed');
 
@@ -55,10 +89,8 @@ export const cacheGuard: CanActivate = {
     const isExpress = 'writeHead' in response;
     const application = APPLICATIONS.get((isExpress ? request.app : request.server) ?? request);
     if (!application) return true;
-    const { routeId, instance, isCached } = application.handlers.of(
-      context.getClass(),
-      context.getHandler(),
-    );
+    const { handlers } = application;
+    const { routeId, instance, isCached } = handlers.of(context.getClass(), context.getHandler());
     // Any write invalidates its path, with or without a decorator.
     if (!isCached && !isWrite(request.method)) return true;
 
@@ -74,19 +106,8 @@ export const cacheGuard: CanActivate = {
         response[PASSED] = { adapter, inRendering };
         resolve(true);
       }
-      const adapter: Adapter = isExpress
-        ? new NestExpressRequest(
-            request as unknown as ExpressRequest,
-            response as ServerResponse,
-            routeId,
-            next,
-          )
-        : new FastifyAdapterRequest(
-            request as FastifyRequest,
-            response as FastifyReply,
-            routeId,
-            next,
-          );
+      const Kind = (isExpress ? NestExpressRequest : FastifyAdapterRequest) as AdapterClass;
+      const adapter = new Kind(request as never, response as never, routeId, next);
       const pending = application.core.handle(instance, adapter);
       if (pending) pending.catch(reject);
     });

@@ -1,6 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
-import type { InstanceFactory, MiddlewareInstance } from '../../response/middleware-instance';
+import type { InstanceFactory, MiddlewareInstance } from '../../response/middleware';
+import { getOrInsert } from '../../util';
 import { localIdOf } from '../local-ids';
 import { declaredOn } from './decorators';
 
@@ -23,11 +24,8 @@ export class Handlers {
   ) {}
 
   of(controller: Type, method: object): Handler {
-    let methods = this.#known.get(controller);
-    if (!methods) this.#known.set(controller, (methods = new Map<object, Handler>()));
-    let handler = methods.get(method);
-    if (!handler) methods.set(method, (handler = this.#describe(controller, method)));
-    return handler;
+    const methods = getOrInsert(this.#known, controller, () => new Map<object, Handler>());
+    return getOrInsert(methods, method, () => this.#describe(controller, method));
   }
 
   /** False if `autoVary` is off for every handler that is cached. */

@@ -5,15 +5,15 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import type { FastifyInstance } from 'fastify';
 import { assembleCache, type CacheParts } from '../../cache';
 import { checkNames, checkObject, invalid } from '../../config/check';
-import { observeUpstream } from '../../response/auto-vary/upstream-reads';
 import { TagstampError } from '../../errors';
 import type { CacheOptions } from '../../options';
-import { addFirstInterceptor, checkNest } from './patches';
+import { observeUpstream } from '../../response/auto-vary/upstream-reads';
 import { addHooks } from '../fastify/hooks';
 import { CACHE, type NestRequest } from './decorators';
 import { addEnhancers } from './enhancers';
 import { APPLICATIONS, contextCarrier, watchForFailures } from './guard';
 import { Handlers } from './handlers';
+import { addFirstInterceptor, checkNest } from './patches';
 
 export interface TagstampAsyncOptions<Req = NestRequest>
   extends
@@ -102,9 +102,6 @@ function checkAsyncOptions<Options>(options: Options): Options {
   const fields = checkObject(`The argument of ${caller}`, options, '{ inject, useFactory }');
   checkNames(caller, fields, ['imports', 'inject', 'useFactory']);
   if (typeof fields.useFactory === 'function') return options;
-  throw invalid(
-    `${caller}: useFactory`,
-    fields.useFactory,
-    "a function that returns the cache's options",
-  );
+  const expected = "a function that returns the cache's options";
+  throw invalid(`${caller}: useFactory`, fields.useFactory, expected);
 }

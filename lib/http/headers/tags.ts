@@ -1,4 +1,5 @@
 import { parseList, Token } from 'structured-headers';
+import { tried } from '../../util';
 import { linesOf, textOf, type Headers } from '../fields';
 
 export function tagsIn(response: Headers): string[] {
@@ -12,11 +13,7 @@ export function tagsIn(response: Headers): string[] {
 /** RFC 9875 §2 and §3: quoted strings, but bare tokens work too. `undefined` if malformed. */
 export function groupsIn(field: Headers[string]): string[] | undefined {
   if (field === undefined) return [];
-  try {
-    const members = parseList(textOf(field));
-    const names = members.map(([it]): unknown => (it instanceof Token ? String(it) : it));
-    return names.every((name) => typeof name === 'string') ? names.filter(Boolean) : undefined;
-  } catch {
-    return undefined;
-  }
+  const members = tried(() => parseList(textOf(field)));
+  const names = members?.map(([it]): unknown => (it instanceof Token ? String(it) : it));
+  return names?.every((name) => typeof name === 'string') ? names.filter(Boolean) : undefined;
 }

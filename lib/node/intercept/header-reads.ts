@@ -24,15 +24,16 @@ type View = 'headers' | 'headersDistinct';
  * and `rawHeaders` are proxies. While it is paused, they are the plain objects again.
  */
 export class HeaderReads implements ProxyHandler<object> {
+  isPaused = false;
+  /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
+  hasCopied = false;
   /** Private, because `%o` prints a proxy's handler. */
   readonly #req: IncomingMessage;
   readonly #res: ServerResponse;
-  #isPaused = false;
   #tally = new ReadTally();
   readonly #plain: Partial<Record<View, object>>;
   readonly #proxies: Partial<Record<View, object>> = {};
   readonly #lines: LineReads;
-  #hasCopied = false;
   #stopWatchingCopies: (() => void) | undefined;
   #endsOnClose = false;
 
@@ -50,7 +51,7 @@ export class HeaderReads implements ProxyHandler<object> {
   /** Runs the cache's own code, whose reads do not count. */
   static unobserved<Result>(req: IncomingMessage, work: () => Result): Result {
     const reads = HeaderReads.of(req);
-    if (!reads || reads.#isPaused) return work();
+    if (!reads || reads.isPaused) return work();
     reads.pause();
     try {
       return work();
@@ -72,15 +73,6 @@ export class HeaderReads implements ProxyHandler<object> {
       Object.defineProperty(req, 'headersDistinct', HeaderReads.#DISTINCT);
   }
 
-  get isPaused(): boolean {
-    return this.#isPaused;
-  }
-
-  /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
-  get hasCopied(): boolean {
-    return this.#hasCopied;
-  }
-
   /** The names that were asked for, present or not. What a copy of all headers reads is left out. */
   names(): Iterable<string> {
     return this.#tally.names();
@@ -89,20 +81,20 @@ export class HeaderReads implements ProxyHandler<object> {
   /** Call it while paused. */
   forget(): void {
     this.#tally = new ReadTally();
-    this.#hasCopied = false;
+    this.hasCopied = false;
   }
 
   pause(): void {
-    this.#isPaused = true;
+    this.isPaused = true;
     this.#lines.pause();
     this.#stopWatchingCopies?.();
     this.#stopWatchingCopies = undefined;
   }
 
   resume(): void {
-    this.#isPaused = false;
+    this.isPaused = false;
     this.#lines.resume();
-    if (this.#hasCopied) this.#copied();
+    if (this.hasCopied) this.#copied();
   }
 
   // The proxies' traps.
@@ -124,7 +116,7 @@ export class HeaderReads implements ProxyHandler<object> {
 
   ownKeys(headers: object): (string | symbol)[] {
     this.#copied();
-    if (!this.#isPaused) this.#tally.addListing(Object.keys(headers));
+    if (!this.isPaused) this.#tally.addListing(Object.keys(headers));
     return Reflect.ownKeys(headers);
   }
 
@@ -134,12 +126,12 @@ export class HeaderReads implements ProxyHandler<object> {
   }
 
   #counts(name: string | symbol): name is string {
-    return !this.#isPaused && typeof name === 'string';
+    return !this.isPaused && typeof name === 'string';
   }
 
   #copied(): void {
-    if (this.#isPaused) return;
-    this.#hasCopied = true;
+    if (this.isPaused) return;
+    this.hasCopied = true;
     if (this.#stopWatchingCopies || this.#res.writableEnded) return;
     this.#stopWatchingCopies = watchFetchHeaders((read) => {
       if (mayBeFromCopyOf(this.#plain.headers as Headers, read)) this.#tally.addName(read.name);
@@ -156,7 +148,7 @@ export class HeaderReads implements ProxyHandler<object> {
 
   #view(view: View): object {
     const plain = (this.#plain[view] ??= this.#inherited(view));
-    return this.#isPaused ? plain : (this.#proxies[view] ??= new Proxy(plain, this));
+    return this.isPaused ? plain : (this.#proxies[view] ??= new Proxy(plain, this));
   }
 
   /** Node makes `headersDistinct` from `rawHeaders` when it is first asked for. */
@@ -204,7 +196,6 @@ function mayBeFromCopyOf(own: Headers, read: FetchHeadersRead): boolean {
       : value !== null && value.startsWith(textOf(own[name]));
   if (!agrees(read.name, read.value)) return false;
   const entries = read.entries();
-  return (
-    entries.length === 0 || entries.some(([name, value]) => name === 'host' || agrees(name, value))
-  );
+  const isShared = ([name, value]: [string, string]) => name === 'host' || agrees(name, value);
+  return entries.length === 0 || entries.some(isShared);
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
 import { serverOf, socketOf } from '../../instrument/node';
+import { getOrInsert } from '../../util';
 import type { Method } from '../response';
 
 /** Overlapping holds on a socket or HTTP/2 stream share one gate. */
@@ -13,9 +14,7 @@ export function holdBack(req: IncomingMessage, res: ServerResponse, until: Promi
   const { stream } = res as { stream?: Writable };
   const wire = stream ?? res.socket ?? socketOf(req);
   // Delay `destroy` too: a closing server destroys connections whose response has ended.
-  const gate = gates.get(wire) ?? new Gate(wire, stream ? 'respond' : 'destroy');
-  gates.set(wire, gate);
-  gate.hold(until);
+  getOrInsert(gates, wire, () => new Gate(wire, stream ? 'respond' : 'destroy')).hold(until);
 }
 
 /** Delays `finish`, on which a serverless adapter answers, until `work` resolves. It must not reject. */

@@ -1,7 +1,7 @@
 // What it means for an entry that its rendering has read certain request headers.
 import { isFieldName, namesIn, type Headers } from '../../http/fields';
 import { sendsCookie } from '../../http/headers/cookies';
-import { someValue } from '../../http/original-headers';
+import { namesOf, someValue } from '../../http/request';
 import { CREDENTIALS, isNamedLikeCredential, maySelect } from '../../http/request-headers';
 import type { HeadersRead } from '../../node/intercept/header-reads';
 import type { Entry } from '../../stores/store';
@@ -53,9 +53,7 @@ export function dependenciesOf(
   }
   if (vary.length === 0 && credentialsRead.length === 0 && !hasReadIdentity) return NO_DEPENDENCIES;
 
-  const credentialHeader = hasCopied
-    ? anyCredentialHeader(policy)
-    : credentialsAmong(vary, policy)[0];
+  const credentialHeader = credentialRead({ names: vary, hasCopied }, policy);
   credentialsRead.push(...vary.filter(isNamedLikeCredential));
   if (hasCopied || hasReadIdentity)
     credentialsRead.push(...credentialsAmong(allNames(policy), policy));
@@ -88,10 +86,7 @@ export function afterRevalidation(own: Dependencies, entry: Entry): Dependencies
 export function withUpstreamToken(context: RequestContext, policy: ResolvedPolicy): ResolvedPolicy {
   const reads = upstreamReads(context);
   if (!reads || policy.credential || policy.shell?.isAnonymous) return policy;
-  const token = reads.hasCopied
-    ? anyCredentialHeader(policy)
-    : credentialsAmong([...reads.names], policy)[0];
-  if (token === undefined) return policy;
+  if (credentialRead(reads, policy) === undefined) return policy;
   context.state.markAsPersonal();
   return { ...policy, credential: 'credential-header' };
 }
@@ -101,10 +96,12 @@ export function anyCredentialHeader(policy: ResolvedPolicy): string | undefined 
   return credentialsAmong(allNames(policy), policy)[0];
 }
 
+function credentialRead({ names, hasCopied }: HeadersRead, policy: ResolvedPolicy) {
+  return hasCopied ? anyCredentialHeader(policy) : credentialsAmong([...names], policy)[0];
+}
+
 function allNames({ key }: ResolvedPolicy): string[] {
-  const { headers, rawHeaders } = key.request;
-  const arrived = rawHeaders.filter((_text, index) => index % 2 === 0);
-  return [...Object.keys(headers), ...arrived.map((name) => name.toLowerCase())];
+  return [...Object.keys(key.request.headers), ...namesOf(key.request.rawHeaders)];
 }
 
 /** Those of `names` that are named like a credential and that make the request personal. */
@@ -124,7 +121,6 @@ export function isExempt(name: string, { key, choice }: ResolvedPolicy): boolean
 
 /** Code also asks an object for members such as `toJSON` and `constructor`, or to learn its kind. */
 function isHeaderName(name: string): boolean {
-  return (
-    isFieldName(name) && name === name.toLowerCase() && !DUCK_TYPING.includes(name) && !(name in {})
-  );
+  const isMember = DUCK_TYPING.includes(name) || name in {};
+  return isFieldName(name) && name === name.toLowerCase() && !isMember;
 }

@@ -2,10 +2,10 @@
 // of them reads counts too: a token makes the request personal, and any other joins the key.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
-import { someValue } from '../../http/original-headers';
+import { someValue } from '../../http/request';
 import { isCustom, isNamedLikeCredential } from '../../http/request-headers';
-import { HeaderReads, type HeadersRead } from '../../node/intercept/header-reads';
 import { serverOf } from '../../instrument/node';
+import { HeaderReads, type HeadersRead } from '../../node/intercept/header-reads';
 import type { Rules } from '../../strategies/rules';
 import type { RequestContext } from '../request-context';
 

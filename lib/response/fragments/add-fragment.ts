@@ -7,7 +7,7 @@ import { Interceptor } from '../../node/intercept/interceptor';
 import type { Awaitable } from '../../node/promises';
 import { replaceConditions } from '../../node/request';
 import { ESCAPE_NAMES, type Escape } from '../../stores/store';
-import type { CacheState } from '../middleware-instance';
+import type { CacheState } from '../middleware';
 import type { RequestContext } from '../request-context';
 import { ResponseState } from '../response-state';
 import { checkCutOff, cutOffUnfiltered } from './cut-off';
@@ -47,14 +47,10 @@ export function checkCall(
 ): FragmentCall {
   const fragment = fragments.get(name as string);
   if (!fragment) {
-    const known =
-      fragments.size > 0
-        ? `The fragments are: ${[...fragments.keys()].join(', ')}.`
-        : 'The option fragments defines none.';
-    throw new TagstampError(
-      'TAGSTAMP_UNKNOWN_FRAGMENT',
-      `There is no fragment ${show(name)}. ${known}`,
-    );
+    const names = [...fragments.keys()].join(', ');
+    const known = names ? `The fragments are: ${names}.` : 'The option fragments defines none.';
+    const message = `There is no fragment ${show(name)}. ${known}`;
+    throw new TagstampError('TAGSTAMP_UNKNOWN_FRAGMENT', message);
   }
   const escape = checkEscape(options);
   try {
@@ -62,11 +58,8 @@ export function checkCall(
     if (json === undefined && args !== undefined) throw new Error(`They are ${show(args)}.`);
     return { fragment, args: json, escape };
   } catch (error) {
-    throw failure(
-      'TAGSTAMP_INVALID_ARGUMENT',
-      `The arguments of the fragment ${fragment.name} are not JSON`,
-      error,
-    );
+    const what = `The arguments of the fragment ${fragment.name} are not JSON`;
+    throw failure('TAGSTAMP_INVALID_ARGUMENT', what, error);
   }
 }
 
@@ -96,15 +89,11 @@ export function addFragment(
     state.skip();
     return fallbackOf(call);
   }
-  return (res[FILLER] ??= startFilling(cache, holder, res, state)).add(call);
+  return (res[FILLER] ??= startFilling(cache, holder, res)).add(call);
 }
 
-function startFilling(
-  cache: CacheState,
-  holder: object,
-  res: Response,
-  state: ResponseState,
-): Filler {
+function startFilling(cache: CacheState, holder: object, res: Response): Filler {
+  const state = ResponseState.of(res);
   const markers = state.useMarkers(() => new Markers());
   const request = state.adapter?.native ?? requestOf(holder, res);
   const render = (call: FragmentCall): Awaitable<string> =>
@@ -136,10 +125,7 @@ function whyTooLate(res: Response): string | undefined {
 }
 
 /** For a response that has passed no cache middleware. */
-function requestOf(
-  holder: { res?: unknown; raw?: unknown; request?: unknown },
-  res: ServerResponse,
-): unknown {
+function requestOf(holder: { raw?: unknown; request?: unknown }, res: ServerResponse): unknown {
   if (holder === res || 'env' in holder) return res.req;
   return holder.raw === res ? holder.request : holder;
 }

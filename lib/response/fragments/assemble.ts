@@ -1,5 +1,5 @@
 import crypto from 'node:crypto';
-import { attempt, rethrow, type Awaitable } from '../../node/promises';
+import { attempt, type Awaitable } from '../../node/promises';
 import type { Entry, Slot } from '../../stores/store';
 import type { RequestContext } from '../request-context';
 import type { FragmentDefinition } from './definitions';
@@ -26,7 +26,6 @@ export function assemble(
   return attempt(
     () => state.fragments.renderAll(calls, adapter.native, cache.events),
     (texts) => ({ parts: partsOf(shell.body, slots, texts), etag: etagOf(shell, texts) }),
-    rethrow,
   );
 }
 

@@ -3,10 +3,10 @@
 import type { ServerResponse } from 'node:http';
 import { Http2ServerResponse, type ServerHttp2Stream } from 'node:http2';
 import { TagstampError } from '../../errors';
-import type { FilterPoint } from '../../node/intercept/filter-point';
-import type { Method } from '../../node/response';
 import type { FailedCheck } from '../../instrument/check';
 import { checkSend, guardSend } from '../../instrument/node';
+import type { FilterPoint } from '../../node/intercept/filter-point';
+import type { Method } from '../../node/response';
 import type { Filler } from './filler';
 
 /** Returns the failed check, if Node lacks what `cutOffUnfiltered` needs for this response. */

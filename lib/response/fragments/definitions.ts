@@ -3,7 +3,7 @@ import { LONGEST_TIMER, parseDuration } from '../../config/duration';
 import { failure, show, TagstampError } from '../../errors';
 import type { Collection, Member } from '../../factory/collections';
 import { attempt, isThenable, type Awaitable } from '../../node/promises';
-import { clearTimeout, setTimeout } from '../../node/timers';
+import { within } from '../../node/timers';
 import type { Escape } from '../../stores/store';
 import { ESCAPES } from './escape';
 
@@ -52,7 +52,7 @@ export class FragmentDefinition {
     return attempt(
       () => {
         const result = this.#render(req, args === undefined ? undefined : JSON.parse(args));
-        return isThenable(result) ? this.#inTime(result).then(toText) : toText(result);
+        return isThenable(result) ? this.#inTime(result) : toText(result);
       },
       (text) => text,
       (error) => {
@@ -62,24 +62,19 @@ export class FragmentDefinition {
     );
   }
 
-  #inTime(result: PromiseLike<unknown>): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      const late = (): void =>
-        reject(new Error(`It took more than its timeout of ${this.#timeout} ms.`));
-      const timer = setTimeout(late, this.#timeout);
-      void Promise.resolve(result)
-        .then(resolve, reject)
-        .then(() => clearTimeout(timer));
-    });
+  async #inTime(result: PromiseLike<unknown>): Promise<string> {
+    const text = await within(this.#timeout, result, LATE);
+    if (text === LATE) throw new Error(`It took more than its timeout of ${this.#timeout} ms.`);
+    return toText(text);
   }
 }
+
+const LATE = Symbol('late');
 
 function toText(result: unknown): string {
   if (result == null) return '';
   if (typeof result === 'string') return result;
   if (typeof result === 'number' || typeof result === 'bigint') return String(result);
-  throw new TagstampError(
-    'TAGSTAMP_CALLBACK_FAILED',
-    `It returned ${show(result)}, and must return a string or a number.`,
-  );
+  const message = `It returned ${show(result)}, and must return a string or a number.`;
+  throw new TagstampError('TAGSTAMP_CALLBACK_FAILED', message);
 }

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { gzipSync } from 'node:zlib';
+import { outsideScope } from '../../engine/scope';
 import { TagstampError } from '../../errors';
 import { negotiate } from '../../http/codings';
 import { textOf, type Headers } from '../../http/fields';
@@ -8,7 +9,6 @@ import type { BodyFilter, Output } from '../../node/intercept/filter-point';
 import { isThenable, type Awaitable } from '../../node/promises';
 import { setStatus } from '../../node/response';
 import type { Events } from '../../observability/events';
-import { outsideScope } from '../../engine/scope';
 import { mayHold } from './escape';
 import { makePersonal, namesWithMarker } from './head';
 import { fallbackOf, type FragmentCall, type Markers } from './markers';
@@ -49,10 +49,8 @@ export class Filler implements BodyFilter {
       this.#pending.delete(marker);
       // If its result holds a marker that was made while it ran, it has called `cache.fragment()`.
       const isNested = this.#asked.slice(position).some((later) => text.includes(later));
-      if (isNested)
-        this.#report(
-          `The fragment ${call.fragment.name} has asked for another, and shows its fallback.`,
-        );
+      const what = `The fragment ${call.fragment.name} has asked for another`;
+      if (isNested) this.#report(`${what}, and shows its fallback.`);
       this.#results.set(marker, isNested ? fallbackOf(call) : text);
     };
     if (isThenable(result)) this.#pending.set(marker, result.then(keep));

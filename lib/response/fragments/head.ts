@@ -28,10 +28,8 @@ export function isShared(headers: Headers): boolean {
   if ((headers.etag ?? headers['last-modified']) !== undefined) return true;
   const directives = directivesOf(headers);
   if (directives.has('private') || directives.has('no-store')) return false;
-  return (
-    headers.expires !== undefined ||
-    ['public', 'max-age', 's-maxage'].some((it) => directives.has(it))
-  );
+  const isKept = ['public', 'max-age', 's-maxage'].some((it) => directives.has(it));
+  return isKept || headers.expires !== undefined;
 }
 
 export function namesWithMarker(headers: Headers, markers: Markers): string[] {

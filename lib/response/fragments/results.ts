@@ -1,5 +1,6 @@
-import { attempt, isThenable, rethrow, type Awaitable } from '../../node/promises';
+import { attempt, isThenable, type Awaitable } from '../../node/promises';
 import type { Events } from '../../observability/events';
+import { getOrInsert } from '../../util';
 import { idOf, type FragmentCall } from './markers';
 
 /**
@@ -14,12 +15,9 @@ export class FragmentResults {
   /** Gives the text, escaped for the call's place. Never fails. */
   render(call: FragmentCall, request: unknown, events: Events): Awaitable<string> {
     const { fragment, args, escape } = call;
-    const id = idOf(call);
-    let result = this.#byCall.get(id);
-    if (result === undefined) {
-      result = fragment.render(request, args, (error) => events.error(error));
-      this.#byCall.set(id, result);
-    }
+    const result = getOrInsert(this.#byCall, idOf(call), () =>
+      fragment.render(request, args, (error) => events.error(error)),
+    );
     if (!isThenable(result)) return fragment.escaped(result, escape);
     return result.then((text) => fragment.escaped(text, escape));
   }
@@ -34,7 +32,6 @@ export class FragmentResults {
           ? Promise.all(results.map((it) => Promise.resolve(it)))
           : (results as string[]),
       (texts) => ((this.isAssembling = false), texts),
-      rethrow,
     );
   }
 }

@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { textOf, type Headers } from '../../http/fields';
 import { nameOf, pairsIn } from '../../http/headers/cookies';
+import { namesOf } from '../../http/request';
 import { isAddress, isCustom, isNamedLikeCredential, maySelect } from '../../http/request-headers';
 import { socketOf } from '../../instrument/node';
 import type { Rules } from '../../strategies/rules';
@@ -33,11 +34,7 @@ export class ShellRequest {
     if (name === 'accept-encoding') return true;
     if (!this.isAnonymous || this.keyed.includes(name) || SITE.test(name)) return false;
     if (!maySelect(name) || name === 'referer') return true;
-    const { autoVary } = this.rules;
-    return (
-      (isNamedLikeCredential(name) || IDENTITY.test(name)) &&
-      !(autoVary && autoVary.isIgnored(name))
-    );
+    return (isNamedLikeCredential(name) || IDENTITY.test(name)) && !this.#isIgnored(name);
   }
 
   /** The header lines of the subrequest. */
@@ -56,12 +53,8 @@ export class ShellRequest {
 
   /** The headers that could tell who a visitor is, if a rendering is not known to leave them unread. */
   unusualIn(lines: readonly string[]): string[] {
-    const { autoVary } = this.rules;
-    const names = lines.filter((_text, index) => index % 2 === 0).map((name) => name.toLowerCase());
-    const isUsual = (name: string): boolean => !isCustom(name) || this.hides(name);
-    return this.isAnonymous
-      ? names.filter((name) => !isUsual(name) && !(autoVary && autoVary.isIgnored(name)))
-      : [];
+    if (!this.isAnonymous) return [];
+    return namesOf(lines).filter((it) => isCustom(it) && !this.hides(it) && !this.#isIgnored(it));
   }
 
   /** What is to differ from the visitor's socket. A proxy that the application trusts keeps its address. */
@@ -81,6 +74,10 @@ export class ShellRequest {
     const { variant, cookies } = this.rules;
     return variant ? pairsIn(request).filter((pair) => cookies.inRequest(nameOf(pair))) : [];
   }
+
+  #isIgnored(name: string): boolean {
+    return this.rules.autoVary && this.rules.autoVary.isIgnored(name);
+  }
 }
 
 /** The client's addresses that a shell's subrequest has been given. */
@@ -95,9 +92,7 @@ export function addressesOf({ req }: AdapterRequest): string[] {
 
 /** True if the framework has believed an `X-Forwarded-` header. Any client can send one. */
 function isFromTrustedProxy({ req, native }: AdapterRequest): boolean {
-  const { ip, protocol, hostname } = native as Partial<
-    Record<'ip' | 'protocol' | 'hostname', string>
-  >;
+  const { ip, protocol, hostname } = native as Record<string, string | undefined>;
   const { remoteAddress, encrypted } = socketOf(req) as Partial<TLSSocket>;
   if (ip !== undefined && ip !== remoteAddress) return true;
   if (protocol === 'https' && !encrypted) return true;

@@ -1,20 +1,15 @@
 // A visitor's request never renders a shell, since upstream middleware has told the handler who it is.
-import { LRUCache } from 'lru-cache';
-import { failure } from '../../errors';
-import {
-  collapsedStatus,
-  forwardStatus,
-  staleIfErrorStatus,
-} from '../../http/headers/cache-status';
-import { clearTimeout, performance, setTimeout } from '../../node/timers';
-import type { Entry } from '../../stores/store';
-import { bypass, failOpen } from '../bypass';
 import type { WaitBudget } from '../../engine/coalescing/wait';
+import { failure } from '../../errors';
+import { allowsStaleIfError } from '../../http/freshness';
+import { collapsedStatus, forwardStatus } from '../../http/headers/cache-status';
+import { staleIfErrorStatus } from '../../http/headers/cache-status';
+import { clearTimeout, performance, setTimeout, within } from '../../node/timers';
+import { recentNames } from '../../util';
 import { sendEntry, sendHit } from '../hit/send-hit';
 import { LookupResult } from '../lookup-result';
-import type { RequestContext } from '../request-context';
 import type { Refusal } from '../response-state';
-import { allowsStaleIfError } from '../stale/stale-if-error';
+import { bypass, failOpen } from '../run-handler';
 import { CopiedCredentials } from '../subrequests/credentials';
 import { Subrequests } from '../subrequests/subrequests';
 
@@ -24,8 +19,13 @@ const NO_SHELL: Refusal = { reason: 'no-shell', status: 200 };
 const FIRST_PAUSE = 1000;
 const LONGEST_PAUSE = 60_000;
 
-/** Nothing if the shell has been saved. `'strayed'` if the subrequest has got another key than its visitor. */
-type Outcome = Refusal | 'strayed' | undefined;
+/** Nothing if the shell has been saved. */
+type Result = Refusal | undefined;
+
+/** `'strayed'` if the subrequest has got another key than its visitor. */
+type Outcome = Result | 'strayed';
+
+type Manner = Record<'isAwaited' | 'keepsAddress', boolean>;
 
 interface Failures {
   latest: Refusal;
@@ -38,31 +38,28 @@ interface Failures {
 export class Shells {
   readonly #subrequests = new Subrequests();
   /** By the name of the entry. Each resolves when its shell has been saved, or with why it has not. */
-  readonly #running = new Map<string, Promise<Refusal | undefined>>();
-  readonly #failures = new LRUCache<string, Failures>({
-    maxSize: 2 ** 20,
-    sizeCalculation: (_value, name) => name.length + 128,
-  });
+  readonly #running = new Map<string, Promise<Result>>();
+  readonly #failures = recentNames<Failures>(2 ** 20);
 
   /** Answers a request that has found no fresh shell. If none can be made, the handler answers. */
-  async answer(context: RequestContext, lookup: LookupResult, budget: WaitBudget): Promise<void> {
-    const { name, policy } = lookup;
+  async answer(lookup: LookupResult, budget: WaitBudget): Promise<void> {
+    const { context, name, policy } = lookup;
     const failures = policy.isForced ? undefined : this.#failures.get(name);
     if (failures && performance.now() < failures.retryAt)
-      return withoutShell(context, lookup, failures.latest);
+      return withoutShell(lookup, failures.latest);
 
     const other = policy.isForced ? undefined : this.#running.get(name);
-    if (other && !budget.spend()) return withoutShell(context, lookup, NO_SHELL);
+    if (other && !budget.spend()) return withoutShell(lookup, NO_SHELL);
     if (!other && CopiedCredentials.of(context, policy)?.mayBeRenewed) {
       // Only this visitor's own response can show that its credentials may be sent again.
-      void this.#render(context, lookup, budget, false).then((refusal) =>
+      void this.#render(lookup, budget, false).then((refusal) =>
         refusal ? this.#failed(name, refusal) : this.#failures.delete(name),
       );
-      return withoutShell(context, lookup, failures?.latest ?? NO_SHELL);
+      return withoutShell(lookup, failures?.latest ?? NO_SHELL);
     }
     const refusal = await (other
-      ? before(budget.deadline, other)
-      : this.#render(context, lookup, budget, true));
+      ? within(budget.deadline - performance.now(), other, NO_SHELL)
+      : this.#render(lookup, budget, true));
 
     let next: LookupResult | undefined;
     try {
@@ -78,26 +75,19 @@ export class Shells {
       this.#failures.delete(name);
       if (other)
         return sendHit(context, next.entry, next.at, 'collapsed', collapsedStatus(lookup.forward));
-      return sendOwn(context, next.entry, next.at, forwardStatus(lookup.forward, undefined));
+      // The visitor for whom the shell was rendered counts as its miss.
+      await sendEntry(context, next.entry, next.at, forwardStatus(lookup.forward, undefined));
+      return context.report('miss', { reason: undefined });
     }
-    if (next && other) return this.answer(context, next, budget);
+    if (next && other) return this.answer(next, budget);
     if (!other) this.#failed(next?.name ?? name, refusal ?? NO_SHELL);
-    return withoutShell(context, lookup, refusal ?? NO_SHELL);
+    return withoutShell(lookup, refusal ?? NO_SHELL);
   }
 
-  close(): void {
-    this.#subrequests.abort();
-  }
-
-  #render(
-    context: RequestContext,
-    lookup: LookupResult,
-    { deadline }: WaitBudget,
-    isAwaited: boolean,
-  ): Promise<Refusal | undefined> {
-    const { name, policy } = lookup;
+  #render(lookup: LookupResult, budget: WaitBudget, isAwaited: boolean): Promise<Result> {
+    const { context, name, policy } = lookup;
     const send = (keepsAddress: boolean): Promise<Outcome> =>
-      this.#send(context, lookup, deadline, { isAwaited, keepsAddress });
+      this.#send(lookup, budget.deadline, { isAwaited, keepsAddress });
     const hasVariant = context.state.choices.some(({ rules }) => rules.variant);
 
     const rendering = send(false)
@@ -109,17 +99,18 @@ export class Shells {
     return rendering;
   }
 
-  #send(
-    context: RequestContext,
-    { name, policy }: LookupResult,
-    deadline: number,
-    manner: { isAwaited: boolean; keepsAddress: boolean },
-  ): Promise<Outcome> {
+  #send(lookup: LookupResult, deadline: number, manner: Manner): Promise<Outcome> {
+    const { context, policy } = lookup;
+    const { events } = context.cache;
     return new Promise((resolve) => {
       let [hasArrived, isSaving, hasStrayed] = [false, false, false];
       // Upstream middleware may be waiting for something that the visitor holds, such as a lock.
-      const timer = setTimeout(resolve, timeUntil(deadline), NO_SHELL).unref();
-      const isSent = this.#subrequests.send(name, context, policy, {
+      const timer = setTimeout(
+        resolve,
+        Math.max(0, deadline - performance.now()),
+        NO_SHELL,
+      ).unref();
+      const isSent = this.#subrequests.send(lookup, {
         ...manner,
         url: policy.cleanUrl ?? context.adapter.url,
         isForced: policy.isForced,
@@ -134,9 +125,7 @@ export class Shells {
         },
         refused: resolve,
         failed(error) {
-          context.cache.events.error(
-            failure('TAGSTAMP_HANDLER_FAILED', 'The rendering of a shell threw', error),
-          );
+          events.error(failure('TAGSTAMP_HANDLER_FAILED', 'The rendering of a shell threw', error));
           resolve({ reason: 'status', status: 500 });
         },
         ended() {
@@ -159,38 +148,9 @@ export class Shells {
   }
 }
 
-/** The visitor for whom the shell was rendered counts as its miss. */
-async function sendOwn(
-  context: RequestContext,
-  shell: Entry,
-  now: number,
-  status: string,
-): Promise<void> {
-  await sendEntry(context, shell, now, status);
-  context.report('miss', { reason: undefined });
-}
-
-async function withoutShell(
-  context: RequestContext,
-  lookup: LookupResult,
-  { reason, status }: Refusal,
-): Promise<void> {
-  const { entry } = lookup;
+async function withoutShell(lookup: LookupResult, { reason, status }: Refusal): Promise<void> {
+  const { context, entry } = lookup;
   const ttl = lookup.ttlNow();
   if (!entry || !allowsStaleIfError(entry, ttl, status)) return bypass(context, reason);
   return sendHit(context, entry, lookup.now(), 'stale-if-error', staleIfErrorStatus(status, ttl));
-}
-
-function before(
-  deadline: number,
-  rendering: Promise<Refusal | undefined>,
-): Promise<Refusal | undefined> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, timeUntil(deadline), NO_SHELL);
-    void rendering.then(resolve).then(() => clearTimeout(timer));
-  });
-}
-
-function timeUntil(deadline: number): number {
-  return Math.max(0, deadline - performance.now());
 }

@@ -1,8 +1,8 @@
 // A busy server reads many requests in one turn of the event loop. It is much faster to write their
 // responses afterwards than each between two reads. Hits from Redis are sent like that anyway.
+import { serverOf } from '../../instrument/node';
 import { isPromiseNative, type Awaitable } from '../../node/promises';
 import { isSetImmediateReal, setImmediate } from '../../node/timers';
-import { serverOf } from '../../instrument/node';
 import type { RequestContext } from '../request-context';
 
 let endOfTurn: Promise<void> | undefined;

@@ -3,7 +3,7 @@ import { ageOf } from '../../http/freshness';
 import { isConditional } from '../../http/validation';
 import { divert } from '../../node/intercept/divert';
 import { Interceptor } from '../../node/intercept/interceptor';
-import { attempt, rethrow, type Awaitable } from '../../node/promises';
+import { attempt, type Awaitable } from '../../node/promises';
 import { applyEdit, send, sendParts, setStatus } from '../../node/response';
 import type { HitKind } from '../../observability/events';
 import type { Entry } from '../../stores/store';
@@ -50,7 +50,7 @@ export function sendEntry(
   }
   const { slots } = entry;
   if (!slots || state.subrequest) return sendWith(undefined);
-  return attempt(() => assemble(context, entry, slots), sendWith, rethrow);
+  return attempt(() => assemble(context, entry, slots), sendWith);
 }
 
 function sendPage(context: RequestContext, shell: Entry, { parts, etag }: Page): void {

@@ -5,20 +5,46 @@ import { isSuccess, pathsNamedBy } from '../../http/unsafe';
 import { hasClientLeft, onClose } from '../../node/connection';
 import { holdBack } from '../../node/intercept/hold-back';
 import { watchWrites } from '../../node/intercept/watch-body';
+import { attempt, type Awaitable } from '../../node/promises';
 import { watchHeaders } from '../../node/response';
-import { soon } from '../../node/timers';
+import { sleep, soon } from '../../node/timers';
 import type { Store } from '../../stores/store';
 import { pathTags } from '../../tags';
+import { getOrInsert } from '../../util';
 import type { RequestContext } from '../request-context';
-import type { UnansweredWrites } from './unanswered-writes';
+import { bypass } from '../run-handler';
+import { invalidateRepeatedly } from './unanswered-writes';
 
 /** Gives tags to invalidate. It is called when the response is known, and may throw. */
 type TagSource = () => string[];
 
 const BY_STORE = Symbol('tagstamp invalidations');
 
+/** Passes an unsafe request on. If it succeeds, what it has changed is invalidated (RFC 9111 §4.4). */
+export function handleWrite(context: RequestContext): Awaitable<void> {
+  const invalidation = WriteInvalidation.of(context);
+  invalidation.addPolicyOf(context);
+
+  // A serverless adapter does not wait for `finish` if the response has ended synchronously.
+  const next = (): Awaitable<void> =>
+    attempt(
+      () => (context.mayBeFrozen ? sleep(0) : undefined),
+      () => bypass(context, 'method'),
+    );
+  const { unsent } = context.adapter;
+  if (!unsent) return next();
+  return attempt(
+    next,
+    () => invalidation.handlerSettled(unsent.status()),
+    (error) => {
+      invalidation.handlerSettled(unsent.statusOf?.(error) ?? 500);
+      throw error;
+    },
+  );
+}
+
 /** Invalidates for one write in one store, and holds the response back until that is done. */
-export class WriteInvalidation {
+class WriteInvalidation {
   /** The paths and the `invalidates` of the cache middlewares that the request has passed. */
   #sources: TagSource[] = [];
   readonly #locations: TagSource = () => this.#locationTags();
@@ -34,19 +60,14 @@ export class WriteInvalidation {
   #cancelRepeats: (() => void) | undefined;
 
   /** All the cache middlewares that a write passes share one for each store. */
-  static of(context: RequestContext, unansweredWrites: UnansweredWrites): WriteInvalidation {
+  static of(context: RequestContext): WriteInvalidation {
     const res = context.res as { [BY_STORE]?: Map<Store, WriteInvalidation> };
     const byStore = (res[BY_STORE] ??= new Map<Store, WriteInvalidation>());
     const { store } = context.cache;
-    const invalidation = byStore.get(store) ?? new WriteInvalidation(context, unansweredWrites);
-    byStore.set(store, invalidation);
-    return invalidation;
+    return getOrInsert(byStore, store, () => new WriteInvalidation(context));
   }
 
-  private constructor(
-    readonly context: RequestContext,
-    readonly unansweredWrites: UnansweredWrites,
-  ) {
+  private constructor(readonly context: RequestContext) {
     const { req, res } = context;
     // Node writes no head for a client that has left, but the change has been made all the same.
     const write = watchWrites(res, {
@@ -97,7 +118,7 @@ export class WriteInvalidation {
     if (this.#hasEnded) return;
     if (this.#hasRun || this.#hasPiped) this.#run();
 
-    const { req, res } = this.context;
+    const { req, res, cache } = this.context;
     // A microtask later, the handler has set its status too.
     const runSoon = (): void => soon(() => this.#hasEnded || this.#run());
     watchHeaders(res, runSoon);
@@ -108,7 +129,8 @@ export class WriteInvalidation {
     // A write whose body has not arrived in full cannot succeed.
     if (!req.complete) return;
     // A callback may need what the handler has not set yet, so its error is not reported here.
-    this.#cancelRepeats = this.unansweredWrites.add(this.#tags(() => undefined));
+    const tags = this.#tags(() => undefined);
+    this.#cancelRepeats = invalidateRepeatedly(cache, tags);
   }
 
   #run(status = this.context.res.statusCode): void {

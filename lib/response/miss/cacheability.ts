@@ -48,7 +48,7 @@ export class Cacheability {
     if (!isMadeFrom(head, this.context.res.statusCode | 0)) return 'status';
     // Any other status may be meant only for those who are not signed in.
     if (shell && head.status !== 200) return 'status';
-    if (!this.lookup.hasRoom) return 'too-many-variants';
+    if (!this.lookup.raw.hasRoom) return 'too-many-variants';
     return failure ?? this.#lateReason(terms, head.headers) ?? terms;
   }
 
@@ -81,11 +81,8 @@ export class Cacheability {
     if (!this.lookup.policy.shell) return true;
     // Without a type, Fastify would send text as plain text.
     const type = headers['content-type'] ?? (this.recorder.content?.form && 'text/plain');
-    return (
-      !markers.suit(type) ||
-      headers['content-encoding'] !== undefined ||
-      namesWithMarker(headers, markers).length > 0
-    );
+    if (!markers.suit(type) || headers['content-encoding'] !== undefined) return true;
+    return namesWithMarker(headers, markers).length > 0;
   }
 
   /** A shell may depend on the country of its visitor's address, but must not show the address to others. */

@@ -1,17 +1,18 @@
 import etag from 'etag';
+import type { Scope } from '../../engine/scope';
 import { isCompressible } from '../../http/codings';
 import { namesIn, type Headers } from '../../http/fields';
 import { longestWindow } from '../../http/freshness';
 import { changesIn } from '../../http/header-edits';
 import { tagsIn } from '../../http/headers/tags';
+import { upstreamVary, varyOf } from '../../http/headers/vary';
 import type { StorageTerms } from '../../http/storable';
+import { MOST_SELECTING_HEADERS } from '../../limits';
 import type { Checksum } from '../../stores/checksum';
 import type { Entry } from '../../stores/store';
 import { canonicalTags, pathTags } from '../../tags';
-import type { Dependencies } from '../auto-vary/dependencies';
-import { selectingHeaders } from '../auto-vary/selecting-headers';
+import { isExempt, type Dependencies } from '../auto-vary/dependencies';
 import type { LookupResult } from '../lookup-result';
-import type { RequestContext } from '../request-context';
 import { isPublic } from './cacheability';
 import type { Head } from './head-recorder';
 import type { Content } from './response-recorder';
@@ -36,21 +37,19 @@ interface Recorded {
 }
 
 /** If the body is still to be compressed, the entry's `codings` is an empty object. */
-export function createEntry(
-  context: RequestContext,
-  lookup: LookupResult,
-  { head, sent, content, terms, dependencies, revalidated, checksum, at }: Recorded,
-): Entry {
+export function createEntry(lookup: LookupResult, recorded: Recorded): Entry {
+  const { head, sent, content, terms, dependencies, revalidated, checksum, at } = recorded;
+  const { scope } = lookup.context.state;
   const { lifetime, age } = terms;
-  const vary = selectingHeaders(lookup, head, sent, dependencies);
+  const vary = selectingHeaders(lookup, recorded);
   // RFC 9110 §8.8.3.3: one strong ETag cannot stand for all the codings that upstream makes.
   const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
   const compresses =
     lookup.policy.choice.rules.compress && !content.slots && isCompressible(head.headers);
-  const expiresAt = Math.min(at - age + lifetime, context.state.scope?.expiresAt ?? Infinity);
+  const expiresAt = Math.min(at - age + lifetime, scope?.expiresAt ?? Infinity);
   const revalidationEnd = terms.conditions ? Math.max(expiresAt, at) + KEPT_FOR_REVALIDATION : 0;
   const { headers, assumes } = changesIn(head);
-  const tags = givenTags(context, lookup);
+  const tags = givenTags(lookup);
   return {
     status: head.status,
     statusMessage: head.statusMessage,
@@ -70,7 +69,7 @@ export function createEntry(
     isPublic: isPublic(terms, dependencies),
     copiedHeaders: dependencies.hasCopied || undefined,
     tags: canonicalTags([...tags, ...head.routeTags, ...tagsIn(head.headers), ...tagsIn(sent)]),
-    sourceVersions: sourceVersions(context, revalidated),
+    sourceVersions: sourceVersions(scope, revalidated),
     checksum,
     bornAt: at - age,
     expiresAt,
@@ -85,20 +84,37 @@ function shellEtag({ body, slots }: Content): string {
   return etag(etag(body) + JSON.stringify(slots));
 }
 
-/** The tags that a response is known to get while its handler is still running. */
-export function tagsBeforeHead(context: RequestContext, lookup: LookupResult): string[] {
-  return canonicalTags(givenTags(context, lookup));
-}
-
-function sourceVersions({ state }: RequestContext, revalidated?: Entry): string[] | undefined {
-  const [own, kept] = [state.scope?.sourceVersions, revalidated?.sourceVersions];
+function sourceVersions(scope: Scope | undefined, revalidated?: Entry): string[] | undefined {
+  const [own, kept] = [scope?.sourceVersions, revalidated?.sourceVersions];
   return own?.size ? [...new Set([...own, ...(kept ?? [])])] : kept;
 }
 
-function givenTags({ state }: RequestContext, { policy: { choice } }: LookupResult): string[] {
+/** The tags that a response is known to get while its handler is still running. */
+export function givenTags({ context: { state }, policy: { choice } }: LookupResult): string[] {
   const tags = pathTags(state.paths);
   for (const tag of choice.tags) tags.push(tag);
   if (state.partition !== undefined) tags.push(`partition:${state.partition}`);
   for (const tag of state.tags) tags.push(tag);
   return tags;
+}
+
+/**
+ * The request headers that select an entry: those in `Vary`, those that its rendering has read, and
+ * those that select the URL's other entries. A store has one list for each URL, so without the last,
+ * two renderings that read different headers would keep hiding each other's entries.
+ */
+function selectingHeaders(lookup: LookupResult, { head, sent, dependencies }: Recorded): string[] {
+  const [{ policy }, { inheritedVary }] = [lookup, lookup.raw];
+  const { autoVary } = policy.choice.rules;
+  let stated = varyOf(head.upstream, head.headers, sent);
+  if (policy.shell && (!autoVary || dependencies.hasCopied)) {
+    const unusual = policy.shell.unusualIn(policy.key.request.rawHeaders);
+    stated = [...new Set([...stated, ...unusual])].sort();
+  }
+  if (!autoVary) return stated;
+  const own = [...stated, ...dependencies.vary, ...upstreamVary(head.upstream.vary)];
+  if (own.length === 0 && inheritedVary.length === 0) return stated;
+
+  const all = new Set([...own, ...inheritedVary.filter((name) => !isExempt(name, policy))]);
+  return [...(all.size > MOST_SELECTING_HEADERS ? new Set(own) : all)].sort();
 }

@@ -3,10 +3,10 @@ import { isSpellingOf, textOf, type Headers } from '../../http/fields';
 import { headerUsesOf, type HeaderChanges, type HeaderHistory } from '../../http/header-edits';
 import { lengthOfWhole } from '../../http/range';
 import type { HandlerResponse } from '../../http/storable';
+import { headerSpellings } from '../../instrument/node';
 import { HeaderUses } from '../../node/intercept/header-uses';
 import { watchHead } from '../../node/intercept/interceptor';
 import { copyHeaders, statusMessageOf } from '../../node/response';
-import { headerSpellings } from '../../instrument/node';
 import type { AdapterRequest } from '../adapter-request';
 
 /** A response's status and headers as the handler left them, before upstream middleware's hooks. */

@@ -1,14 +1,12 @@
 import vary from 'vary';
+import type { Computation } from '../../engine/coalescing/in-flight';
+import { bindMethod } from '../../engine/scope';
 import { failure } from '../../errors';
 import { isCompressible } from '../../http/codings';
 import type { Headers } from '../../http/fields';
 import { isError } from '../../http/freshness';
-import {
-  DRY_RUN_STATUS,
-  forwardStatus,
-  revalidatedStatus,
-  staleIfErrorStatus,
-} from '../../http/headers/cache-status';
+import { DRY_RUN_STATUS, forwardStatus, revalidatedStatus } from '../../http/headers/cache-status';
+import { staleIfErrorStatus } from '../../http/headers/cache-status';
 import type { Reason } from '../../http/reason';
 import type { StorageTerms } from '../../http/storable';
 import { hasClientLeft, onClose } from '../../node/connection';
@@ -17,17 +15,15 @@ import type { Stage } from '../../node/intercept/interceptor';
 import type { Awaitable } from '../../node/promises';
 import { setTimeout } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
-import { bindMethod } from '../../engine/scope';
 import { anyCredentialHeader } from '../auto-vary/dependencies';
-import type { Computation } from '../../engine/coalescing/in-flight';
-import { SlowClientGuard } from './slow-client';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
+import { runHandler } from '../run-handler';
 import { ResponseReplacer } from '../stale/response-replacer';
 import { Cacheability } from './cacheability';
-import { createEntry, tagsBeforeHead } from './create-entry';
+import { createEntry, givenTags } from './create-entry';
 import { ResponseRecorder } from './response-recorder';
-import { runHandler } from './run-handler';
+import { SlowClientGuard } from './slow-client';
 import { removeEntry, storeResponse } from './store-response';
 
 /** These statuses answer one request's conditions or range, and tell nothing about the page. */
@@ -98,11 +94,8 @@ export class Rendering implements Stage {
   }
 
   #runHandler(): Awaitable<void> {
-    return runHandler(
-      this.context,
-      () => this.#handlerReturned(),
-      (error) => this.#handlerThrew(error),
-    );
+    const returned = (): void => this.#handlerReturned();
+    return runHandler(this.context, returned, (error) => this.#handlerThrew(error));
   }
 
   // The steps of `writeHead`, as `Stage` describes them.
@@ -243,9 +236,9 @@ export class Rendering implements Stage {
     this.#countVariants(dependencies.vary);
     const checksum = this.#checksum;
     const recorded = { head, sent, content, terms, dependencies, revalidated, checksum, at };
-    const entry = createEntry(context, lookup, recorded);
+    const entry = createEntry(lookup, recorded);
     context.state.enclosing?.use(context.cache, entry);
-    this.#storeCall = storeResponse(context, lookup, entry, at, this.inFlight);
+    this.#storeCall = storeResponse(lookup, entry, at, this.inFlight);
     context.state.subrequest?.saving?.(this.#storeCall);
   }
 
@@ -265,7 +258,7 @@ export class Rendering implements Stage {
     this.#recorder.release();
     const { scope, enclosing, markers } = this.context.state;
     scope?.end();
-    enclosing?.addTags(tagsBeforeHead(this.context, this.lookup));
+    enclosing?.addTags(givenTags(this.lookup));
     if (markers || this.#replacer.hiddenErrorStatus) enclosing?.skip();
     return true;
   }
@@ -300,14 +293,13 @@ export class Rendering implements Stage {
     this.inFlight?.abandon(isAboutPage || reason === 'range' ? reason : undefined);
     // The page is gone or is no longer storable, so its stale entry must not be served either.
     if (isAboutPage && status < 500 && reason !== 'incomplete') {
-      this.#storeCall = removeEntry(context, this.lookup);
+      this.#storeCall = removeEntry(this.lookup);
     }
   }
 
   get #handlerStatus(): number {
-    return (
-      this.#replacer.hiddenErrorStatus ?? this.#recorder.head?.status ?? this.context.res.statusCode
-    );
+    const { hiddenErrorStatus } = this.#replacer;
+    return hiddenErrorStatus ?? this.#recorder.head?.status ?? this.context.res.statusCode;
   }
 
   /** A personal request counts as a bypass unless its response turns out to be `public`. */

@@ -1,4 +1,4 @@
-import { textOf, type Headers } from '../../http/fields';
+import { textOf } from '../../http/fields';
 import type { Reason } from '../../http/reason';
 import { BodyCopy } from '../../node/body-copy';
 import { hasClientLeft } from '../../node/connection';
@@ -17,7 +17,7 @@ export type Content = Pick<Entry, 'body' | 'slots' | 'form' | 'codings' | 'etag'
 
 /** Records the response as the handler gives it, before upstream middleware changes it. */
 export class ResponseRecorder {
-  readonly #headRecorder: HeadRecorder;
+  readonly headRecorder: HeadRecorder;
   readonly #body: BodyCopy;
   head: Head | undefined;
   /** Present once the body is complete. */
@@ -42,14 +42,9 @@ export class ResponseRecorder {
     /** Called when the body is complete, or the recording has failed. */
     readonly onProgress: () => void,
   ) {
-    this.#headRecorder = new HeadRecorder(context.adapter);
+    this.headRecorder = new HeadRecorder(context.adapter);
     this.#body = new BodyCopy(context.cache.maxBodyBytes);
     if (context.method === 'HEAD') this.failure = 'head';
-  }
-
-  /** The headers that were there before the handler ran. */
-  get upstreamHeaders(): Headers {
-    return this.#headRecorder.upstream;
   }
 
   /** False if the body is not as long as its `Content-Length`. */
@@ -97,6 +92,7 @@ export class ResponseRecorder {
 
   /** Records the response that a Koa handler has left in `ctx`. */
   recordUnsent(unsent: UnsentResponse): void {
+    if (!unsent.isPending()) return this.fail('incomplete');
     this.#recordsWrites = false;
     this.#takeHead();
     // Before `watchBody`, within which a string or a buffer ends.
@@ -111,7 +107,7 @@ export class ResponseRecorder {
   /** Replaces the handler's 304 with the entry's body, and the headers as `mergeHeaders` sets them. */
   recordRevalidated(entry: Entry, mergeHeaders: () => void): void {
     const { body, slots, form, codings, etag } = entry;
-    this.#headRecorder.inherit(entry);
+    this.headRecorder.inherit(entry);
     mergeHeaders();
     this.#recordsWrites = false;
     this.head = undefined;
@@ -143,7 +139,7 @@ export class ResponseRecorder {
     if (context.req.method !== context.method) this.failure ??= 'method';
     // Again, since the request may have entered a router by now.
     if (!context.checkSupport()) this.failure ??= 'unsupported';
-    this.head = this.#headRecorder.take();
+    this.head = this.headRecorder.take();
     if (context.adapter.isAnsweredOutsideRoute?.(this.head.status)) this.failure ??= 'other-route';
     if (this.#declaredLength > this.#body.limit) this.failure ??= 'too-large';
   }
@@ -160,7 +156,7 @@ export class ResponseRecorder {
   #add(chunk: Chunk | undefined, encoding?: BufferEncoding, isLast?: boolean): void {
     // A handler whose client has left may stop early, and still end the response.
     if (hasClientLeft(this.context.req) || this.#wasTakenOver()) return this.fail('incomplete');
-    if (!this.head) this.#headRecorder.bodyBegins();
+    if (!this.head) this.headRecorder.bodyBegins();
     const fits = chunk === undefined || this.#body.add(chunk, encoding, isLast);
     if (!fits) return this.fail('too-large');
     if (!isLast) return;

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
+import type { Computation } from '../../engine/coalescing/in-flight';
 import type { Next, Stage, Write } from '../../node/intercept/interceptor';
 import { clearInterval, setInterval } from '../../node/timers';
-import type { Computation } from '../../engine/coalescing/in-flight';
 
 /** In milliseconds. */
 const POLL_INTERVAL = 20;

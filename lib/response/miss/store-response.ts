@@ -1,4 +1,5 @@
 // No client waits for these functions. Their promises never reject: errors go to the `error` event.
+import type { Computation } from '../../engine/coalescing/in-flight';
 import { TagstampError } from '../../errors';
 import { namesIn } from '../../http/fields';
 import { longestWindow } from '../../http/freshness';
@@ -9,25 +10,24 @@ import type { CacheEvents } from '../../observability/events';
 import { isAsRecentAs } from '../../stores/checksum';
 import type { Entry } from '../../stores/store';
 import { pathTags } from '../../tags';
-import type { Computation } from '../../engine/coalescing/in-flight';
 import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 
 /** Saves an entry that was made at the store's time `at`, and shares it with the waiting requests. */
 export async function storeResponse(
-  context: RequestContext,
   lookup: LookupResult,
   entry: Entry,
   at: number,
   inFlight: Computation | undefined,
 ): Promise<void> {
+  const { context } = lookup;
   const { store, events, lag } = context.cache;
   const { key, isForced } = lookup.policy;
   let retraction: Promise<void> | undefined;
   let isSaved = false;
   context.state.onChange(() => void (retraction = retract(context)));
   inFlight?.end(entry, at);
-  const reason = lag && (await lagReason(context, lookup, entry));
+  const reason = lag && (await lagReason(lookup, entry));
   context.report('miss', { reason });
 
   try {
@@ -35,13 +35,13 @@ export async function storeResponse(
     // A microtask later, in case `skip()` is called right after `res.end()`.
     soon(() => inFlight?.share(retraction ? undefined : entry));
     if (!reason && !inFlight?.isOvertaken && !addsNothing(entry, lookup.entry, at)) {
-      if (isForced && hasUnstatedVariants(context, [...lookup.vary, ...entry.vary])) {
+      if (isForced && hasUnstatedVariants(lookup, entry.vary)) {
         inFlight?.overtakeVariants();
         await store.removeVariants(key);
       }
       await store.save(key, entry, entry.keptUntil - at);
       if (isForced) await store.recall?.(key);
-      events.emit('store', () => storeEvent(context, lookup, entry, at));
+      events.emit('store', () => storeEvent(lookup, entry, at));
     }
     isSaved = true;
   } catch (error) {
@@ -51,38 +51,28 @@ export async function storeResponse(
   if (retraction) await retraction;
 }
 
-/**
- * A `refresh` also removes the variants that `Vary` does not name, since no client could ask for those.
- */
-function hasUnstatedVariants(context: RequestContext, selecting: readonly string[]): boolean {
+/** A `refresh` also removes the variants that `Vary` does not name, since no client could ask for those. */
+function hasUnstatedVariants({ context, vary }: LookupResult, more: string[] = []): boolean {
   const stated = namesIn(context.applicationHeaders().vary);
-  return selecting.some((name) => !stated.includes(name));
+  return [...vary, ...more].some((name) => !stated.includes(name));
 }
 
 /** Under the option `lag`, an entry is invalid from the start if a tag was invalidated just before. */
-async function lagReason(
-  { cache }: RequestContext,
-  lookup: LookupResult,
-  { checksum, tags }: Entry,
-): Promise<Reason | undefined> {
-  if (isAsRecentAs(checksum, lookup.checksum)) return undefined;
+async function lagReason(lookup: LookupResult, entry: Entry): Promise<Reason | undefined> {
+  const { cache } = lookup.context;
+  if (isAsRecentAs(entry.checksum, lookup.checksum)) return undefined;
   try {
-    return (await cache.store.isCurrent(checksum, tags)) ? undefined : 'lag';
+    return (await cache.store.isCurrent(entry.checksum, entry.tags)) ? undefined : 'lag';
   } catch (error) {
     cache.events.storeError(error);
     return 'store-error';
   }
 }
 
-function storeEvent(
-  context: RequestContext,
-  { policy }: LookupResult,
-  entry: Entry,
-  at: number,
-): CacheEvents['store'] {
-  const vary = [...new Set([...policy.key.vary, ...entry.vary])].sort();
+function storeEvent(lookup: LookupResult, entry: Entry, at: number): CacheEvents['store'] {
+  const vary = [...new Set([...lookup.policy.key.vary, ...entry.vary])].sort();
   return {
-    ...context.describe(),
+    ...lookup.context.describe(),
     tags: [...entry.tags],
     ttl: Math.max(0, entry.expiresAt - at) / 1000,
     bytes: entry.body.length,
@@ -91,10 +81,10 @@ function storeEvent(
 }
 
 /** Removes the entry that the lookup found, if it found one, and what a `refresh` would replace. */
-export async function removeEntry(context: RequestContext, lookup: LookupResult): Promise<void> {
-  const { store, events } = context.cache;
+export async function removeEntry(lookup: LookupResult): Promise<void> {
+  const { store, events } = lookup.context.cache;
   const { key, isForced, credential } = lookup.policy;
-  const removesAll = isForced && !credential && hasUnstatedVariants(context, lookup.vary);
+  const removesAll = isForced && !credential && hasUnstatedVariants(lookup);
   if (!lookup.hasEntry && !removesAll) return;
   try {
     await (removesAll ? store.removeVariants(key) : store.remove(key, lookup.vary));

@@ -1,10 +1,8 @@
 // RFC 5861 §3: `stale-while-revalidate`.
-import { LRUCache } from 'lru-cache';
 import { failure } from '../../errors';
-import type { InFlight } from '../../engine/coalescing/in-flight';
+import { recentNames } from '../../util';
 import type { LookupResult } from '../lookup-result';
 import { removeEntry } from '../miss/store-response';
-import type { RequestContext } from '../request-context';
 import { Subrequests } from '../subrequests/subrequests';
 
 /**
@@ -14,33 +12,28 @@ import { Subrequests } from '../subrequests/subrequests';
 export class BackgroundRefreshes {
   readonly #subrequests = new Subrequests();
   /** The entries that one request has missed and, for its ignored query parameters, not stored. */
-  readonly #missedOnce = new LRUCache<string, true>({
-    maxSize: 2 ** 20,
-    sizeCalculation: (_value, name) => name.length + 64,
-  });
-
-  constructor(readonly inFlight: InFlight) {}
+  readonly #missedOnce = recentNames<true>(2 ** 20);
 
   /** Starts a refresh unless the entry is being rendered already. Returns false if it cannot. */
-  ensure(context: RequestContext, lookup: LookupResult): boolean {
-    const { name, policy } = lookup;
-    if (this.#subrequests.has(name) || this.inFlight.isRenewing(lookup)) return true;
+  ensure(lookup: LookupResult): boolean {
+    const { context, name, policy } = lookup;
+    if (this.#subrequests.has(name) || context.cache.inFlight.isRenewing(lookup)) return true;
     let hasReachedCache = false;
 
-    return this.#subrequests.send(name, context, policy, {
+    return this.#subrequests.send(lookup, {
       url: policy.cleanUrl ?? context.adapter.url,
       lookedUp({ primary }) {
         hasReachedCache ||= primary === policy.key.primary;
       },
       failed(error, response) {
-        if (response) void removeEntry(context, lookup);
+        if (response) void removeEntry(lookup);
         const { events } = context.cache;
         events.error(failure('TAGSTAMP_HANDLER_FAILED', 'A background refresh threw', error));
       },
       closed(response) {
         // If the server or upstream middleware refuses the copy, the next real request has to render.
         const wasRefused = !response || (response.headersSent && response.statusCode < 500);
-        if (wasRefused && !hasReachedCache) void removeEntry(context, lookup);
+        if (wasRefused && !hasReachedCache) void removeEntry(lookup);
       },
     });
   }
@@ -49,13 +42,10 @@ export class BackgroundRefreshes {
    * A page that is only ever reached with ignored query parameters, as from an advertisement, gets
    * its entry from a refresh. That waits for the second such miss, since many pages get only one.
    */
-  afterIgnoredQuery(context: RequestContext, lookup: LookupResult): void {
-    if (lookup.policy.kind === 'dry-run' || this.inFlight.hitForMiss(lookup)) return;
-    if (this.#missedOnce.delete(lookup.name)) this.ensure(context, lookup);
+  afterIgnoredQuery(lookup: LookupResult): void {
+    if (lookup.policy.kind === 'dry-run' || lookup.context.cache.inFlight.hitForMiss(lookup))
+      return;
+    if (this.#missedOnce.delete(lookup.name)) this.ensure(lookup);
     else this.#missedOnce.set(lookup.name, true);
-  }
-
-  abort(): void {
-    this.#subrequests.abort();
   }
 }

@@ -1,8 +1,8 @@
-import { isError } from '../../http/freshness';
+import { allowsStaleIfError, isError } from '../../http/freshness';
 import { CONDITIONS } from '../../http/validation';
+import { allowChunkedEncoding } from '../../instrument/node';
 import { divert } from '../../node/intercept/divert';
 import { resetHeaders, send } from '../../node/response';
-import { allowChunkedEncoding } from '../../instrument/node';
 import type { Entry } from '../../stores/store';
 import type { UnsentResponse } from '../adapter-request';
 import { clientHasResponse, toNotModified } from '../hit/conditions-and-range';
@@ -11,7 +11,6 @@ import type { LookupResult } from '../lookup-result';
 import type { ResponseRecorder } from '../miss/response-recorder';
 import type { RequestContext } from '../request-context';
 import { merge304, Revalidation } from './revalidation';
-import { allowsStaleIfError } from './stale-if-error';
 
 /** After one of these, the key's next response may well be storable. */
 const TRANSIENT = [undefined, 'status', 'incomplete'];
@@ -19,7 +18,7 @@ const TRANSIENT = [undefined, 'status', 'incomplete'];
 /**
  * Gives the client another response than the handler's, in three cases:
  * - the handler's 304 confirms the stale entry, which is sent (`revalidation.ts`);
- * - the handler fails, and the stale entry is sent (`stale-if-error.ts`);
+ * - the handler fails, and the stale entry is sent (RFC 5861 §4);
  * - the client's conditions were hidden from the handler to fill the cache, and it gets its 304.
  */
 export class ResponseReplacer {
@@ -40,7 +39,7 @@ export class ResponseReplacer {
     if (!context.wantsWholeBody) return;
 
     // A soft invalidation says that the page has changed, whatever its validators say.
-    const conditions = lookup.isSoftlyInvalidated ? undefined : this.#stale?.conditions;
+    const conditions = lookup.raw.softenedAt === undefined ? entry?.conditions : undefined;
     // If nothing would be stored, the handler's own 304 is the cheaper answer.
     const mayFillCache = (!policy.credential || lookup.hasEntry) && TRANSIENT.includes(hitForMiss);
     const hidesConditions = mayFillCache && CONDITIONS.some((it) => req.headers[it] !== undefined);
@@ -92,7 +91,7 @@ export class ResponseReplacer {
   sendStaleEntry(status: number, unsent?: UnsentResponse): void {
     const entry = this.#stale as Entry;
     const { res, state } = this.context;
-    const upstream = this.recorder.upstreamHeaders;
+    const { upstream } = this.recorder.headRecorder;
     this.#replacedStatus = status;
     this.dropStaleEntry();
     this.restoreClientConditions();

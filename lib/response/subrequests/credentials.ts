@@ -3,12 +3,13 @@
 import type { ServerResponse } from 'node:http';
 import { TagstampError } from '../../errors';
 import { credentialNames, renewsCredentials, replacementsIn } from '../../http/credentials';
-import { linesOf, type Headers } from '../../http/fields';
+import type { Sent } from '../../http/credentials';
+import { linesOf } from '../../http/fields';
 import { nameOf } from '../../http/headers/cookies';
 import { afterHead } from '../../node/connection';
 import { watchHead } from '../../node/intercept/interceptor';
 import { distinct } from '../../node/request';
-import type { CacheState } from '../middleware-instance';
+import type { CacheState } from '../middleware';
 import type { RequestContext } from '../request-context';
 import type { ResolvedPolicy } from '../resolve-policy';
 
@@ -23,18 +24,17 @@ export class CopiedCredentials {
   static of(context: RequestContext, policy: ResolvedPolicy): CopiedCredentials | undefined {
     const { shell, choice } = policy;
     const { inResponse } = choice.rules.cookies;
-    const sent = distinct(context.req.rawHeaders);
+    const sent = { headers: distinct(context.req.rawHeaders), isIgnored: inResponse };
     // A cookie that `cookies.only` leaves out may still be one that works only once.
     const hasAny = shell?.isAnonymous
       ? shell.cookiesForVariant(context.req.headers).some((pair) => !inResponse(nameOf(pair)))
-      : credentialNames(sent).length > 0;
-    return hasAny ? new CopiedCredentials(context, sent, inResponse) : undefined;
+      : credentialNames(sent.headers).length > 0;
+    return hasAny ? new CopiedCredentials(context, sent) : undefined;
   }
 
   private constructor(
     readonly visitor: RequestContext,
-    readonly sent: Headers,
-    readonly isIgnoredCookie: (name: string) => boolean,
+    readonly sent: Sent,
   ) {}
 
   /** False once a subrequest has cost a visitor a credential. */
@@ -59,7 +59,7 @@ export class CopiedCredentials {
     if (this.#hasPassedOn) return;
     this.#hasPassedOn = true;
     const headers = from.getHeaders();
-    const names = replacementsIn(this.sent, headers, this.isIgnoredCookie);
+    const names = replacementsIn(this.sent, headers);
     if (names.length === 0) return;
     const { res } = this.visitor;
     if (res.headersSent) return this.#reportLoss(names);
@@ -75,7 +75,7 @@ export class CopiedCredentials {
   }
 
   get #areRenewed(): boolean {
-    return renewsCredentials(this.sent, this.visitor.res.getHeaders(), this.isIgnoredCookie);
+    return renewsCredentials(this.sent, this.visitor.res.getHeaders());
   }
 
   #reportLoss(names: readonly string[]): void {

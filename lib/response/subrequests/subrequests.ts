@@ -1,13 +1,12 @@
 import type { ServerResponse } from 'node:http';
 import { CONDITIONS } from '../../http/validation';
-import { HeaderReads } from '../../node/intercept/header-reads';
+import { serverOf } from '../../instrument/node';
 import { afterHead } from '../../node/connection';
+import { HeaderReads } from '../../node/intercept/header-reads';
 import { linesWithout } from '../../node/request';
 import { Subrequest, type SubrequestWatcher } from '../../node/subrequest';
 import { clearTimeout, setTimeout } from '../../node/timers';
-import { serverOf } from '../../instrument/node';
-import type { RequestContext } from '../request-context';
-import type { ResolvedPolicy } from '../resolve-policy';
+import type { LookupResult } from '../lookup-result';
 import { ResponseState, type SubrequestObserver } from '../response-state';
 import { CopiedCredentials } from './credentials';
 
@@ -26,7 +25,7 @@ interface Purpose extends Omit<SubrequestObserver, 'failed' | 'shell' | 'strayed
   strayed?(): void;
   /** `response` is absent if the server has not read the request. */
   failed(error: unknown, response: ServerResponse | undefined): void;
-  /** Not called after `abort`. */
+  /** Not called once the cache is closed. */
   closed?(response: ServerResponse | undefined): void;
   /** Called last, however it has ended. */
   ended?(): void;
@@ -48,7 +47,7 @@ export class Subrequests {
    * Returns false if the request cannot be copied, as in a serverless function. Unless it is awaited,
    * a copy with credentials follows the visitor's head, and is dropped if that has renewed them.
    */
-  send(name: string, context: RequestContext, policy: ResolvedPolicy, purpose: Purpose): boolean {
+  send({ name, context, policy }: LookupResult, purpose: Purpose): boolean {
     const { req, cache, adapter } = context;
     const { shell, key, choice } = policy;
     const { isAwaited = false, keepsAddress = false } = purpose;
@@ -66,6 +65,7 @@ export class Subrequests {
 
     const timeout = Math.max(TIMEOUT, cache.waitTimeout);
     const timer = setTimeout(() => subrequest.abort(), timeout).unref();
+    const forget = cache.untilClosed(() => subrequest.abort());
     let response: ServerResponse | undefined;
     const failed = (error: unknown): void => {
       subrequest.abort();
@@ -93,10 +93,11 @@ export class Subrequests {
       failed,
       closed: () => {
         clearTimeout(timer);
+        forget();
         if (response) credentials?.passOn(response);
         if (this.#running.get(name) === subrequest) {
           this.#running.delete(name);
-          purpose.closed?.(response);
+          if (!cache.events.isClosed) purpose.closed?.(response);
         }
         purpose.ended?.();
       },
@@ -109,10 +110,5 @@ export class Subrequests {
         areValid ? subrequest.send(watcher) : watcher.closed(),
       );
     return true;
-  }
-
-  abort(): void {
-    for (const subrequest of this.#running.values()) subrequest.abort();
-    this.#running.clear();
   }
 }

@@ -1,8 +1,8 @@
 import type { ClientConfig } from 'pg';
 import { checkNames, checkObject, checkStrings, invalid, isPlainObject } from '../../config/check';
 import { TagstampError } from '../../errors';
-import { checkPg } from './hooks/patches';
 import type { Driver } from './database/connection';
+import { checkPg } from './hooks/patches';
 
 export interface PostgresOptions {
   /** A `postgres://` URL or a configuration for `pg.Client`. It must lead to the primary. */

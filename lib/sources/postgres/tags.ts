@@ -1,8 +1,7 @@
 // The tags of reads and of writes. docs/postgres-format.md lists them.
-import { createHash } from 'node:crypto';
+import { digest, TagScheme } from '../shared/tags';
 
-/** Every response that has read from PostgreSQL has this tag. */
-export const DATABASE_TAG = 'pg';
+export const TAGS = new TagScheme('pg');
 
 /** The types whose values have one certain spelling. */
 export type KeyKind = 'integer' | 'text' | 'uuid';
@@ -16,15 +15,6 @@ export interface Key {
   /** A lower rank selects fewer rows. */
   rank: number;
 }
-
-/** For a read that may depend on any row. Every write invalidates it. */
-export const tableTag = (table: string): string => `pg:${table}`;
-
-/** For a read of certain rows, beside theirs. Only a write of too many rows invalidates it. */
-export const allRowsTag = (table: string): string => `pg:${table}:*`;
-
-/** `keyValue` is such as `id=42`. */
-export const rowTag = (table: string, keyValue: string): string => `pg:${table}:${keyValue}`;
 
 /** Spells a key's value as the triggers do. Returns `undefined` if PostgreSQL might read it otherwise. */
 export function keyValueOf({ label, kind }: Key, text: string): string | undefined {
@@ -47,9 +37,4 @@ function withoutTrailingSpaces(text: string): string {
   let end = text.length;
   while (text[end - 1] === ' ') end -= 1;
   return text.slice(0, end);
-}
-
-/** A key may be an address or a token, which does not belong in a tag. */
-function digest(text: string): string {
-  return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }

@@ -1,13 +1,8 @@
 import { outsideScope } from '../../engine/scope';
-import type { TagstampError } from '../../errors';
-import {
-  clearInterval,
-  clearTimeout,
-  performance,
-  setInterval,
-  setTimeout,
-} from '../../node/timers';
 import type { SourceHost, SourceState } from '../../engine/source';
+import type { TagstampError } from '../../errors';
+import { clearInterval, clearTimeout, performance, setInterval } from '../../node/timers';
+import { setTimeout } from '../../node/timers';
 
 // Times are milliseconds, by `performance.now()`.
 
@@ -33,6 +28,8 @@ const REPORTED_AFTER = 3;
 
 /** What a source does for its `Poller`. */
 export interface Polled {
+  /** That of the source, as of the latest poll that has succeeded. */
+  readonly version: string | undefined;
   /**
    * Invalidates what has changed, and returns the time up to which it has. If `isThorough`, that must be
    * no earlier than the call.
@@ -40,6 +37,8 @@ export interface Polled {
   poll(isThorough: boolean): Promise<number>;
   /** Runs after a poll, while nobody waits. It must not reject. */
   tidy(): Promise<void>;
+  /** Ends a poll that is under way. */
+  disconnect(): Promise<void>;
   /** Releases what only polling needs. */
   rest(): Promise<void>;
   /** `cause` is absent if polls are slow, and do not fail. */
@@ -119,11 +118,11 @@ export class Poller {
     });
   }
 
-  /** The source has to end a poll that is under way. */
   async close(): Promise<void> {
     this.#stop('closed');
-    await this.#busy;
+    await Promise.all([this.#busy, this.source.disconnect()]);
     this.suspend();
+    await this.source.rest();
   }
 
   #waitForPoll(): Promise<boolean> {
@@ -186,7 +185,10 @@ export class Poller {
   async #afterPoll(): Promise<void> {
     if (this.state === 'following') await this.source.tidy();
     if (this.#mode === 'closed' || this.#next) return;
-    if (this.host.hasInvalidateListener || performance.now() - this.#neededAt < IDLE_TIME) {
+    if (
+      this.host.events.hasListener('invalidate') ||
+      performance.now() - this.#neededAt < IDLE_TIME
+    ) {
       // All processes poll at the same moments, so that a page is not invalidated by each in turn.
       const delay = INTERVAL - (Date.now() % INTERVAL);
       this.#timer = setTimeout(() => void this.#pollNext(), delay).unref();
@@ -215,6 +217,6 @@ export class Poller {
   /** Reports once that the source is behind. A new application has that long to install it. */
   #watch(): void {
     if (this.state === 'following' || ++this.#secondsBehind !== REPORTED_AFTER) return;
-    this.host.error(this.source.explain(this.#failure?.cause));
+    this.host.events.error(this.source.explain(this.#failure?.cause));
   }
 }

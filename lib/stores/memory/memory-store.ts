@@ -5,8 +5,8 @@ import { TagstampError } from '../../errors';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { internHeaders } from '../intern';
 import { sizeOf } from '../size';
-import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, inheritedVary } from '../store';
-import { isEntry, nameOf, tooManyVariants } from '../store';
+import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, inheritedVary, isEntry, nameOf } from '../store';
+import { tooManyVariants } from '../store';
 import type { Entry, Key, LogClock, Lookup, Store, Variants } from '../store';
 import { Doorkeeper } from './doorkeeper';
 import { TagLog } from './tag-log';
@@ -99,15 +99,13 @@ class MemoryStore implements Store {
       this.#lru.delete(name);
       this.#doorkeeper?.knock(name);
     }
-    const lacksVariant = vary.length > 0 && !stored;
     const { position: checksum, floor } = this.#log;
-    const inherited = inheritedVary(first, checksum.epoch, floor);
     return {
       entry,
-      lacksVariant,
       softenedAt,
+      lacksVariant: vary.length > 0 && !stored,
       vary,
-      inheritedVary: inherited,
+      inheritedVary: inheritedVary(first, checksum.epoch, floor),
       hasRoom,
       checksum,
       now,

@@ -1,14 +1,15 @@
 import { LRUCache } from 'lru-cache';
 import { randomEpoch, type Checksum, type Latest } from '../checksum';
-import { logName } from '../log-name';
+import { logName } from '../hash';
 import { advance, type Stamp } from '../stamp';
 
-/** When each tag was last invalidated. An absent tag counts as invalidated at `#floor`. */
+/** When each tag was last invalidated. An absent tag counts as invalidated at `floor`. */
 export class TagLog {
   readonly #stamps: LRUCache<string, Latest>;
-  #position: Checksum = { epoch: randomEpoch(), stamp: advance(0, Date.now() / 1000) };
-  readonly start = this.#position.stamp;
-  #floor = this.start;
+  /** The epoch and latest stamp. The same object until the next invalidation. */
+  position: Checksum = { epoch: randomEpoch(), stamp: advance(0, Date.now() / 1000) };
+  readonly start = this.position.stamp;
+  floor = this.start;
 
   constructor(maxTags: number) {
     this.#stamps = new LRUCache({
@@ -16,22 +17,13 @@ export class TagLog {
       maxSize: maxTags,
       sizeCalculation: () => 1,
       dispose: ({ hard, soft }, _tag, reason) => {
-        if (reason === 'evict') this.#floor = Math.max(this.#floor, hard, soft);
+        if (reason === 'evict') this.floor = Math.max(this.floor, hard, soft);
       },
     });
   }
 
-  /** The epoch and latest stamp. The same object until the next invalidation. */
-  get position(): Checksum {
-    return this.#position;
-  }
-
-  get floor(): Stamp {
-    return this.#floor;
-  }
-
   latest(tags: readonly string[]): Latest {
-    const latest = { hard: this.#floor, soft: 0 };
+    const latest = { hard: this.floor, soft: 0 };
     for (const tag of tags) {
       const stamps = this.#stamps.peek(logName(tag));
       if (!stamps) continue;
@@ -50,12 +42,12 @@ export class TagLog {
   }
 
   clear(): void {
-    this.#floor = this.#tick();
+    this.floor = this.#tick();
   }
 
   #tick(): Stamp {
-    const { epoch, stamp } = this.#position;
-    this.#position = { epoch, stamp: advance(stamp, Date.now() / 1000) };
-    return this.#position.stamp;
+    const { epoch, stamp } = this.position;
+    this.position = { epoch, stamp: advance(stamp, Date.now() / 1000) };
+    return this.position.stamp;
   }
 }

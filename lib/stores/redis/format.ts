@@ -4,6 +4,7 @@ import { isFieldValue } from '../../http/fields';
 import { isAssumption, isHeaderEdit } from '../../http/header-edits';
 import { CONDITIONS } from '../../http/validation';
 import { joined } from '../../node/body-copy';
+import { tried } from '../../util';
 import { ESCAPE_NAMES, type Entry, type Slot, type Variants } from '../store';
 
 const VERSION = 1;
@@ -33,7 +34,8 @@ export function decode(bytes: Buffer): Entry | Variants | undefined {
   const bodyStart = PREAMBLE + bytes.readUInt32BE(1);
   if (bodyStart + bytes.readUInt32BE(5) !== bytes.length) return undefined;
 
-  const fields = parse(bytes.toString('utf8', PREAMBLE, bodyStart));
+  const json = bytes.toString('utf8', PREAMBLE, bodyStart);
+  const fields = tried(() => JSON.parse(json) as Partial<Fields> | null);
   if (!fields || !isStrings(fields.vary)) return undefined;
   if (fields.status === undefined) return { vary: fields.vary, checksum: fields.checksum };
   return isValidEntry(fields) ? withBodies(fields, joined([bytes.subarray(bodyStart)])) : undefined;
@@ -46,14 +48,6 @@ function withBodies({ codings, ...fields }: Fields, bytes: Buffer): Entry | unde
   const body = bytes.subarray(0, offset);
   const forms = codings.map(([name, size]) => [name, bytes.subarray(offset, (offset += size))]);
   return { ...fields, body, codings: Object.fromEntries(forms) as Entry['codings'] };
-}
-
-function parse(json: string): Partial<Fields> | null {
-  try {
-    return JSON.parse(json) as Partial<Fields> | null;
-  } catch {
-    return null;
-  }
 }
 
 /** An entry that passes can be sent without throwing. */

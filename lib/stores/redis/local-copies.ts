@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Checksum } from '../checksum';
-import { hashOf } from '../hash';
+import { hashOf, logName } from '../hash';
 import { internHeaders } from '../intern';
-import { logName } from '../log-name';
 import { sizeOf, sizeOfStrings } from '../size';
 import type { Entry, Key, Variants } from '../store';
 

@@ -25,13 +25,8 @@ export type RedisSettings = Required<RedisStoreOptions> & { timeout: number };
 
 export function checkRedisOptions(options: RedisStoreOptions): RedisSettings {
   const fields = checkObject("redisStore's second argument", options, "{ prefix: 'shop:' }");
-  checkNames('redisStore', fields, [
-    'prefix',
-    'timeout',
-    'localBytes',
-    'maxTags',
-    'detectRollback',
-  ]);
+  const names = ['prefix', 'timeout', 'localBytes', 'maxTags', 'detectRollback'];
+  checkNames('redisStore', fields, names);
   const { prefix = DEFAULT_PREFIX, timeout = '250ms', detectRollback = true } = fields;
   const { localBytes = DEFAULT_MAX_BYTES, maxTags = DEFAULT_MAX_TAGS } = fields;
 

@@ -1,7 +1,6 @@
-import type { Histogram } from '../../observability/histogram';
+import type { Histogram } from '../../observability/prometheus';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
-import { hashOf } from '../hash';
-import { logName } from '../log-name';
+import { hashOf, logName } from '../hash';
 import { inheritedVary, isEntry, nameOf } from '../store';
 import type { Entry, Key, LogClock, Lookup, Store } from '../store';
 import { parseAddress } from './clients/address';
@@ -133,16 +132,7 @@ export class RedisStore implements Store {
     }
     const checksum = (copy.checked = mirror.position);
     const { vary } = entry;
-    return {
-      entry,
-      lacksVariant: false,
-      softenedAt: undefined,
-      vary,
-      inheritedVary: vary,
-      hasRoom: true,
-      checksum,
-      now,
-    };
+    return { entry, vary, inheritedVary: vary, hasRoom: true, checksum, now };
   }
 
   async #fetch(key: Key): Promise<Lookup> {

@@ -1,8 +1,7 @@
 // If a check here fails, mounts cannot be told apart, so the app's requests are not cached.
 import { checkOnce, type FailedCheck } from '../../../instrument/check';
 import { areAllMountsCounted, MountCounter } from './mount-counter';
-import type { ExpressRequest } from './request';
-import { layersOf, makeLayerLike, routerOf } from './router';
+import { layersOf, makeLayerLike, routerOf, type ExpressRequest } from './router';
 
 const check = checkOnce<ExpressRequest>('Express', {
   'router.stack': ({ app }) => Array.isArray(routerOf(app)?.stack),

@@ -1,9 +1,8 @@
 // `req.baseUrl` is a mount path as requested, `/users/42`, but users invalidate it as `/users/:id`.
 // Express does not tell that pattern, so this retraces the request's path through the routers.
 import { pathOf } from '../../../http/request';
-import type { ExpressRequest } from './request';
 import { holdsSubApp, layersOf, makeLayerLike, matchOf } from './router';
-import type { App, Layer, Match, Route } from './router';
+import type { App, ExpressRequest, Layer, Match, Route } from './router';
 
 /** Where a request is among the routers. */
 export interface Position {

@@ -1,6 +1,8 @@
 // The layers of Express's router. Only this folder looks inside them.
+import type { IncomingMessage } from 'node:http';
 import type { Method } from '../../../node/response';
 import type { Params } from '../../../strategies/route';
+import { tried } from '../../../util';
 
 export interface App {
   /** The prototype that the app gives its requests. */
@@ -48,6 +50,22 @@ export interface Match {
   pattern?: unknown;
 }
 
+/** What Express adds to a request. Connect adds only `originalUrl`. */
+export interface ExpressRequest extends IncomingMessage {
+  originalUrl?: string;
+  baseUrl?: string;
+  params?: Params;
+  route?: Route;
+  app?: App;
+  /** Private: the `next` of the router that has the request. */
+  next?: unknown;
+}
+
+/** The route that is calling a middleware with this `next`, if a route is. Each has its own `next`. */
+export function callingRoute(req: ExpressRequest, next: unknown): Route | undefined {
+  return next === req.next ? undefined : req.route;
+}
+
 export function routerOf(holder: (App & Router) | undefined): Router | undefined {
   return holder?.lazyrouter ? holder._router : (holder?.router ?? holder);
 }
@@ -79,13 +97,8 @@ export function isSubApp(app: App): boolean {
  * still gives the request and the response their prototypes back.
  */
 export function holdsSubApp({ name, handle }: Layer): boolean {
-  return (
-    name === 'mounted_app' || /\.handle\([^]*\.request\)[^]*\.response\)/.test(sourceOf(handle))
-  );
-}
-
-function sourceOf(handle: unknown): string {
-  return typeof handle === 'function' ? Function.prototype.toString.call(handle) : '';
+  const source = typeof handle === 'function' ? Function.prototype.toString.call(handle) : '';
+  return name === 'mounted_app' || /\.handle\([^]*\.request\)[^]*\.response\)/.test(source);
 }
 
 /** The route's position among the app's routes with the same path, or -1 if a function hides it. */
@@ -99,13 +112,9 @@ export function rankOf(app: App, route: Route): number {
 export function matchOf(layer: Layer, path: string): Match | undefined {
   // An older `match` writes to `this`, and the layer must stay as the router left it.
   const scratch = Object.create(layer) as Layer;
-  try {
-    const result = scratch.match(path);
-    return result === true ? (scratch as Match) : result || undefined;
-  } catch {
-    // A parameter cannot be decoded, so the request did not come through this layer.
-    return undefined;
-  }
+  // It throws if a parameter cannot be decoded, so the request did not come through this layer.
+  const result = tried(() => scratch.match(path));
+  return result === true ? (scratch as Match) : result || undefined;
 }
 
 /** A layer as `use(pattern, handler)` would make it, which belongs to no router. */

@@ -1,3 +1,4 @@
+import { getOrInsert } from '../../../util';
 import type { Key } from '../tags';
 
 /** A name as a statement has it. */
@@ -52,8 +53,8 @@ export class Catalog {
   constructor({ relations, calls }: CatalogRows) {
     for (const relation of relations) {
       this.#byId.set(relation.id, relation);
-      append(this.#byName, relation.name, relation);
-      for (const parent of relation.parents) append(this.#children, parent, relation);
+      getOrInsert(this.#byName, relation.name, () => []).push(relation);
+      for (const it of relation.parents) getOrInsert(this.#children, it, () => []).push(relation);
     }
     this.#calls = new Map(calls.map((call) => [`${call.kind} ${call.name}`, call]));
   }
@@ -85,10 +86,4 @@ export class Catalog {
   schemasOf({ kind, name }: Call): string[] {
     return this.#calls.get(`${kind} ${name}`)?.schemas ?? [];
   }
-}
-
-function append<Value>(lists: Map<string, Value[]>, key: string, value: Value): void {
-  const list = lists.get(key);
-  if (list) list.push(value);
-  else lists.set(key, [value]);
 }

@@ -2,8 +2,8 @@ import type { Client, ClientConfig, QueryResult } from 'pg';
 import { outsideScope } from '../../../engine/scope';
 import { messageOrCode, TagstampError } from '../../../errors';
 import { clearTimeout, setTimeout } from '../../../node/timers';
+import { leaveAlone } from '../../shared/calls';
 import { destroy } from '../hooks/patches';
-import { leaveAlone } from '../hooks/own-clients';
 
 /** What the source uses of the package `pg`. */
 export type Driver = Pick<typeof import('pg'), 'Client' | 'Pool'>;

@@ -52,12 +52,9 @@ export async function uninstall(connection: Connection): Promise<void> {
 }
 
 /** Returns `undefined` if nothing is installed. */
-export async function tablesOf(
-  connection: Connection,
-  ignored: readonly string[],
-): Promise<TableStatus[] | undefined> {
+export async function tablesOf(connection: Connection, ignored: readonly string[]) {
   if (!(await connection.run<boolean>(`SELECT to_json(${IS_INSTALLED})`))) return undefined;
-  return rowsOf(connection, `tagstamp.tables(${textArray(ignored)})`);
+  return rowsOf<TableStatus>(connection, `tagstamp.tables(${textArray(ignored)})`);
 }
 
 function rowsOf<Row>(connection: Connection, call: string): Promise<Row[]> {

@@ -1,12 +1,8 @@
 // The outbox, in which triggers record each write for the caches that follow the database.
 // docs/postgres-format.md describes it. Any change here needs a new `REVISION`, or a new `FORMAT` if
 // released processes could not work with it.
-import {
-  HORIZON_SETTING,
-  OTHERS_STAMP,
-  RELATIONS_STAMP,
-  SAME_RELATIONS_SETTING,
-} from './schema-stamp-sql';
+import { HORIZON_SETTING, OTHERS_STAMP, RELATIONS_STAMP } from './schema-stamp-sql';
+import { SAME_RELATIONS_SETTING } from './schema-stamp-sql';
 
 /** Begins the notice that tells a connection of its own write. */
 export const NOTICE_PREFIX = 'tagstamp changed ';

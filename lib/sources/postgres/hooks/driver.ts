@@ -1,15 +1,18 @@
 // The hooks in the application's `pg`. They serve all sources, until the last cache is closed.
 import type { Client } from 'pg';
-import { Scope, outsideScope } from '../../../engine/scope';
-import type { Source } from '../../../engine/source';
+import { outsideScope, Scope } from '../../../engine/scope';
+import type { Source, SourceHost } from '../../../engine/source';
 import { isPatched, patch } from '../../../instrument/patch';
+import type { Method } from '../../../node/response';
+import { callAndWatch, isLeftAlone } from '../../shared/calls';
 import type { Driver } from '../database/connection';
+import { isDriver } from '../options';
 import type { ReadTracker } from '../reads/read-tracker';
 import { FAILED, TrackedQuery } from '../reads/tracked-query';
 import { SessionWrites, type WriteListener } from '../writes/session-writes';
-import { isLeftAlone } from './own-clients';
+import { checkPg, loadedCopiesOfPg } from './patches';
 import { notePrismaQuery } from './prisma';
-import { callAndWatch, queryOf, sendQuery, type Method, type QueryConfig } from './query-call';
+import { queryOf, sendQuery, type QueryConfig } from './query-call';
 import { Session, type Query } from './session';
 
 const trackers = new Map<Source, ReadTracker>();
@@ -26,10 +29,6 @@ export function subscribe(source: Source, reads: ReadTracker, writes: WriteListe
     trackers.delete(source);
     writeListeners.delete(writes);
   };
-}
-
-export function isHooked({ Client }: Driver): boolean {
-  return isPatched(Client.prototype, 'query');
 }
 
 export function hookDriver({ Client, Pool }: Driver): void {
@@ -96,4 +95,30 @@ function wrap<Self extends object>(
   return patch(prototype, name, (original: Method, self: Self, args: unknown[]) =>
     isLeftAlone(self) ? original.apply(self, args) : hook(original.bind(self), args, self),
   ) as Method;
+}
+
+/** How many copies of `pg` have been found without the hooks. */
+let found = 0;
+
+/**
+ * Returns a function that hooks any other copy of `pg` that the process has loaded. Reads through a
+ * copy that was loaded late have gone unnoticed, so finding one empties the cache.
+ */
+export function watchForOtherCopies(host: SourceHost): () => Promise<void> {
+  hookOtherCopies();
+  let known = found;
+  return async () => {
+    hookOtherCopies();
+    const count = found;
+    if (count > known) await host.invalidator.clear();
+    known = count;
+  };
+}
+
+function hookOtherCopies(): void {
+  for (const copy of loadedCopiesOfPg().filter(isDriver)) {
+    if (isPatched(copy.Client.prototype, 'query') || checkPg(copy.Client)) continue;
+    hookDriver(copy);
+    found += 1;
+  }
 }

@@ -3,8 +3,8 @@
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type { Client, ClientConfig } from 'pg';
-import { isThenable, type Awaitable } from '../../../node/promises';
 import { checkOnce, type FailedCheck } from '../../../instrument/check';
+import { isThenable, type Awaitable } from '../../../node/promises';
 
 type Emit = (name: string, message?: unknown) => boolean;
 

@@ -2,7 +2,7 @@
 // would get rows without running a query.
 import { Scope } from '../../../engine/scope';
 import { setImmediate } from '../../../node/timers';
-import { passes } from '../../../instrument/check';
+import { getOrInsert, tried } from '../../../util';
 import type { QueryConfig } from './query-call';
 
 /** The argument for Prisma's `$extends`. */
@@ -61,8 +61,7 @@ export function prismaExtension(): PrismaExtension {
 
 /** A call that gives a result without a query in its rendering has had its rows from somewhere unseen. */
 async function follow(scope: Scope, call: () => unknown): Promise<unknown> {
-  const tally = tallies.get(scope) ?? { calls: 0, queries: 0 };
-  tallies.set(scope, tally);
+  const tally = getOrInsert(tallies, scope, () => ({ calls: 0, queries: 0 }));
   const before = { queries: tally.queries, strayReads };
   tally.calls += 1;
   try {
@@ -78,16 +77,12 @@ async function follow(scope: Scope, call: () => unknown): Promise<unknown> {
 }
 
 function nextTurnOf(scope: Scope): Promise<void> {
-  const turn =
-    turns.get(scope) ??
-    new Promise((resolve) => {
-      setImmediate(() => {
-        turns.delete(scope);
-        resolve();
-      });
+  const turn = (resolve: () => void): unknown =>
+    setImmediate(() => {
+      turns.delete(scope);
+      resolve();
     });
-  turns.set(scope, turn);
-  return turn;
+  return getOrInsert(turns, scope, () => new Promise(turn));
 }
 
 /** @internal Its type would lead users to those of `pg`. */
@@ -109,10 +104,7 @@ function isPrismaRead({ text, rowMode, types }: QueryConfig): boolean {
 function hasPrismaParsers(types: unknown): boolean {
   const { getTypeParser } = { ...(types as { getTypeParser?: ParserFinder } | undefined) };
   const parse = (oid: number, text: string): unknown => getTypeParser?.(oid, 'text')(text);
-  return passes(
-    () => parse(MONEY, '$1') === '1' && parse(TIMETZ, '01:00+02') === '01:00',
-    undefined,
-  );
+  return tried(() => parse(MONEY, '$1') === '1' && parse(TIMETZ, '01:00+02') === '01:00') === true;
 }
 
 type ParserFinder = (oid: number, format: 'text') => (text: string) => unknown;

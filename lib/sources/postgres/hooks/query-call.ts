@@ -1,10 +1,9 @@
 // The forms in which `client.query` can be called.
-import { bindMethod, bindToScope } from '../../../engine/scope';
-import { isThenable } from '../../../node/promises';
+import { bindMethod } from '../../../engine/scope';
+import type { Method } from '../../../node/response';
+import { callAndWatch, isFunction } from '../../shared/calls';
 import { SUBMITTABLE_METHODS } from './patches';
 import type { Query, Session } from './session';
-
-export type Method = (...args: unknown[]) => unknown;
 
 /** A query's configuration, or an object with `submit`, such as a cursor. */
 export interface QueryConfig {
@@ -49,28 +48,6 @@ export function sendQuery(
   return callAndWatch(send, [copy, rest[0], config.callback], ended);
 }
 
-/** Calls a method that takes a callback, or else returns a promise. */
-export function callAndWatch(
-  method: Method,
-  args: readonly unknown[],
-  ended: (hasFailed: boolean) => void,
-): unknown {
-  const watched = (callback: Method): Method =>
-    bindToScope(function (this: unknown, ...results) {
-      ended(Boolean(results[0]));
-      return callback.apply(this, results);
-    });
-  const result = method(...args.map((arg) => (isFunction(arg) ? watched(arg) : arg)));
-  if (!isThenable(result)) return result;
-  return result.then(
-    (value) => (ended(false), value),
-    (error: unknown) => {
-      ended(true);
-      throw error;
-    },
-  );
-}
-
 /** A cursor's first rows may be all that the handler waits for. */
 function watchSubmittable(submittable: object, ended: (hasFailed: boolean) => void): void {
   for (const name of SUBMITTABLE_METHODS) {
@@ -82,8 +59,4 @@ function watchSubmittable(submittable: object, ended: (hasFailed: boolean) => vo
     });
     bindMethod(submittable, name);
   }
-}
-
-function isFunction(value: unknown): value is Method {
-  return typeof value === 'function';
 }

@@ -2,11 +2,11 @@ import type { Client, QueryArrayResult } from 'pg';
 import { undoings } from '../../../instrument/patch';
 import type { Awaitable } from '../../../node/promises';
 import { performance } from '../../../node/timers';
-import { sendBehindOurs, watchMessages, type MessageWatcher } from './patches';
 import type { Name } from '../database/catalog';
 import { HAS_WAL, IDENTITY, type Identity } from '../database/catalog-sql';
 import { AS_TEXT } from '../database/connection';
 import type { SessionWrites } from '../writes/session-writes';
+import { sendBehindOurs, watchMessages, type MessageWatcher } from './patches';
 
 export interface Query {
   /** Absent for a kind of query object that does not show it. */

@@ -1,8 +1,10 @@
 import type { Client } from 'pg';
+import type { Invalidator } from '../../../engine/invalidator';
 import { setTimeout } from '../../../node/timers';
-import { endsOf } from '../hooks/patches';
 import { Connection, sqlStateOf, type Driver } from '../database/connection';
+import { endsOf } from '../hooks/patches';
 import type { SessionFacts } from '../hooks/session';
+import { TAGS } from '../tags';
 
 /** In milliseconds. */
 const TIMEOUT = 5000;
@@ -20,10 +22,9 @@ export class LoadBalancers {
   /** The addresses that are not to be asked again, or not yet. */
   readonly #asked = new Set<string>();
 
-  /** `found` is called for each, since reads through it were stored while no replica was known. */
   constructor(
     readonly driver: Driver,
-    readonly found: () => Promise<void>,
+    readonly invalidator: Invalidator,
   ) {}
 
   /** The first call for a proxy asks it. */
@@ -45,6 +46,8 @@ export class LoadBalancers {
     );
     this.#routes.set(address, route);
     if (route === 'silent') setTimeout(() => this.#asked.delete(address), TIMEOUT).unref();
-    await Promise.allSettled([route === 'balanced' && this.found(), connection.close()]);
+    // Reads through it were stored while no replica was known.
+    if (route === 'balanced') void this.invalidator.invalidateOrReport([TAGS.all]);
+    await connection.close().catch(() => undefined);
   }
 }

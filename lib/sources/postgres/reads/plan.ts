@@ -1,6 +1,6 @@
 import { mayMeanNow } from '../sql/clock';
 import type { Operand } from '../sql/statement';
-import { allRowsTag, keyValueOf, rowTag, tableTag, type Key } from '../tags';
+import { keyValueOf, TAGS, type Key } from '../tags';
 
 /** How a statement's tags follow from its values. */
 export interface Plan {
@@ -29,10 +29,7 @@ export function tagsOf({ tags, reads }: Plan, values: Values): string[] {
   for (const { tables, filters } of reads) {
     let keyValues: string[] | undefined;
     for (const filter of filters) keyValues ??= keyValuesOf(filter, values);
-    for (const table of tables) {
-      all.push(keyValues ? allRowsTag(table) : tableTag(table));
-      for (const keyValue of keyValues ?? []) all.push(rowTag(table, keyValue));
-    }
+    for (const table of tables) all.push(...TAGS.ofRead(table, keyValues));
   }
   return all;
 }

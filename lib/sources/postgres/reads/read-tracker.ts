@@ -1,19 +1,16 @@
-import { TagstampError } from '../../../errors';
 import type { Scope } from '../../../engine/scope';
 import type { SourceHost } from '../../../engine/source';
+import { TagstampError } from '../../../errors';
 import type { Catalog } from '../database/catalog';
 import type { Driver } from '../database/connection';
 import type { Session, SessionFacts } from '../hooks/session';
 import type { Parser } from '../sql/parser';
 import type { Statement } from '../sql/statement';
-import { DATABASE_TAG } from '../tags';
+import { TAGS } from '../tags';
 import type { Follower } from '../writes/follower';
 import { LoadBalancers, type Route } from './load-balancers';
 import { tagsOf, type Values } from './plan';
 import { Planner, shown } from './planner';
-
-/** So many different explanations are also reported as errors, each once. */
-const MOST_REPORTS = 100;
 
 const VIEW_UNKNOWN = 'The handler read a view whose definition the cache has yet to read.';
 
@@ -29,7 +26,6 @@ const BY_ROUTE: Partial<Record<Route, string>> = {
 /** Tags renderings with what they read from one database. */
 export class ReadTracker {
   #planner: Planner | undefined;
-  readonly #reported = new Set<string>();
   readonly #balancers: LoadBalancers;
 
   constructor(
@@ -39,7 +35,7 @@ export class ReadTracker {
     readonly ignored: ReadonlySet<string>,
     driver: Driver,
   ) {
-    this.#balancers = new LoadBalancers(driver, async () => host.invalidate([DATABASE_TAG]));
+    this.#balancers = new LoadBalancers(driver, host.invalidator);
   }
 
   get isReady(): boolean {
@@ -79,7 +75,7 @@ export class ReadTracker {
     else if (typeof plan === 'string') this.refuse(scope, plan);
     else if (!plan) scope.markAsUntracked(VIEW_UNKNOWN);
     else {
-      scope.addTags([DATABASE_TAG, ...tagsOf(plan, values)], database.version);
+      scope.addTags([TAGS.all, ...tagsOf(plan, values)], database.version);
       return plan.tables;
     }
     return [];
@@ -102,12 +98,10 @@ export class ReadTracker {
     const explanation = `The handler ${deed}.`;
     // After an idle time, the catalog may lack a table that has triggers by now.
     if (this.follower.poller.state !== 'following') return scope.markAsUntracked(explanation);
-    scope.markAsUntracked(explanation, () => {
-      if (this.#reported.has(deed) || this.#reported.size >= MOST_REPORTS) return;
-      this.#reported.add(deed);
-      const message = `A response was not stored. ${explanation}`;
-      this.host.error(new TagstampError('TAGSTAMP_UNTRACKED_SQL', message));
-    });
+    const message = `A response was not stored. ${explanation}`;
+    scope.markAsUntracked(explanation, () =>
+      this.host.events.errorOnce(new TagstampError('TAGSTAMP_UNTRACKED_SQL', message)),
+    );
   }
 
   #plannerFor(catalog: Catalog): Planner {
@@ -117,13 +111,9 @@ export class ReadTracker {
   }
 
   /** What the statement's plan cannot know. */
-  #objection(
-    scope: Scope,
-    { reads, writes }: Statement,
-    facts: SessionFacts,
-  ): string | undefined {
+  #objection(scope: Scope, statement: Statement, facts: SessionFacts): string | undefined {
     if (!this.owns(facts)) {
-      const [table] = [...reads, ...writes];
+      const [table] = [...statement.reads, ...statement.writes];
       return `${table ? `used ${shown(table)}` : 'ran SQL'} in a database that no source follows`;
     }
     if (!facts.isReplica) return undefined;

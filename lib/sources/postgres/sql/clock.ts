@@ -1,4 +1,5 @@
 // PostgreSQL reads 'now', 'today 08:00' and the like as a date or a time, which depends on the clock.
+import { tried } from '../../../util';
 
 const CLOCK_WORD = /(?<![a-z])(?:now|today|tomorrow|yesterday)(?![a-z])/i;
 
@@ -30,9 +31,5 @@ function isDateWord(word: string): boolean {
 }
 
 function isTimeZone(timeZone: string): boolean {
-  try {
-    return Boolean(new Intl.DateTimeFormat('en', { timeZone }));
-  } catch {
-    return false;
-  }
+  return tried(() => new Intl.DateTimeFormat('en', { timeZone })) !== undefined;
 }

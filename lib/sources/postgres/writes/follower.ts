@@ -1,15 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
-import type { TagstampError } from '../../../errors';
-import { performance } from '../../../node/timers';
-import { Poller, type Polled } from '../../shared/poller';
 import type { SourceHost } from '../../../engine/source';
+import type { TagstampError } from '../../../errors';
+import { attempt, type Awaitable } from '../../../node/promises';
+import { performance } from '../../../node/timers';
+import { ChangeSet, type Change } from '../../shared/change-set';
+import { Poller, type Polled } from '../../shared/poller';
 import { Catalog, type CatalogRows } from '../database/catalog';
 import { catalogQuery, type Identity } from '../database/catalog-sql';
 import { sourceFailure, type Connection } from '../database/connection';
 import { ViewDefinitions } from '../database/view-definitions';
-import { DATABASE_TAG } from '../tags';
-import { ChangeSet, type Change } from './change-set';
+import { TAGS } from '../tags';
 import { maintain, poll } from './poll';
 import { SchemaWatcher } from './schema-watcher';
 import { WalPositions } from './wal-positions';
@@ -48,6 +49,8 @@ export class Follower implements Polled {
   /** True once a replica has been seen. */
   hasReplicas = false;
   readonly #schema: SchemaWatcher;
+  /** Its name. Released processes go by the source's place. */
+  readonly #checkpoint: string;
   #position: Position | undefined;
   #saved: Position | undefined;
   #hasRested = true;
@@ -63,21 +66,27 @@ export class Follower implements Polled {
     readonly beforePoll: () => Promise<void>,
   ) {
     this.poller = new Poller(host, this);
+    this.#checkpoint = String(host.index);
     this.wal = new WalPositions(host.lag);
     this.#schema = new SchemaWatcher(connection, ignored);
   }
 
-  /** With replicas, the poll invalidates them again: only then is it known how far a replica must be. */
-  noteInvalidated(ids: readonly string[]): void {
-    if (this.host.lag === 0) for (const id of ids) this.#invalidated.set(id, true);
-  }
-
-  async close(): Promise<void> {
-    await Promise.all([this.poller.close(), this.connection.close()]);
-    await this.rest();
+  /** For the application's own write. If this fails, its query still resolves, and a poll finds it. */
+  invalidateOwn(changes: ChangeSet, hasEnded: boolean): Awaitable<void> {
+    // With replicas, the poll invalidates it again: only then is it known how far a replica must be.
+    const ids = hasEnded && this.host.lag === 0 ? changes.ids : [];
+    return attempt(
+      () => this.host.invalidator.invalidate(changes.tags(TAGS)),
+      () => ids.forEach((id) => this.#invalidated.set(id, true)),
+      (error) => this.host.events.error(error),
+    );
   }
 
   // As `Polled` describes them.
+
+  get version(): string | undefined {
+    return this.database?.version;
+  }
 
   async poll(isThorough: boolean): Promise<number> {
     await this.beforePoll();
@@ -105,9 +114,9 @@ export class Follower implements Polled {
     }
 
     const isSame = from?.version === version && (from.environment ?? environment) === environment;
-    const tags = isSame && !latest.hasGap ? this.#tagsOf(latest.changes) : [DATABASE_TAG];
+    const tags = isSame && !latest.hasGap ? this.#tagsOf(latest.changes) : [TAGS.all];
     if (wal) this.wal.note(wal, performance.now(), tags.length > 0);
-    if (tags.length > 0) await this.host.invalidate(tags);
+    if (tags.length > 0) await this.host.invalidator.invalidate(tags);
     this.#position = { version, environment, snapshot };
     this.#hasRested = false;
     return schema.checkedAt;
@@ -124,8 +133,14 @@ export class Follower implements Polled {
       this.#failedMaintenances = 0;
     } catch (cause) {
       if (++this.#failedMaintenances !== MAINTENANCE_TRIES) return;
-      this.host.error(sourceFailure('The cache cannot look after its outbox in PostgreSQL', cause));
+      this.host.events.error(
+        sourceFailure('The cache cannot look after its outbox in PostgreSQL', cause),
+      );
     }
+  }
+
+  disconnect(): Promise<void> {
+    return this.connection.close();
   }
 
   async rest(): Promise<void> {
@@ -143,11 +158,13 @@ export class Follower implements Polled {
     for (const change of changes) {
       if (change.id === null || !this.#invalidated.delete(change.id)) others.add(change);
     }
-    return others.tags();
+    return others.tags(TAGS);
   }
 
   async #loadCheckpoint(): Promise<Position | undefined> {
-    const { position = '', environment } = { ...(await this.host.loadCheckpoint()) };
+    const { position = '', environment } = {
+      ...(await this.host.checkpoints.load(this.#checkpoint)),
+    };
     const [, snapshot, version] = /^(\d+:\d+:[\d,]*) (.+)$/.exec(position) ?? [];
     return snapshot && version ? { snapshot, version, environment } : undefined;
   }
@@ -157,7 +174,8 @@ export class Follower implements Polled {
     const position = this.#position;
     if (!position || isDeepStrictEqual(position, this.#saved)) return;
     const { snapshot, version, environment } = position;
-    await this.host.saveCheckpoint({ position: `${snapshot} ${version}`, environment });
+    const checkpoint = { position: `${snapshot} ${version}`, environment };
+    await this.host.checkpoints.save(this.#checkpoint, checkpoint);
     this.#saved = position;
   }
 }

@@ -1,13 +1,10 @@
+import type { Change } from '../../shared/change-set';
 import { HAS_WAL, IDENTITY, type Identity } from '../database/catalog-sql';
 import type { Connection } from '../database/connection';
-import {
-  hasSameRelations,
-  HORIZON_SETTING,
-  SAME_RELATIONS_SETTING,
-  type Stamp,
-} from '../database/schema-stamp-sql';
+import { hasSameRelations, HORIZON_SETTING } from '../database/schema-stamp-sql';
+import { SAME_RELATIONS_SETTING } from '../database/schema-stamp-sql';
+import type { Stamp } from '../database/schema-stamp-sql';
 import { FORMAT, literal } from '../database/scripts';
-import type { Change } from './change-set';
 
 /** What `tagstamp.changes` gives. */
 interface Outbox {

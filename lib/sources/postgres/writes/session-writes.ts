@@ -1,6 +1,7 @@
 import { isThenable, type Awaitable } from '../../../node/promises';
+import { tried } from '../../../util';
+import { ChangeSet, type Change } from '../../shared/change-set';
 import { NOTICE_PREFIX } from '../database/outbox-sql';
-import { ChangeSet, type Change } from './change-set';
 
 /** Hears of the application's own writes. Its promises are bounded in time, and never reject. */
 export interface WriteListener {
@@ -93,11 +94,7 @@ export class SessionWrites {
 }
 
 function parseChange(json: string): Change | undefined {
-  try {
-    const change = JSON.parse(json) as Change;
-    const hasKeys = change.keys === null || Array.isArray(change.keys);
-    return typeof change.label === 'string' && hasKeys ? change : undefined;
-  } catch {
-    return undefined;
-  }
+  const change = tried(() => JSON.parse(json) as Change | null);
+  const hasKeys = change?.keys === null || Array.isArray(change?.keys);
+  return typeof change?.label === 'string' && hasKeys ? change : undefined;
 }

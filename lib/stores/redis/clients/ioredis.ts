@@ -1,10 +1,9 @@
 // For ioredis, and for iovalkey, which is a fork of it.
-import { errorMonitor } from 'node:events';
+import { errorMonitor, once } from 'node:events';
 import type { Cluster, Redis } from 'ioredis';
-import { databaseOf, withoutAutopipelining } from './patches';
 import type { Address } from './address';
 import { retryDelay, type Argument, type Client, type Commands, type OwnClient } from './client';
-import { hasPrimaryMoved } from './ioredis-sentinel';
+import { databaseOf, withoutAutopipelining } from './patches';
 import { Readiness } from './readiness';
 
 /** What a command says whose connection has failed, whatever the cause. */
@@ -127,4 +126,34 @@ function commandsOf(client: Redis | Cluster): Commands {
 
 function isCluster(client: Redis | Cluster): client is Cluster {
   return client.isCluster;
+}
+
+const PROBE_TIMEOUT = 1000;
+
+/** Asks the Sentinels. By default, ioredis would wait for ever on a primary that is frozen. */
+async function hasPrimaryMoved(client: Redis): Promise<boolean> {
+  const ours = addressOf(client);
+  if (!ours) return false;
+  const never = (): null => null;
+  const probe = client.duplicate({
+    lazyConnect: false,
+    retryStrategy: never,
+    sentinelRetryStrategy: never,
+    failoverDetector: false,
+    disconnectTimeout: 0,
+  });
+  probe.on('error', () => undefined);
+  try {
+    await once(probe, 'connect', { signal: AbortSignal.timeout(PROBE_TIMEOUT) });
+    return addressOf(client) === ours && (addressOf(probe) ?? ours) !== ours;
+  } catch {
+    return false;
+  } finally {
+    probe.disconnect();
+  }
+}
+
+function addressOf({ status, stream }: Redis): string | undefined {
+  const isConnected = (status === 'connect' || status === 'ready') && stream.writable;
+  return isConnected ? `${String(stream.remoteAddress)} ${String(stream.remotePort)}` : undefined;
 }

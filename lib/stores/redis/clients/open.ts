@@ -2,6 +2,7 @@
 import type { Redis } from 'ioredis';
 import { invalid } from '../../../config/check';
 import { TagstampError } from '../../../errors';
+import { getOrInsert } from '../../../util';
 import type { Address } from './address';
 import type { Client, OwnClient } from './client';
 import { IoredisClient, OwnIoredisClient } from './ioredis';
@@ -52,9 +53,7 @@ function loadLibrary(): Library {
 const adapted = new WeakMap<object, Client>();
 
 export function adaptClient(value: unknown): Client {
-  const client = adapted.get(value as object) ?? adapt(value);
-  adapted.set(value as object, client);
-  return client;
+  return getOrInsert(adapted, value as object, () => adapt(value));
 }
 
 function adapt(value: unknown): Client {

@@ -5,7 +5,6 @@ import { CircuitBreaker } from '../connection/circuit-breaker';
 import type { Script } from '../connection/commands';
 import type { Connection } from '../connection/connection';
 import type { RedisSettings } from '../options';
-import { Backlog, type Change } from './backlog';
 import { LogCalls, type Arguments, type State } from './calls';
 import { LastWrite } from './last-write';
 import { CHECK, CLEAR, INVALIDATE } from './scripts';
@@ -118,4 +117,33 @@ export class RedisLog {
     this.#breaker.trip(error);
     throw error;
   };
+}
+
+/** An invalidation: the log's members to stamp, or everything. */
+export type Change = readonly string[] | 'all';
+
+/** Beyond this, the backlog collapses into one `clear()`. */
+const MOST_MEMBERS = 10_000;
+
+/** The invalidations that Redis has not confirmed. */
+class Backlog {
+  #members: Set<string> | 'all' = new Set();
+
+  add(change: Change): void {
+    if (this.#members === 'all') return;
+    if (change !== 'all') for (const member of change) this.#members.add(member);
+    if (change === 'all' || this.#members.size > MOST_MEMBERS) this.#members = 'all';
+  }
+
+  async deliver(send: (change: Change) => Promise<void>): Promise<void> {
+    const change = this.#members === 'all' ? 'all' : [...this.#members];
+    if (change.length === 0) return;
+    this.#members = new Set();
+    try {
+      await send(change);
+    } catch (error) {
+      this.add(change);
+      throw error;
+    }
+  }
 }

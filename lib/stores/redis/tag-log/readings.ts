@@ -1,10 +1,10 @@
 import type { Checksum, Latest } from '../../checksum';
-import { logName } from '../../log-name';
+import { logName } from '../../hash';
 import type { Stamp } from '../../stamp';
 import { membersIn } from './calls';
 import type { RedisLog } from './log';
 import { Mirror } from './mirror';
-import { CHECK, CHANGES } from './scripts';
+import { CHANGES, CHECK } from './scripts';
 
 /** The log's state for some tags at one moment. */
 interface Reading {

@@ -1,6 +1,6 @@
 import { forwardStatus } from '../http/headers/cache-status';
 import type { Reason } from '../http/reason';
-import type { Awaitable } from '../node/promises';
+import { attempt, type Awaitable } from '../node/promises';
 import { expectFragments } from './fragments/add-fragment';
 import type { RequestContext } from './request-context';
 
@@ -34,4 +34,17 @@ export function failOpen(context: RequestContext, reason: Reason, error: unknown
   // An inner cache middleware would store the response without this one's tags and partition.
   context.state.skip();
   return bypass(context, reason);
+}
+
+/** Hands the request to the application. An unsent response is there to be recorded at `returned`. */
+export function runHandler(
+  context: RequestContext,
+  returned: () => void,
+  threw: (error: unknown) => void,
+): Awaitable<void> {
+  const { adapter } = context;
+  const { unsent } = adapter;
+  unsent?.onGiven?.(returned);
+  expectFragments(context);
+  return attempt(() => adapter.next(), unsent?.onGiven ? () => undefined : returned, threw);
 }

@@ -1,6 +1,6 @@
-import { allRowsTag, rowTag, tableTag } from '../tags';
+import type { TagScheme } from './tags';
 
-/** What one statement has done to one table: a row of the outbox, or a trigger's notice. */
+/** What one statement has done to one table. */
 export interface Change {
   /** Null if it sums up several. */
   id: string | null;
@@ -36,10 +36,8 @@ export class ChangeSet {
     this.#tables.set(label, keys === null || known.size > MOST_KEY_VALUES ? 'all' : known);
   }
 
-  tags(): string[] {
-    return [...this.#tables].flatMap(([table, keys]) => [
-      tableTag(table),
-      ...(keys === 'all' ? [allRowsTag(table)] : [...keys].map((key) => rowTag(table, key))),
-    ]);
+  tags(scheme: TagScheme): string[] {
+    const tables = [...this.#tables];
+    return tables.flatMap(([it, keys]) => scheme.ofWrite(it, keys === 'all' ? undefined : keys));
   }
 }

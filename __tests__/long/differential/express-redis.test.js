@@ -1,5 +1,0 @@
-const { onEachStack, onRedis } = require('../../support/matrix');
-const { inExpress } = require('./express-app');
-const { differentialTests } = require('./search');
-
-onEachStack(({ express, makeStore }) => differentialTests(inExpress(express), makeStore), onRedis);

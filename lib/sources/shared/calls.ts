@@ -1,0 +1,42 @@
+// What hooks in any driver need.
+import { bindToScope } from '../../engine/scope';
+import { isThenable } from '../../node/promises';
+import type { Method } from '../../node/response';
+
+/** Every copy of this package in the process knows it, as after a hot reload. */
+const OWN = Symbol.for('tagstamp own client');
+
+/** The hooks skip the source's own connections. */
+export function leaveAlone(client: object): void {
+  Reflect.set(client, OWN, true);
+}
+
+export function isLeftAlone(client: object): boolean {
+  return OWN in client;
+}
+
+/** Calls a method that takes a callback, or else returns a promise. */
+export function callAndWatch(
+  method: Method,
+  args: readonly unknown[],
+  ended: (hasFailed: boolean) => void,
+): unknown {
+  const watched = (callback: Method): Method =>
+    bindToScope(function (this: unknown, ...results) {
+      ended(Boolean(results[0]));
+      return callback.apply(this, results);
+    });
+  const result = method(...args.map((arg) => (isFunction(arg) ? watched(arg) : arg)));
+  if (!isThenable(result)) return result;
+  return result.then(
+    (value) => (ended(false), value),
+    (error: unknown) => {
+      ended(true);
+      throw error;
+    },
+  );
+}
+
+export function isFunction(value: unknown): value is Method {
+  return typeof value === 'function';
+}
