@@ -3,7 +3,7 @@
 const { default: DefaultSequencer } = require('@jest/test-sequencer');
 
 const SLOW =
-  /(differential.\w+|client-connections|freed-requests|leases|outage|replaced-globals)\.test/;
+  /(differential.\w+|client-connections|invalidation-rounds|repeated-hits)\.test/;
 
 module.exports = class Sequencer extends DefaultSequencer {
   sort(tests) {

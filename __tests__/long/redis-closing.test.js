@@ -1,9 +1,9 @@
 const { redisStore } = require('tagstamp/redis');
-const { afterTest } = require('../../support/jest/cleanup');
-const { begin, keyOf, put, textAt } = require('../../support/entries');
-const { describeRedis, ownOptions, useRedis } = require('../../support/redis/hooks');
-const { KINDS } = require('../../support/redis/packages');
-const { times } = require('../../support/sync');
+const { afterTest } = require('../support/jest/cleanup');
+const { begin, keyOf, put, textAt } = require('../support/entries');
+const { describeRedis, ownOptions, useRedis } = require('../support/redis/hooks');
+const { KINDS } = require('../support/redis/packages');
+const { times } = require('../support/sync');
 
 const A = keyOf('a', { language: 'en' });
 

@@ -1,11 +1,11 @@
 const { setTimeout: sleep } = require('node:timers/promises');
 const { createCache } = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
-const { startProcess } = require('../../support/fleet');
-const { outcome, serve } = require('../../support/http');
-const { closedAfterTest } = require('../../support/matrix');
-const { describeRedis, ownOptions, useRedis } = require('../../support/redis/hooks');
-const { next, signal, times, until } = require('../../support/sync');
+const { startProcess } = require('../support/fleet');
+const { outcome, serve } = require('../support/http');
+const { closedAfterTest } = require('../support/matrix');
+const { describeRedis, ownOptions, useRedis } = require('../support/redis/hooks');
+const { next, signal, times, until } = require('../support/sync');
 
 const HOST = { Host: 'shop.example' };
 

@@ -1,12 +1,12 @@
 // Redis cannot be reached.
 const { Redis } = require('ioredis');
 const { redisStore } = require('tagstamp/redis');
-const { begin, keyOf, put, textAt } = require('../../support/entries');
-const { closedAfterTest } = require('../../support/matrix');
-const { describeRedis, ownOptions, useRedis } = require('../../support/redis/hooks');
-const { IOREDISES, owned, siteOn, STORE_ERROR } = require('../../support/redis/site');
-const { relayTo } = require('../../support/redis/relay');
-const { until } = require('../../support/sync');
+const { begin, keyOf, put, textAt } = require('../support/entries');
+const { closedAfterTest } = require('../support/matrix');
+const { describeRedis, ownOptions, useRedis } = require('../support/redis/hooks');
+const { IOREDISES, owned, siteOn, STORE_ERROR } = require('../support/redis/site');
+const { relayTo } = require('../support/redis/relay');
+const { until } = require('../support/sync');
 
 const CONNECTIONS = [
   ['a URL', (url) => url],

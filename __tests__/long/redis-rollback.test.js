@@ -1,10 +1,10 @@
 // Redis goes back in time, or has two primaries for a while.
 const { Redis } = require('ioredis');
-const { describeRedis, startRedis } = require('../../support/redis/hooks');
-const { RedisServer, serverVersion } = require('../../support/redis/server');
-const { relayTo } = require('../../support/redis/relay');
-const { owned, siteOn } = require('../../support/redis/site');
-const { until } = require('../../support/sync');
+const { describeRedis, startRedis } = require('../support/redis/hooks');
+const { RedisServer, serverVersion } = require('../support/redis/server');
+const { relayTo } = require('../support/redis/relay');
+const { owned, siteOn } = require('../support/redis/site');
+const { until } = require('../support/sync');
 
 /** A primary with the page in it, and a replica that has been cut loose at that point. */
 async function split() {
