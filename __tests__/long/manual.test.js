@@ -28,8 +28,8 @@ const SNIPPETS = ['README.md', ...readdirSync(`${root}/docs`).map((name) => `doc
 /** The paths that a snippet's application is to cache. */
 const CACHED = {
   'README.md 1': '/products/1',
-  'docs/frameworks.md 1': '/',
-  'docs/frameworks.md 2': '/posts/1',
+  'docs/frameworks.md 1': '/posts/1',
+  'docs/frameworks.md 2': '/',
   'docs/invalidation.md 1': '/posts',
   'docs/request-headers.md 1': '/orders',
   'docs/sharing.md 2': '/api/orders',
