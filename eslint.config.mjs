@@ -10,9 +10,10 @@ const OUT_OF_REACH = {
   observability: ['frameworks', 'response', 'strategies', 'factory'],
   response: ['frameworks', 'memo', 'stores/memory', 'stores/redis', 'sources'],
   memo: ['frameworks', 'response', 'strategies', 'http', 'sources'],
-  sources: ['frameworks', 'response', 'strategies', 'stores', 'factory', 'http'],
+  auto: ['frameworks', 'response', 'memo', 'strategies', 'sources'],
+  sources: ['frameworks', 'auto', 'response', 'strategies', 'stores', 'factory', 'http'],
   engine: [
-    ...['frameworks', 'response', 'memo', 'sources', 'strategies', 'factory', 'http'],
+    ...['frameworks', 'response', 'memo', 'auto', 'sources', 'strategies', 'factory', 'http'],
     ...['node/intercept', 'stores/memory', 'stores/redis'],
   ],
   strategies: ['frameworks', 'response', 'engine', 'stores'],
@@ -57,7 +58,16 @@ const PRIVATE_MEMBER = {
 };
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', '.postgres', '.redis', '.released', '**/.next']),
+  globalIgnores([
+    'dist',
+    'coverage',
+    '.mariadb',
+    '.mongodb',
+    '.postgres',
+    '.redis',
+    '.released',
+    '**/.next',
+  ]),
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'smart'] } },
   {

@@ -2,8 +2,9 @@ const { availableParallelism } = require('node:os');
 
 module.exports = {
   testMatch: ['<rootDir>/__tests__/**/*.test.js'],
-  // `npm run test:long`, `test:nest` and `test:postgres` run these.
+  // `npm run test:auto`, `test:long`, `test:nest` and `test:postgres` run these.
   testPathIgnorePatterns: [
+    '<rootDir>/__tests__/auto/',
     '<rootDir>/__tests__/long/',
     '<rootDir>/__tests__/frameworks/nest/',
     '<rootDir>/__tests__/sources/postgres/',
@@ -11,7 +12,9 @@ module.exports = {
   modulePathIgnorePatterns: [
     '<rootDir>/.released/',
     '<rootDir>/.postgres/',
-    '<rootDir>/examples/recipes/next/',
+    '<rootDir>/.mariadb/',
+    '<rootDir>/.mongodb/',
+    '<rootDir>/examples/recipes/(next|strapi)/',
   ],
   globalSetup: '<rootDir>/__tests__/support/redis/find-redis.js',
   testEnvironment: '<rootDir>/__tests__/support/jest/environment.js',

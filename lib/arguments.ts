@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
+import { types } from 'node:util';
 import { checkFlag, checkNames, checkObject } from './config/check';
 import { show, TagstampError } from './errors';
 import { refuseLooseTags } from './tags';
@@ -29,9 +30,20 @@ export function notAResponse(caller: string, target: unknown): TagstampError {
   return wrong(message);
 }
 
-export function notAmbient(): TagstampError {
-  const message = 'cache.dependsOn() needs the option ambient: createCache({ ambient: true }).';
+export function notAmbient(method: string): TagstampError {
+  const message = `cache.${method}() needs the option ambient: createCache({ ambient: true }).`;
   return new TagstampError('TAGSTAMP_INVALID_OPTION', message);
+}
+
+export function notADate(value: unknown): TagstampError {
+  const given = types.isDate(value) ? 'an invalid Date' : show(value);
+  return wrong(`cache.freshUntil() was given ${given}. It takes a Date, such as post.publishAt.`);
+}
+
+export function checkFunction<Fn>(fn: Fn): Fn {
+  if (typeof fn === 'function') return fn;
+  const example = 'cache.ignore(() => log(entry))';
+  throw wrong(`cache.ignore() was given ${show(fn)}. It takes a function, as in ${example}.`);
 }
 
 /** Catches `app.use(cache.express)`, where the factory method itself is called with `next`. */

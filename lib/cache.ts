@@ -1,7 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { checkListener, isSoft, mountedItself, notAmbient, notAResponse } from './arguments';
-import { refuseMounting, responseOf } from './arguments';
+import { types } from 'node:util';
+import { checkFunction, checkListener, isSoft, mountedItself, notADate } from './arguments';
+import { notAmbient, notAResponse, refuseMounting, responseOf } from './arguments';
 import type { Target } from './arguments';
+import { ignore } from './auto/ignore';
 import { Scope, type Taggable } from './engine/scope';
 import { expressMiddleware, type Middleware } from './frameworks/express/middleware';
 import { fastifyPlugin } from './frameworks/fastify/plugin';
@@ -52,6 +54,13 @@ export interface Cache<Req = AnyRequest> {
    * and does nothing where there is none. It needs the option `ambient`.
    */
   dependsOn: (tags: string | readonly string[]) => void;
+  /**
+   * Like `dependsOn`, for time: the response or the memo that is being made expires no later than `date`.
+   * It changes no header.
+   */
+  freshUntil: (date: Date) => void;
+  /** Runs `fn` and returns its result. What it reads, writes or calls is no part of the rendering. */
+  ignore: <Result>(fn: () => Result) => Result;
   /**
    * Returns a marker to put in a page. Each visitor gets the fragment's own result in its place.
    * `args` has to be JSON. `escape` says where the marker stands: in HTML, which is the default, in a
@@ -114,6 +123,8 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
   const { store, events, invalidator, maxBodyBytes } = state;
   logDecisions(events);
   state.startSources();
+  if ([defaults, ...strategies.map((it) => it.rules)].some(({ ttl }) => ttl === 'auto'))
+    state.auto.start();
   const handler = new RequestHandler();
   let middlewares = 0;
 
@@ -169,9 +180,18 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
     tag: (res, tags, extra?: unknown) =>
       addTags('cache.tag()', responseStateOf('cache.tag()', res), tags, extra),
     dependsOn(tags, extra?: unknown) {
-      if (!state.ambient) throw notAmbient();
+      if (!state.ambient) throw notAmbient('dependsOn');
       addTags('cache.dependsOn()', Scope.current(), tags, extra);
     },
+    freshUntil(date) {
+      if (!state.ambient) throw notAmbient('freshUntil');
+      const scope = Scope.current();
+      const time = types.isDate(date) ? date.getTime() : NaN;
+      if (!Number.isNaN(time)) return scope?.freshUntil(Infinity, time);
+      scope?.skip();
+      throw notADate(date);
+    },
+    ignore: (fn) => ignore(checkFunction(fn)),
     fragment(target, name, args, options) {
       const res = responseOf('cache.fragment()', target) as ServerResponse | undefined;
       const call = checkCall(state, name, args, options);
@@ -179,7 +199,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
       events.error(notAResponse('cache.fragment()', target));
       return fallbackOf(call);
     },
-    memo: memosOf(state, { ttl: defaults.ttl, dryRun: defaults.dryRun ?? false, maxBodyBytes }),
+    memo: memosOf(state.auto, { ...defaults, maxBodyBytes }),
     skip: (res) => responseStateOf('cache.skip()', res).skip(),
     async invalidate(given, options) {
       const soft = isSoft(options);

@@ -17,3 +17,6 @@ export const VARIANT_TENURE = 60_000;
 
 /** In the factory, each reference is a level, and so is each list or object on the way to it. */
 export const DEEPEST_NESTING = 500;
+
+/** Under `ttl: 'auto'`, in milliseconds. */
+export const LONGEST_AUTO_TTL = 365.25 * 24 * 3600 * 1000;

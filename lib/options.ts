@@ -1,4 +1,5 @@
-import { checkCount, checkFlag, checkNames, checkObject, invalid } from './config/check';
+import { checkCount, checkFlag, checkNames, checkObject, checkStrings } from './config/check';
+import { invalid } from './config/check';
 import { LONGEST_TIMER, parseDuration, type Duration } from './config/duration';
 import type { Source } from './engine/source';
 import type { Blueprint } from './factory/blueprint';
@@ -33,8 +34,10 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
   version?: string;
   /** How far behind the handlers' data may be, as on a read replica. */
   lag?: Duration;
-  /** True makes `cache.dependsOn` work. `sources` implies it, and so does a memo. */
+  /** True makes `cache.dependsOn` work. `sources`, `ttl: 'auto'` and a memo imply it. */
   ambient?: boolean;
+  /** Under `ttl: 'auto'`, the hosts whose traffic shapes no page, each as `'host'` or `'host:port'`. */
+  ignoreHosts?: readonly string[];
   /** Data sources that tag and invalidate by themselves, such as `postgres()` from `tagstamp/postgres`. */
   sources?: readonly Source[];
 }
@@ -49,6 +52,7 @@ const OPTIONS = [
   ...POLICY_FIELDS,
   ...['store', 'strategies', 'fragments', 'resources', 'processors', 'classes'],
   ...['maxBodyBytes', 'waitTimeout', 'statusHeader', 'version', 'lag', 'ambient', 'sources'],
+  'ignoreHosts',
 ];
 
 const STORE_METHODS = ['lookup', 'save', 'isCurrent', 'remove', 'invalidate', 'clear', 'close'];
@@ -75,6 +79,7 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
     lag,
     ambient: checkAmbient(fields.ambient, sources),
     sources,
+    ignoreHosts: checkHosts(fields.ignoreHosts ?? []),
   };
 }
 
@@ -92,6 +97,15 @@ function checkAmbient(value: unknown, sources: readonly Source[]): boolean {
     throw invalid('ambient', value, 'true or left out, since sources needs it');
   }
   return checkFlag('ambient', value);
+}
+
+function checkHosts(value: unknown): string[] {
+  return checkStrings('ignoreHosts', value, "['logs.example.com:4318']").map((text, index) => {
+    if (text.startsWith('/')) return text;
+    if (/^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?$/i.test(text)) return text.toLowerCase();
+    const expected = "'host' or 'host:port', such as 'logs.example.com:4318' or '[::1]:4318'";
+    throw invalid(`ignoreHosts[${index}]`, text.includes('@') ? '://' : text, expected);
+  });
 }
 
 function checkVersion(value: unknown): string | undefined {

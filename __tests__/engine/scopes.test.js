@@ -114,6 +114,24 @@ describe('a Fastify page that is made from app.inject()', () => {
     });
   });
 
+  describe.each([
+    ['a dry run', { dryRun: true }, {}],
+    ['bypassed', { bypass: true }, {}],
+    ['no-store', {}, { 'Cache-Control': 'no-store' }],
+  ])('if the inner page is %s', (_kind, policy, headers) => {
+    test.each(['by hand', 'header', 'policy', 'route:/api', 'path:/api'])(
+      'is dropped with the tag %s',
+      async (tag) => {
+        const strategies = { api: { route: '/api', tags: ['policy'], ...policy } };
+        const { cache, get } = await site({ strategies }, { ...headers, 'Cache-Tag': 'header' });
+        await get('/api');
+        const before = [await get('/page'), await get('/page')];
+        await cache.invalidate(tag);
+        expect([...before, await get('/page')]).toEqual(['2', '2', '3']);
+      },
+    );
+  });
+
   test('has the tags of an inner page that a full store has not admitted', async () => {
     const { cache, get } = await site({ store: memoryStore({ maxBytes: 30_000 }) });
     for (let number = 0; number < 40; number++) await get(`/api?${number}`);

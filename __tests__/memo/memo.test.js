@@ -106,7 +106,13 @@ onEachStore(({ makeStore }) => {
       return run;
     });
     const settled = await Promise.allSettled(times(4, () => load()));
-    expect(settled.map(({ value, reason }) => value ?? reason.message)).toEqual(['Down.', 2, 2, 2]);
+    expect(settled.map(({ value, reason }) => value ?? reason.message)).toEqual(['Down.', 2, 3, 4]);
+  });
+
+  test("takes Fastify's query, which inherits from an empty object", async () => {
+    const load = newCache().memo('load', counter());
+    const query = () => Object.assign(Object.create(Object.create(null)), { id: '1' });
+    expect([await load(query()), await load(query())]).toEqual([1, 1]);
   });
 
   test('arguments count as they were at the call', async () => {

@@ -3,19 +3,20 @@
 import http from 'node:http';
 import express from 'express';
 import pg from 'pg';
-import { createCache } from '../../dist/index.js';
+import { createCache, memoryStore } from '../../dist/index.js';
 import { postgres } from '../../dist/postgres.js';
 import { migrate, openModels } from '../../examples/blog/models.js';
 import { blogRoutes } from '../../examples/blog/routes.js';
 import { announce } from '../support/running.js';
 
-const { url, mode } = JSON.parse(process.argv[2]);
+const { url, mode, ttl = '1y', admission } = JSON.parse(process.argv[2]);
 const models = openModels(url);
 await migrate(models);
 
 const app = express();
 const sources = mode === 'tracked' ? [postgres(pg, { connection: url })] : [];
-if (mode !== 'uncached') app.use(createCache({ ttl: '1y', sources }).express());
+if (mode !== 'uncached')
+  app.use(createCache({ ttl, sources, store: memoryStore({ admission }) }).express());
 await sources[0]?.install();
 
 const pool = new pg.Pool({ connectionString: url });

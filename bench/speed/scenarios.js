@@ -2,6 +2,7 @@
 import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { auto } from './auto.js';
 import { blog } from './blog.js';
 import { commandFor, Contender } from './contender.js';
 import { crawler } from './crawler.js';
@@ -115,4 +116,14 @@ async function memory({ node, redis }) {
   return figures;
 }
 
-export const SCENARIOS = { zipf, crawler, memos, latency, invalidation, memory, blog, postgres };
+export const SCENARIOS = {
+  zipf,
+  crawler,
+  memos,
+  latency,
+  invalidation,
+  memory,
+  blog,
+  auto,
+  postgres,
+};

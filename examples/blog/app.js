@@ -10,7 +10,7 @@ exports.createBlog = async function createBlog(url) {
   await migrate(models);
 
   const db = postgres(pg, { connection: url });
-  const cache = createCache({ ttl: '1y', sources: [db] });
+  const cache = createCache({ ttl: 'auto', sources: [db] });
   await db.install();
   return express().use(cache.express(), blogRoutes(models));
 };

@@ -4,6 +4,7 @@ import https from 'node:https';
 import { finished } from 'node:stream/promises';
 import { messageOrCode } from '../errors';
 import { linesOf, textOf, type Headers } from '../http/fields';
+import { EXPLAIN } from '../http/headers/cache-status';
 import { nameOf } from '../http/headers/cookies';
 import { performance } from '../node/timers';
 import { explain, type Explanation } from './explain';
@@ -23,7 +24,7 @@ export async function check({ operands, header = [], timeout }: CommandLine): Pr
   const url = URL.canParse(target) ? new URL(target) : undefined;
   if (!url || !/^https?:$/.test(url.protocol))
     throw new CliError('The URL must begin with http:// or https://.');
-  const headers = headersOf(header);
+  const headers = { pragma: EXPLAIN, ...headersOf(header) };
 
   const first = await request(url, headers, timeout);
   const second = await request(url, headers, timeout);

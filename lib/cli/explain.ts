@@ -1,4 +1,5 @@
 import { parseList, Token } from 'structured-headers';
+import type { Unfollowed } from '../engine/unfollowed';
 import { REASONS, type Reason } from '../http/reason';
 import { tried } from '../util';
 
@@ -17,6 +18,28 @@ const ABSENT = uncached(
   'The response has no Cache-Status from tagstamp.',
   'The cache may not be mounted before this route, earlier middleware may have answered, statusHeader may be false, or a proxy may remove the header.',
 );
+
+const FOR_TRAFFIC = 'Set fallbackTtl. For a logger, list its host in ignoreHosts instead.';
+
+const CAUSES: Record<Unfollowed['kind'], [deed: string, remedy: string]> = {
+  service: [
+    'called a service that gave no answer with a lifetime, or one that may not be shared',
+    `${FOR_TRAFFIC} If the service sends max-age, neither is needed.`,
+  ],
+  connection: ['used a connection that reports no changes, such as one to Redis', FOR_TRAFFIC],
+  sql: [
+    'ran SQL that depends on the clock, a function or a table without triggers',
+    "Set fallbackTtl, or add the function or the table to the source's ignore.",
+  ],
+  unfinished: [
+    'ended while a query or a memo was running, or after one had failed',
+    'Start work that nothing waits for in cache.ignore().',
+  ],
+  nothing: [
+    'read nothing that reports its changes',
+    'Give it a tag, a fallbackTtl or a fixed ttl.',
+  ],
+};
 
 export function explain(header: string, status: number): Explanation {
   const given = parametersIn(header);
@@ -43,6 +66,12 @@ export function explain(header: string, status: number): Explanation {
     const remedy =
       'Mend the handler. With staleIfError, an earlier page would take the place of a failure.';
     return uncached(detail, 'The handler failed, and nothing was stored.', remedy);
+  }
+  const kind = given.get('cause') as keyof typeof CAUSES;
+  if (detail === 'untracked' && Object.hasOwn(CAUSES, kind)) {
+    const [deed, remedy] = CAUSES[kind];
+    const meaning = `The handler answered, and nothing was stored. Under ttl: 'auto', it ${deed}.`;
+    return uncached(detail, meaning, `${remedy} The cache's error event has the names.`);
   }
   const [cause, remedy] = Object.hasOwn(REASONS, detail)
     ? REASONS[detail as Reason]

@@ -19,6 +19,10 @@ export function parseDuration(option: string, value: unknown): number {
   return milliseconds === 0 ? 0 : Math.min(Math.max(Math.round(milliseconds), 1), LONGEST);
 }
 
+export function parseTtl(option: string, value: unknown): number | 'auto' {
+  return value === 'auto' ? value : parseDuration(option, value);
+}
+
 function read(value: unknown): number | undefined {
   if (typeof value === 'number') return value * 1000;
   if (typeof value !== 'string') return undefined;

@@ -75,6 +75,7 @@ export class Engine {
   async close(): Promise<void> {
     this.events.close();
     for (const stop of this.#stoppers) stop();
+    this.#stoppers.clear();
     await Promise.all(this.sources.map((source) => source.close()));
     // A running computation may read what only a patch would have seen.
     this.noteLapse();

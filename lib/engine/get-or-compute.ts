@@ -11,16 +11,25 @@ import { Found } from './found';
 import { lookUp } from './look-up';
 import { Scope, type Taggable } from './scope';
 
+export interface Watch {
+  /** Returns how long the result lasts, in milliseconds. Without `tags`, there is no result. */
+  end(tags?: ReadonlySet<string>): number;
+}
+
 export interface Task<Value> {
   key: Key;
   /** In milliseconds. */
   ttl: number;
+  /** Present if the result may have a shorter life, by what it has read. Called before `compute`. */
+  watch?: (scope: Scope) => Watch;
   /** The tags that are known before `compute` runs. Called only for a miss. */
   tags(): string[];
   /** `body` is absent if the value cannot be stored. */
   compute(): Promise<{ value: Value; body?: Buffer }>;
   decode(body: Buffer): Value;
 }
+
+type Work<Value> = Omit<Task<Value>, 'key' | 'decode'>;
 
 /** Rejects only if the task does. If the store fails, the task is computed. */
 export async function getOrCompute<Value>(
@@ -60,12 +69,10 @@ export async function getOrCompute<Value>(
 }
 
 /** Stores nothing. The enclosing scope still takes on the task's tags and lifetime. */
-export async function computeOnly<Value>(
-  engine: Engine,
-  task: Omit<Task<Value>, 'key' | 'decode'>,
-): Promise<Value> {
-  const { scope, value } = await compute(engine, task, task.tags());
-  scope.freshUntil(Date.now() + task.ttl);
+export async function computeOnly<Value>(engine: Engine, task: Work<Value>): Promise<Value> {
+  const { scope, value, ttl } = await compute(engine, task, task.tags());
+  if (ttl > 0 || !task.watch) scope.freshUntil(Infinity, Date.now() + ttl);
+  if (ttl <= 0 || scope.untracked) scope.passUnfollowed();
   return value;
 }
 
@@ -87,12 +94,20 @@ class Tags implements Taggable {
   }
 }
 
-async function compute<Value>(engine: Engine, task: Pick<Task<Value>, 'compute'>, known: string[]) {
+async function compute<Value>(engine: Engine, task: Work<Value>, known: string[]) {
   const tags = new Tags();
   const scope = new Scope(tags, engine, Scope.current());
   scope.addTags(known);
+  const watch = task.watch?.(scope);
   try {
-    return { scope, tags, ...(await scope.run(() => task.compute())) };
+    const result = await scope.run(() => task.compute());
+    return { scope, tags, ...result, ttl: Math.min(task.ttl, watch?.end(tags.all) ?? Infinity) };
+  } catch (error) {
+    // The caller may show something else in the result's place.
+    scope.unfollowed?.add({ kind: 'unfinished', deed: 'used a memo that failed' });
+    scope.passUnfollowed();
+    watch?.end();
+    throw error;
   } finally {
     scope.end();
   }
@@ -106,16 +121,17 @@ async function computeAndSave<Value>(
 ): Promise<Value> {
   const checksum = engine.lag?.before(found.checksum, found.at) ?? found.checksum;
   const computing = compute(engine, task, computation.tags());
-  // One of the waiters then computes for the rest.
-  computing.catch(() => computation.abandon());
-  const { scope, tags, value, body } = await computing;
+  // The waiters then compute side by side. In turn, they would wait for each other's failures.
+  computing.catch(() => computation.abandon('failed'));
+  const { scope, tags, value, body, ttl } = await computing;
 
   const bornAt = found.now();
-  scope.freshUntil(bornAt + task.ttl);
-  const { expiresAt, untracked } = scope;
+  if (ttl > 0) scope.freshUntil(bornAt + ttl);
+  const [expiresAt, { untracked }] = [ttl > 0 ? scope.expiry(bornAt) : bornAt, scope];
   const isStorable = body && !tags.isSkipped && !tagLimitReason(tags.all) && expiresAt > bornAt;
   if (!isStorable || untracked) {
     if (isStorable) scope.reportUntracked();
+    if (ttl <= 0 || untracked) scope.passUnfollowed();
     computation.abandon('not stored');
     return value;
   }

@@ -27,14 +27,14 @@ export class Lag {
     events.watch('invalidate', () => this.#note(store.clock.position));
   }
 
-  /** The checksum of one lag ago, or else an earlier one. `now` is the store's time. */
-  before(current: Checksum, now: number): Checksum {
+  /** The checksum of one lag and `more` milliseconds ago, or else an earlier one. `now` is the store's time. */
+  before(current: Checksum, now: number, more = 0): Checksum {
     this.#note(current);
     const { position, start } = this.store.clock;
-    const then = performance.now() - this.milliseconds;
+    const then = performance.now() - this.milliseconds - more;
     const reached = Math.max(
       this.#readings.findLast(({ at }) => at <= then)?.stamp ?? 0,
-      lastStampBefore(now - this.milliseconds),
+      lastStampBefore(now - this.milliseconds - more),
       this.#hasLostLog || position.epoch !== current.epoch ? 0 : start,
     );
     return reached < current.stamp ? { epoch: current.epoch, stamp: reached } : current;

@@ -1,11 +1,9 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { storage } from '../node/context';
 import { performance } from '../node/timers';
 import type { Entry } from '../stores/store';
 import type { Engine } from './engine';
 import type { Source } from './source';
-
-/** It costs nothing until the first scope runs in it. */
-const storage = new AsyncLocalStorage<Scope | undefined>();
+import type { Unfollowed } from './unfollowed';
 
 /** What a scope is for: a response, or a memo's result. */
 export interface Taggable {
@@ -26,19 +24,32 @@ export class Scope {
   readonly sourceVersions = new Set<string>();
   /** When the first of the things that it has read expires, on the store's clock. */
   expiresAt = Infinity;
+  /** The same on this process's clock. */
+  deadline = Infinity;
+  /** `auto` under `ttl: 'auto'`. An `arrival` is what comes before a cache with that, and is not stored itself. */
+  mode: 'fixed' | 'auto' | 'arrival' = 'fixed';
+  /** Present if this scope, or one around it, is not `fixed`. These go up only by `passUnfollowed`. */
+  unfollowed: Set<Unfollowed> | undefined;
   #untracked: string | undefined;
   /** By explanation. */
   #reports: Map<string, () => void> | undefined;
   /** Dropped at the end, since a timer or a socket that the computation has made keeps this object alive. */
   #owner: Taggable | undefined;
   #engine: Engine;
-  readonly #parent: Scope | undefined;
+  #parent: Scope | undefined;
 
   /** The innermost scope of this async context that has not ended. */
   static current(): Scope | undefined {
-    let scope = storage.getStore();
+    const context = storage.getStore() as Scope | Aside | undefined;
+    let scope = context instanceof Aside ? context.scope : context;
     while (scope && !scope.#owner) scope = scope.#parent;
     return scope;
+  }
+
+  /** The current scope, if its lifetime or that of one around it follows from all its traffic. */
+  static watched(): Scope | undefined {
+    const scope = Scope.current();
+    return scope?.unfollowed && scope.mode !== 'arrival' ? scope : undefined;
   }
 
   constructor(owner: Taggable, engine: Engine, parent: Scope | undefined) {
@@ -46,20 +57,41 @@ export class Scope {
     this.#engine = engine;
     this.sources = engine.sources;
     this.#parent = parent;
+    if (parent?.unfollowed) this.unfollowed = new Set();
     if (parent && !parent.#canFollow(engine)) parent.skip();
+  }
+
+  setMode(mode: 'auto' | 'arrival', sources = this.sources): void {
+    [this.mode, this.sources] = [mode, sources];
+    this.unfollowed ??= new Set();
   }
 
   /** Another cache stores the result, so its sources decide, from the time of its own lookup. */
   handOver(engine: Engine): void {
-    this.#engine = engine;
+    [this.#engine, this.mode] = [engine, 'fixed'];
+    this.#forgetTraffic();
     if (engine.sources === this.sources || engine.sources.length === 0) return;
     this.sources = engine.sources;
     this.beganAt = performance.now();
   }
 
+  /** Takes on what an `arrival` has read, and what it will yet read. The caller adds its tags so far. */
+  adopt(arrival: Scope): void {
+    arrival.#forgetTraffic();
+    for (const version of arrival.sourceVersions) this.addTags([], version);
+    for (const read of arrival.unfollowed ?? []) this.unfollowed?.add(read);
+    for (const [why, report] of arrival.#reports ?? []) this.markAsUntracked(why, report);
+    if (arrival.#untracked) this.markAsUntracked(arrival.#untracked);
+    this.freshUntil(arrival.expiresAt, arrival.deadline);
+    [arrival.#parent, arrival.unfollowed] = [this, this.unfollowed];
+  }
+
   /** Why a source cannot tell all that the result depends on. */
   get untracked(): string | undefined {
-    return this.sources.find((source) => source.blindSpot)?.blindSpot ?? this.#untracked;
+    const known = this.sources.find((source) => source.blindSpot)?.blindSpot ?? this.#untracked;
+    if (known !== undefined || this.mode !== 'fixed' || !this.unfollowed) return known;
+    const read = [...this.unfollowed].find(({ needsAuto }) => needsAuto);
+    return read && `The handler ${read.deed}.`;
   }
 
   run<Result>(work: () => Result): Result {
@@ -72,9 +104,35 @@ export class Scope {
     this.#parent?.addTags(tags, sourceVersion);
   }
 
-  freshUntil(time: number): void {
-    this.expiresAt = Math.min(this.expiresAt, time);
-    this.#parent?.freshUntil(time);
+  freshUntil(expiresAt: number, deadline = Infinity): void {
+    this.expiresAt = Math.min(this.expiresAt, expiresAt);
+    this.deadline = Math.min(this.deadline, deadline);
+    this.#parent?.freshUntil(expiresAt, deadline);
+  }
+
+  /** The earlier of `expiresAt` and `deadline`, given the store's time now. */
+  expiry(now: number): number {
+    return Math.min(this.expiresAt, now + this.deadline - Date.now());
+  }
+
+  /** For an answer that the computation may give up on. Returns the function to call when it has come. */
+  expect(what: string): () => void {
+    const reads = this.mode === 'arrival' ? undefined : this.unfollowed;
+    if (!reads) return noop;
+    const remedy = 'If nothing waits for it, start it in cache.ignore().';
+    const deed = `ended while ${what} was still running`;
+    const read: Unfollowed = { kind: 'unfinished', deed, remedy, isPending: true };
+    reads.add(read);
+    return () => reads.delete(read);
+  }
+
+  /** Call it if the result is not stored, and so has no lifetime that would stand for these reads. */
+  passUnfollowed(reads: Iterable<Unfollowed> = this.unfollowed ?? []): void {
+    const parent = this.#parent;
+    for (const read of reads) {
+      if (parent?.unfollowed) parent.unfollowed.add({ ...read, isInherited: true });
+      else if (read.needsAuto) parent?.markAsUntracked(`The handler ${read.deed}.`);
+    }
   }
 
   /** The computation has used an entry, and so depends on all that the entry does. */
@@ -110,6 +168,12 @@ export class Scope {
     this.#owner = undefined;
   }
 
+  /** Traffic from before a cache middleware, such as a session's lookup, is repeated on every hit. */
+  #forgetTraffic(): void {
+    for (const read of this.unfollowed ?? [])
+      if (read.kind !== 'sql') this.unfollowed?.delete(read);
+  }
+
   /** Another cache's tags mean something here only in the same log, and without a source or a lag. */
   #canFollow(other: Engine): boolean {
     const { store, lag } = this.#engine;
@@ -118,8 +182,25 @@ export class Scope {
   }
 }
 
-export function outsideScope<Result>(work: () => Result): Result {
-  return storage.getStore() ? storage.run(undefined, work) : work();
+const noop = (): void => undefined;
+
+/** A context that is no scope itself: that of a connection's events, or of `cache.ignore()`. */
+export class Aside {
+  constructor(
+    /** The scope that stays current. */
+    readonly scope: Scope | undefined,
+    /** Tells a scope that it has been given something from that connection. */
+    readonly touch?: (scope: Scope) => void,
+  ) {}
+}
+
+export const IGNORED = new Aside(undefined);
+
+/** When a source last saw a read that belonged to no scope, by `performance.now()`. */
+export let strayReadAt = -Infinity;
+
+export function noteStrayRead(): void {
+  if (storage.getStore() !== IGNORED) strayReadAt = performance.now();
 }
 
 /** Makes a callback run in the current scope, or in none, whoever calls it. */

@@ -52,3 +52,15 @@ export interface SourceHost {
   readonly invalidator: Invalidator;
   readonly checkpoints: Checkpoints;
 }
+
+const FOLLOWED_BY = Symbol('tagstamp source');
+
+/** @internal Says that a kind of source sees all that is sent on a socket. */
+export function markAsFollowed(socket: object, kind: string): void {
+  Reflect.set(socket, FOLLOWED_BY, kind);
+}
+
+/** @internal */
+export function isFollowed(socket: object, sources: readonly Source[]): boolean {
+  return FOLLOWED_BY in socket && sources.some(({ kind }) => kind === socket[FOLLOWED_BY]);
+}

@@ -109,6 +109,10 @@ export const REASONS = {
     'The handler ran SQL whose result may change without an invalidation.',
     'The explanation of the miss event, or DEBUG=tagstamp, names the table or the function.',
   ],
+  untracked: [
+    "Under ttl: 'auto', the page read something that reports no changes, or read nothing.",
+    "The cache's error event, or DEBUG=tagstamp, names the host or the function. Set fallbackTtl, or leave a logger out with ignoreHosts or cache.ignore().",
+  ],
   'not-admitted': [
     'The memory store is full, and stores a page only when it misses again.',
     'Ask again, or raise maxBytes.',

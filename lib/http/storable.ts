@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { LONGEST_AUTO_TTL } from '../limits';
 import { namesIn, textOf, type Headers } from './fields';
 import { initialAge, longestWindow, staleWindows, statedLifetime } from './freshness';
 import type { StaleWindows } from './freshness';
@@ -16,7 +17,7 @@ interface StorageContext {
   policy: StaleWindows & {
     cookies: IgnoredCookies;
     override: boolean;
-    ttl: number | undefined;
+    ttl: number | 'auto' | undefined;
     statuses: readonly number[];
   };
 }
@@ -32,6 +33,8 @@ export interface HandlerResponse {
 /** The terms on which a response may be stored. */
 export interface StorageTerms extends StaleWindows {
   lifetime: number;
+  /** True if the lifetime is only the longest that `ttl: 'auto'` may give. */
+  isAuto: boolean;
   age: number;
   /** The directive that lets personal requests share the response, if one does. */
   sharedBy: 'public' | 's-maxage' | undefined;
@@ -80,8 +83,10 @@ export function storable(
   const isMeant = stated !== undefined && answer.hasOwnLifetime;
   if (!isMeant && !given.policy.statuses.includes(status)) return 'status';
   const isNoCache = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
-  const ttl = isNoCache ? 0 : (stated ?? given.policy.ttl);
-  if (ttl === undefined) return 'no-ttl';
+  const chosen = isNoCache ? 0 : (stated ?? given.policy.ttl);
+  if (chosen === undefined) return 'no-ttl';
+  const isAuto = chosen === 'auto';
+  const ttl = isAuto ? LONGEST_AUTO_TTL : chosen;
 
   const age = initialAge(headers, now);
   const lifetime = override ? age + ttl : ttl;
@@ -90,7 +95,7 @@ export function storable(
   const isUsable = conditions !== undefined || age < lifetime + longestWindow(windows);
   if (!isUsable) return isNoCache ? 'no-cache' : 'expired';
   const { staleWhileRevalidate, staleIfError } = windows;
-  return { lifetime, age, sharedBy, conditions, staleWhileRevalidate, staleIfError };
+  return { lifetime, isAuto, age, sharedBy, conditions, staleWhileRevalidate, staleIfError };
 }
 
 /** Node also names 418 and 509, which no specification defines. */

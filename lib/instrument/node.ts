@@ -61,12 +61,14 @@ export function allowChunkedEncoding(res: ServerResponse): void {
   if ('_removedTE' in res) res._removedTE = false;
 }
 
-/**
- * Defines properties on the socket of a server's HTTP/2 session. `session.socket` is a proxy, and
- * `valueOf` gets its target. If that fails, this throws, and the subrequest is not sent.
- */
+/** `session.socket` is a proxy, and `valueOf` gets its target. */
+export function socketOfSession({ socket }: Http2Session): Socket {
+  return (socket as { valueOf(): unknown }).valueOf() as Socket;
+}
+
+/** For a server's HTTP/2 session. If that fails, this throws, and the subrequest is not sent. */
 export function defineOnSessionSocket(session: Http2Session, fields: PropertyDescriptorMap): void {
-  Object.defineProperties(session.socket.valueOf(), fields);
+  Object.defineProperties(socketOfSession(session), fields);
   const isDefined = session.socket.remotePort === fields.remotePort?.value;
   if (!isDefined) throw unsupported('Node', "the target of an HTTP/2 session's socket");
 }
@@ -96,4 +98,9 @@ export function guardSend(res: ServerResponse, mayPass: (data: unknown) => boole
   const send = response._send.bind(res);
   const guarded: Send = (data, ...rest) => mayPass(data) && send(data, ...rest);
   response._send = guarded;
+}
+
+/** The name that a client's socket was told to connect to. Without it, its address has to do. */
+export function hostOf(socket: Socket): string | undefined {
+  return (socket as { _host?: string | null })._host ?? socket.remoteAddress;
 }

@@ -10,6 +10,7 @@ interface Patch {
   name: string;
   original: AnyFunction;
   proxy: AnyFunction;
+  isInherited: boolean;
 }
 
 let patches: Patch[] = [];
@@ -19,23 +20,24 @@ let holders = 0;
 export let undoings = 0;
 
 /**
- * Wraps a method on the object that defines it, unless that has been done. Returns the original, or
+ * Wraps a method on the object that defines it, or else on `owner`, unless that has been done. Returns the original, or
  * `undefined` if there is no such method.
  */
 export function patch<Fn extends AnyFunction>(
   object: object,
   name: string,
   hook: Hook<Fn>,
+  owner = ownerOf(object, name),
 ): Fn | undefined {
-  const owner = ownerOf(object, name);
   const known = patches.find((it) => it.owner === owner && it.name === name);
   const original = (known?.original ?? Reflect.get(object, name)) as Fn | undefined;
   if (known || !owner || !original) return original;
 
   const proxy = new Proxy(original, { apply: hook });
+  const isInherited = !Object.hasOwn(owner, name);
   // `Reflect.set` does not throw if the object is frozen.
   Reflect.set(owner, name, proxy);
-  patches.push({ owner, name, original, proxy });
+  patches.push({ owner, name, original, proxy, isInherited });
   return original;
 }
 
@@ -57,13 +59,21 @@ export function holdPatches(): () => void {
 /** A patch that other code has wrapped since has to stay, or that wrapper would be lost. */
 function undo(): void {
   undoings += 1;
-  patches = patches.filter(
-    ({ owner, name, original, proxy }) =>
-      Reflect.get(owner, name) !== proxy || !Reflect.set(owner, name, original),
-  );
+  patches = patches.filter(({ owner, name, original, proxy, isInherited }) => {
+    if (Reflect.get(owner, name) !== proxy) return true;
+    return !(isInherited
+      ? Reflect.deleteProperty(owner, name)
+      : Reflect.set(owner, name, original));
+  });
 }
 
 function ownerOf(object: object | null, name: string): object | undefined {
   if (!object || Object.hasOwn(object, name)) return object ?? undefined;
   return ownerOf(Object.getPrototypeOf(object) as object | null, name);
+}
+
+/** The exports of each loaded module whose file matches, as when packages depend on several versions. */
+export function loadedCopiesOf(file: RegExp): unknown[] {
+  const names = Object.keys(require.cache).filter((name) => file.test(name));
+  return names.map((name): unknown => require.cache[name]?.exports);
 }

@@ -2,15 +2,19 @@
 // patch, `structuredClone(req.headers)` and posting the headers to a worker would throw.
 import { types } from 'node:util';
 import { MessagePort } from 'node:worker_threads';
-import { patch } from './patch';
+import { patch, undoings } from './patch';
 
 type Clone = (value: unknown, ...rest: unknown[]) => unknown;
 
 /** Our proxies claim to have this key. */
 export const IS_OURS = Symbol('tagstamp proxy');
 
+let patchedAfter: number | undefined;
+
 /** A call that works is left alone. One that fails on our proxy is repeated with a plain copy. */
 export function allowCloning(): void {
+  if (patchedAfter === undoings) return;
+  patchedAfter = undoings;
   patch(globalThis, 'structuredClone', cloneOrRetry);
   patch(MessagePort.prototype, 'postMessage', cloneOrRetry);
 }

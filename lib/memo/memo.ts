@@ -1,9 +1,12 @@
 // `cache.memo()`: a function whose results are cached. It is the engine's small client.
+import type { Auto } from '../auto/auto';
+import { watchMemo } from '../auto/memo';
 import { checkNames, checkObject, invalid } from '../config/check';
-import { parseDuration, type Duration } from '../config/duration';
-import type { Engine } from '../engine/engine';
+import { parseDuration, parseTtl, type Duration } from '../config/duration';
 import { computeOnly, getOrCompute } from '../engine/get-or-compute';
+import { Scope } from '../engine/scope';
 import { show, TagstampError } from '../errors';
+import { LONGEST_AUTO_TTL } from '../limits';
 import { keyOf } from '../stores/store';
 import { checkTags } from '../tags';
 import { decode, encode, NotPlain } from './plain-data';
@@ -12,21 +15,25 @@ import { decode, encode, NotPlain } from './plain-data';
 const FORMAT = 1;
 
 export interface MemoOptions<Args extends unknown[] = never[]> {
-  /** Default: the cache's `ttl`. */
+  /** A duration or `'auto'`. Default: the cache's `ttl`. */
   ttl?: Duration;
+  /** As in a policy. Default: the cache's. */
+  fallbackTtl?: Duration;
   /** Tags for each result, beside `memo:<name>` and those of what the function reads. */
   tags?: string | readonly string[] | ((...args: Args) => string | readonly string[]);
 }
 
 /** @internal What a memo takes from the cache's options. */
 export interface MemoDefaults {
-  ttl: number | undefined;
-  dryRun: boolean;
+  ttl?: number | 'auto';
+  fallbackTtl?: number;
+  dryRun?: boolean;
   maxBodyBytes: number;
 }
 
 /** @internal Makes one cache's `memo`. */
-export function memosOf(engine: Engine, defaults: MemoDefaults) {
+export function memosOf(auto: Auto, defaults: MemoDefaults) {
+  const { engine } = auto;
   const sources = engine.sources.map(({ kind }) => kind);
 
   return function memo<Args extends unknown[], Result>(
@@ -36,7 +43,10 @@ export function memosOf(engine: Engine, defaults: MemoDefaults) {
   ): (...args: Args) => Promise<Awaited<Result>> {
     type Value = Awaited<Result>;
     checkArguments(name, fn);
-    const { ttl, tagsOf } = checkOptions(`cache.memo(${show(name)})`, options, defaults.ttl);
+    const owner = `cache.memo(${show(name)})`;
+    const { ttl: given, fallbackTtl, tagsOf } = checkOptions(owner, options, defaults);
+    const ttl = given === 'auto' ? LONGEST_AUTO_TTL : given;
+    const watch = given === 'auto' ? watchMemo(auto, name, fallbackTtl) : undefined;
     // A result that was made without a source lacks its tags.
     const prefix = `memo ${FORMAT} ${JSON.stringify([name, engine.version, sources])} `;
     const refused = new Set<string>();
@@ -72,21 +82,27 @@ export function memosOf(engine: Engine, defaults: MemoDefaults) {
 
     const decodeResult = (body: Buffer): Value => decode(body.toString()) as Value;
 
-    return function memoized(...args) {
+    function call(args: Args): Promise<Value> {
       const text = textOf('arguments', args);
       // A copy, since the caller may change its arguments while the store is asked.
       const own = (): Args => (text === undefined ? args : (decode(text) as Args));
       const tags = (): string[] => [`memo:${name}`, ...tagsOf(own())];
       if (text === undefined || ttl === 0 || defaults.dryRun)
-        return computeOnly(engine, { ttl, tags, compute: () => compute(own()) });
+        return computeOnly(engine, { ttl, watch, tags, compute: () => compute(own()) });
       const key = keyOf(prefix + text);
       return getOrCompute(engine, {
         key,
         ttl,
+        watch,
         tags,
         compute: () => compute(own()),
         decode: decodeResult,
       });
+    }
+
+    return function memoized(...args) {
+      const ended = Scope.watched()?.expect(`the memo ${show(name)}`);
+      return ended ? call(args).finally(ended) : call(args);
     };
   };
 }
@@ -100,18 +116,22 @@ function checkArguments(name: unknown, fn: unknown): void {
 function checkOptions<Args extends unknown[]>(
   owner: string,
   options: MemoOptions<Args>,
-  defaultTtl: number | undefined,
-): { ttl: number; tagsOf: (args: Args) => string[] } {
+  defaults: MemoDefaults,
+): { ttl: number | 'auto'; fallbackTtl: number; tagsOf: (args: Args) => string[] } {
   const fields = checkObject(`${owner}: options`, options, "{ ttl: '5m' }");
-  checkNames(owner, fields, ['ttl', 'tags']);
+  checkNames(owner, fields, ['ttl', 'fallbackTtl', 'tags']);
   const ttl =
-    fields.ttl === undefined ? defaultTtl || undefined : parseDuration(`${owner}: ttl`, fields.ttl);
+    fields.ttl === undefined ? defaults.ttl || undefined : parseTtl(`${owner}: ttl`, fields.ttl);
   if (ttl === undefined)
     throw invalid(`${owner}: ttl`, ttl, "a duration such as '5m', since the cache has no ttl");
+  const fallbackTtl =
+    fields.fallbackTtl === undefined
+      ? (defaults.fallbackTtl ?? 0)
+      : parseDuration(`${owner}: fallbackTtl`, fields.fallbackTtl);
 
   const { tags = [] } = options;
   if (typeof tags === 'function')
-    return { ttl, tagsOf: (args) => checkTags(`${owner}: tags`, tags(...args)) };
+    return { ttl, fallbackTtl, tagsOf: (args) => checkTags(`${owner}: tags`, tags(...args)) };
   const fixed = checkTags(`${owner}: tags`, tags);
-  return { ttl, tagsOf: () => fixed };
+  return { ttl, fallbackTtl, tagsOf: () => fixed };
 }

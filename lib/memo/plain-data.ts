@@ -72,16 +72,18 @@ function encodeObject(value: object, ancestors: object[]): string {
     return marked(kind, `"${value.toString('base64')}"`);
 
   const owned = Reflect.ownKeys(value).length;
-  if (isPlainObject(value) && (!prototype || Object.hasOwn(prototype, 'isPrototypeOf'))) {
+  // Fastify's `query` and `params` inherit from an empty object.
+  const isDictionary = !prototype || Reflect.ownKeys(prototype).length === 0;
+  if (isPlainObject(value) && (isDictionary || Object.hasOwn(prototype, 'isPrototypeOf'))) {
     const names = Object.keys(value);
     if (names.length !== owned) throw new NotPlain('an object with a symbol or a hidden property');
-    const isAsJson = prototype && !('$' in value);
+    const isAsJson = !isDictionary && !('$' in value);
     const members = names.map(
       (name) => JSON.stringify(name) + (isAsJson ? ':' : ',') + member(value[name], name),
     );
     if (isAsJson) return `{${members.join()}}`;
     return marked(
-      prototype ? 'Object' : 'Dictionary',
+      isDictionary ? 'Dictionary' : 'Object',
       `[${members.map((it) => `[${it}]`).join()}]`,
     );
   }

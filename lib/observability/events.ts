@@ -30,8 +30,8 @@ export interface Mismatch {
 export interface CacheEvents {
   hit: RequestEvent & { kind: HitKind };
   /**
-   * `reason` says why the response is not being stored, if it is not. For `untracked-sql`,
-   * `explanation` names the table or the function.
+   * `reason` says why the response is not being stored, if it is not. For `untracked` and
+   * `untracked-sql`, `explanation` names the host, the table or the function.
    */
   miss: RequestEvent & { reason: Reason | undefined; explanation?: string };
   /** `header` is the one that gave the reason `credential-header`. */

@@ -94,7 +94,7 @@ export class RequestHandler {
 
     const other = context.cache.inFlight.find(lookup);
     if (!other && !isAdmitted(lookup)) {
-      context.state.markAsNotAdmitted();
+      context.markAsNotAdmitted();
       if (!needsObserving(context)) return runUnrecorded(lookup);
     }
     if (!other || !budget.spend()) return this.#render(context, lookup, budget);
@@ -133,7 +133,7 @@ export class RequestHandler {
       return new Rendering(context, lookup, inFlight, hitForMiss, onIgnoredQuery).run();
     };
     const { kind, cleanUrl, isForced } = lookup.policy;
-    const mayBeStored = cleanUrl === undefined && kind !== 'dry-run' && !state.isNotAdmitted;
+    const mayBeStored = cleanUrl === undefined && kind !== 'dry-run' && !context.isNotAdmitted;
     const isForOthers = context.wantsWholeBody && mayBeStored;
     if (!isForOthers || hasClientLeft(context.req)) return run();
 

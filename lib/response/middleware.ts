@@ -1,3 +1,4 @@
+import { Auto } from '../auto/auto';
 import { Engine, type EngineSettings } from '../engine/engine';
 import { soon } from '../node/timers';
 import type { Chooser } from '../strategies/chooser';
@@ -8,6 +9,7 @@ import type { FragmentDefinition } from './fragments/definitions';
 export interface CacheSettings extends EngineSettings {
   maxBodyBytes: number;
   statusHeader: boolean;
+  ignoreHosts: readonly string[];
   fragments: ReadonlyMap<string, FragmentDefinition>;
 }
 
@@ -16,13 +18,21 @@ export class CacheState extends Engine {
   readonly maxBodyBytes: number;
   readonly statusHeader: boolean;
   readonly fragments: CacheSettings['fragments'];
+  readonly auto: Auto;
   readonly variantCounts = new VariantCounts(this.events);
+  /** True once a request has gone on from one of this cache's middlewares to another cache middleware. */
+  hasInnerMiddleware = false;
 
   constructor(settings: CacheSettings) {
     super(settings);
     this.maxBodyBytes = settings.maxBodyBytes;
     this.statusHeader = settings.statusHeader;
     this.fragments = settings.fragments;
+    this.auto = new Auto(this, settings.ignoreHosts);
+  }
+
+  noteInnerMiddleware(): void {
+    this.hasInnerMiddleware = true;
   }
 }
 
@@ -40,6 +50,7 @@ export class MiddlewareInstance {
     readonly number: number,
     readonly choose: Chooser,
   ) {
+    if (choose.hasAuto) cache.auto.start();
     soon(() => (this.hasLasted = true));
   }
 

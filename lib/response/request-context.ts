@@ -34,6 +34,7 @@ export class RequestContext {
   readonly paths: readonly string[];
   /** True if the response comes from an entry that is not stale. */
   isFreshHit = false;
+  #isNotAdmitted = false;
   #interceptor: Interceptor | undefined;
   #strategy: string | undefined;
   #defaultCacheControl: string | undefined;
@@ -122,6 +123,15 @@ export class RequestContext {
     this.#ownStatus = member;
     const others = (this.#otherStatuses ??= textOf(this.res.getHeader('cache-status')));
     this.res.setHeader('Cache-Status', others ? `${others}, ${member}` : member);
+  }
+
+  /** True if the store does not want the response yet, or an outer middleware's did not. */
+  get isNotAdmitted(): boolean {
+    return this.#isNotAdmitted || this.state.isUnobserved;
+  }
+
+  markAsNotAdmitted(): void {
+    this.#isNotAdmitted = true;
   }
 
   markAsFreshHit(): void {

@@ -1,6 +1,7 @@
 import type { Engine } from '../engine/engine';
 import { Scope } from '../engine/scope';
 import type { Reason } from '../http/reason';
+import { serverOf } from '../instrument/node';
 import type { HeadersRead } from '../node/intercept/header-reads';
 import type { Checksum } from '../stores/checksum';
 import type { Key } from '../stores/store';
@@ -65,10 +66,10 @@ export class ResponseState {
   subrequest: SubrequestObserver | undefined;
   /** Present once a rendering has begun under the option `ambient`. */
   scope: Scope | undefined;
-  /** Present if the request is part of another computation, as when a handler calls `app.inject()`. */
-  #enclosing: Scope | undefined;
-  /** True if a cache middleware's store does not want the response yet. */
-  isNotAdmitted = false;
+  /** The scope in which the request has entered its first cache middleware. */
+  scopeOnEntry: Scope | undefined;
+  /** True if an outer cache middleware has not seen what was read after it. */
+  isUnobserved = false;
   /** That of the innermost cache middleware. */
   adapter: AdapterRequest | undefined;
   /** Present once the handler has asked for a fragment. */
@@ -90,9 +91,11 @@ export class ResponseState {
     return this.#tags ?? NO_TAGS;
   }
 
-  /** A subrequest is part of nothing, wherever it was sent from. */
+  /** Present if the request is part of another computation, as when a handler calls `app.inject()`. */
   get enclosing(): Scope | undefined {
-    return this.subrequest ? undefined : this.#enclosing;
+    const scope = this.scopeOnEntry;
+    const isOwn = scope?.mode === 'arrival' && this.adapter && serverOf(this.adapter.req);
+    return this.subrequest || isOwn ? undefined : scope;
   }
 
   get fragments(): FragmentResults {
@@ -103,8 +106,9 @@ export class ResponseState {
     this.subrequest = observer;
   }
 
-  markAsNotAdmitted(): void {
-    this.isNotAdmitted = true;
+  /** What was read may have been a credential. */
+  markAsUnobserved(): void {
+    this.isUnobserved = this.isPersonal = true;
   }
 
   markAsPersonal(): void {
@@ -116,7 +120,7 @@ export class ResponseState {
     const { res } = (this.adapter = adapter);
     if (this.depth === 0) {
       this.isWrappedUpstream = Object.hasOwn(res, 'writeHead') || Object.hasOwn(res, 'end');
-      this.#enclosing = Scope.current();
+      this.scopeOnEntry = Scope.current();
     }
     this.#onInnerMiddleware?.();
     this.#onInnerMiddleware = undefined;
@@ -176,7 +180,9 @@ export class ResponseState {
   addTags(tags: readonly string[]): void {
     const { size } = (this.#tags ??= new Set());
     for (const tag of tags) this.#tags.add(tag);
-    if (this.#tags.size > size) this.#changed();
+    if (this.#tags.size === size) return;
+    this.enclosing?.addTags(tags);
+    this.#changed();
   }
 
   skip(): void {

@@ -2,6 +2,7 @@ import { forwardStatus } from '../http/headers/cache-status';
 import type { Reason } from '../http/reason';
 import { attempt, type Awaitable } from '../node/promises';
 import { expectFragments } from './fragments/add-fragment';
+import { passTagsUp } from './enclosing';
 import type { RequestContext } from './request-context';
 
 /** Hands the request to the application, and stores nothing. */
@@ -23,6 +24,7 @@ export function passOn(
     sent: () => context.report(outcome, { reason }),
   });
   expectFragments(context);
+  passTagsUp(context);
   return context.adapter.next();
 }
 
@@ -46,5 +48,6 @@ export function runHandler(
   const { unsent } = adapter;
   unsent?.onGiven?.(returned);
   expectFragments(context);
+  passTagsUp(context);
   return attempt(() => adapter.next(), unsent?.onGiven ? () => undefined : returned, threw);
 }

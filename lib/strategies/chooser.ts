@@ -26,6 +26,8 @@ export interface Chooser {
   (paths: readonly string[], request: RoutedRequest): Choice;
   /** False if `autoVary` is off, whichever strategy is chosen. */
   readonly mayObserve: boolean;
+  /** True if some strategy leads to `ttl: 'auto'`. */
+  readonly hasAuto: boolean;
 }
 
 /** Checks and compiles a policy that was given to `adapter`, such as `cache.express()`. */
@@ -64,8 +66,9 @@ export function createChooser(
     const scope = { request, matched: {} };
     return { strategy: undefined, tags: [], rules: fallback, scopes: [scope] };
   }
-  const mayObserve = [fallback, ...candidates.map(({ rules }) => rules)].some((it) => it.autoVary);
-  return Object.assign(choose, { mayObserve });
+  const all = [fallback, ...candidates.map(({ rules }) => rules)];
+  const hasAuto = all.some(({ ttl }) => ttl === 'auto');
+  return Object.assign(choose, { hasAuto, mayObserve: all.some(({ autoVary }) => autoVary) });
 }
 
 /** A mounted router can take `/api//list` for `/api/list`, so its strategy has to match both. */

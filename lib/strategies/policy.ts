@@ -26,8 +26,13 @@ interface WholeResponse {
 
 /** How to cache. A field set nearer to the route wins, but `tags` and `invalidates` add up. */
 export interface Policy<Req = AnyRequest> {
-  /** How long a response stays fresh unless its headers set a lifetime. 0 stores nothing. */
+  /**
+   * How long a response stays fresh unless its headers set a lifetime. 0 stores nothing. With `'auto'`, it
+   * lasts until something that it has read changes, and at most a year.
+   */
   ttl?: Duration;
+  /** Under `ttl: 'auto'`, the life of a response that has read what reports no changes, or nothing. Default 0. */
+  fallbackTtl?: Duration;
   /** Tags, in which `{id}` stands for a route parameter, or a function that returns tags. */
   tags?: Tags<Req>;
   /**

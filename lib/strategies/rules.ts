@@ -1,5 +1,5 @@
 import { checkFlag, type Fields } from '../config/check';
-import { parseDuration } from '../config/duration';
+import { parseDuration, parseTtl } from '../config/duration';
 import * as checks from './field-checks';
 import type { Source } from './field-checks';
 import type { Policy } from './policy';
@@ -17,7 +17,8 @@ const never = (): false => false;
 
 /** Times become milliseconds. */
 const FIELDS = {
-  ttl: optional(parseDuration),
+  ttl: optional(parseTtl),
+  fallbackTtl: field(parseDuration, 0),
   tags: field(checks.compileTags, []),
   invalidates: field(checks.compileInvalidates, []),
   statuses: field(checks.checkStatuses, [200, 203, 204]),

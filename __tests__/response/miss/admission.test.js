@@ -69,6 +69,39 @@ describe('once the store is full', () => {
     expect(await inTurn(client, '/', 3)).toEqual(['not-admitted', 'stored', 'hit']);
   });
 
+  test("an inner middleware's cacheControl is private after a credential was read on the way", async () => {
+    const { client } = await full({}, (app, cache) => {
+      app.get('/own', (req, _res, next) => (req.get('X-Auth-Token'), next()));
+      app.get('/own', cache.express({ cacheControl: 'public, max-age=60' }));
+    });
+    for (const path of ['/own?first', '/own?second']) {
+      const { headers } = await client.raw(path, { 'X-Auth-Token': 'ann' });
+      expect(headers['cache-control']).toMatch(/^private/);
+    }
+  });
+
+  test('the inner one of two middlewares decides', async () => {
+    const { client } = await full({}, (app, cache) => {
+      app.get('/refreshed', cache.express({ refresh: () => true }));
+      app.get('/plain', cache.express());
+    });
+    await client.raw('/plain?first');
+    expect(await inTurn(client, '/refreshed', 1)).toEqual(['stored']);
+    expect(await inTurn(client, '/plain', 3)).toEqual(['not-admitted', 'stored', 'hit']);
+  });
+
+  test('keys that come in turn all get in', async () => {
+    const cache = closedAfterTest(createCache({ ttl: 60, store: memoryStore({ maxBytes: 2e6 }) }));
+    const ran = [];
+    const load = cache.memo('load', (key) => (ran.push(key), 'x'.repeat(1000)));
+    for (let key = 0; key < 2000; key++) await load(-1 - key);
+    for (let round = 0; round < 60; round++) {
+      ran.length = 0;
+      for (let key = 0; key < 400; key++) await load(key);
+    }
+    expect(ran).toEqual([]);
+  });
+
   test('an inner cache stores nothing that the outer one has not observed', async () => {
     const inner = closedAfterTest(createCache({ ttl: 60 }));
     const { client } = await full({}, (app) => {

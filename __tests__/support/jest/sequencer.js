@@ -2,8 +2,7 @@
 // that by itself from its second run on. In a fresh clone it goes by the size of the files.
 const { default: DefaultSequencer } = require('@jest/test-sequencer');
 
-const SLOW =
-  /(differential.\w+|client-connections|invalidation-rounds|repeated-hits)\.test/;
+const SLOW = /(differential.\w+|client-connections|invalidation-rounds|repeated-hits)\.test/;
 
 module.exports = class Sequencer extends DefaultSequencer {
   sort(tests) {

@@ -1,4 +1,5 @@
 import { TransientMap } from '../../instrument/v8';
+import { outsideScope } from '../../node/context';
 import { performance } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
 import type { Lease } from '../../stores/lease';
@@ -100,10 +101,11 @@ export class Computation {
 
   /** Resolves with the entry, or with nothing if there is none to share. */
   wait(): Promise<Entry | undefined> {
-    return (this.#waiting ??= new Promise((resolve) => {
+    const start = (resolve: (entry: Entry | undefined) => void): void => {
       if (this.#result) resolve(this.#result.entry);
       this.#wake = resolve;
-    }));
+    };
+    return (this.#waiting ??= outsideScope(() => new Promise(start)));
   }
 
   /** The lease is released when the computation is stored or abandoned. */

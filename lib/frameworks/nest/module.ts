@@ -78,12 +78,13 @@ export class TagstampModule {
         'TagstampModule is imported twice, and one cache would miss the invalidations of the other. Import it in the root module alone: it is global.';
       throw new TagstampError('TAGSTAMP_INVALID_OPTION', message);
     }
-    // By now the providers have made their memos.
+    // By now the providers have made their memos. This compiles the policies, which may have `ttl: 'auto'`.
+    const { mayObserve } = handlers;
     const carriesScopes = this.#parts.state.ambient;
     if (carriesScopes) addFirstInterceptor(this.#config, contextCarrier);
     APPLICATIONS.set(server, { core: this.#parts.handler, handlers, carriesScopes });
     if (platform.getType() === 'fastify') addHooks(server, this.#parts.state);
-    if (handlers.mayObserve) observeUpstream(platform.getHttpServer() as Server);
+    if (mayObserve) observeUpstream(platform.getHttpServer() as Server);
     watchForFailures(platform);
     addEnhancers(handlers.modules, this.#config);
   }

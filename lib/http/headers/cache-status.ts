@@ -1,3 +1,4 @@
+import type { Headers } from '../fields';
 import type { Reason } from '../reason';
 
 /** RFC 9211 §2.2: why a request went on to the handler. */
@@ -24,6 +25,13 @@ export function revalidatedStatus(reason: Reason | undefined): string {
 
 export function staleIfErrorStatus(status: number, ttl: number): string {
   return `tagstamp; fwd=stale; fwd-status=${status}; ttl=${secondsOf(ttl)}; detail=stale-if-error`;
+}
+
+/** The `Pragma` with which `tagstamp check` asks for the kind of cause. No name or address is ever sent. */
+export const EXPLAIN = 'tagstamp-explain';
+
+export function withCause(status: string, cause: string | undefined, request: Headers): string {
+  return cause && request.pragma === EXPLAIN ? `${status}; cause=${cause}` : status;
 }
 
 function outcome(reason: Reason | undefined): string {

@@ -61,7 +61,6 @@ export class HeaderReads implements ProxyHandler<object> {
   }
 
   private constructor(req: IncomingMessage, res: ServerResponse) {
-    allowCloning();
     this.#req = req;
     this.#res = res;
     this.#plain = { headers: req.headers };
@@ -148,7 +147,9 @@ export class HeaderReads implements ProxyHandler<object> {
 
   #view(view: View): object {
     const plain = (this.#plain[view] ??= this.#inherited(view));
-    return this.isPaused ? plain : (this.#proxies[view] ??= new Proxy(plain, this));
+    if (this.isPaused) return plain;
+    allowCloning();
+    return (this.#proxies[view] ??= new Proxy(plain, this));
   }
 
   /** Node makes `headersDistinct` from `rawHeaders` when it is first asked for. */

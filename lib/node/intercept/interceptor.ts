@@ -2,7 +2,16 @@ import type { ServerResponse } from 'node:http';
 import { applyHead, watchHeaders, type HeadArguments, type Method } from '../response';
 
 /** The way of a response from the handler to upstream middleware. Each step has at most one stage. */
-const ORDER = ['fill', 'record', 'replace', 'pace', 'status', 'defaults', 'invalidate'] as const;
+const ORDER = [
+  'fill',
+  'record',
+  'replace',
+  'pace',
+  'status',
+  'defaults',
+  'enclose',
+  'invalidate',
+] as const;
 
 export type Step = (typeof ORDER)[number];
 

@@ -1,10 +1,10 @@
 import type { ServerResponse } from 'node:http';
 import { gzipSync } from 'node:zlib';
-import { outsideScope } from '../../engine/scope';
 import { TagstampError } from '../../errors';
 import { negotiate } from '../../http/codings';
 import { textOf, type Headers } from '../../http/fields';
 import { decompress } from '../../node/compress';
+import { outsideScope } from '../../node/context';
 import type { BodyFilter, Output } from '../../node/intercept/filter-point';
 import { isThenable, type Awaitable } from '../../node/promises';
 import { setStatus } from '../../node/response';

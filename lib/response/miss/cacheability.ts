@@ -101,10 +101,13 @@ export class Cacheability {
     const personal = credential ?? (dependencies.credentialHeader && 'credential-header');
     if (personal && !isPublic(terms, dependencies)) return personal;
 
-    const [{ tags, scope, isNotAdmitted }, named] = [this.context.state, tagsIn(headers)];
-    if (isNotAdmitted) return 'not-admitted';
+    const [{ tags, scope }, named] = [this.context.state, tagsIn(headers)];
+    if (this.context.isNotAdmitted) return 'not-admitted';
     if (scope?.untracked) return 'untracked-sql';
-    if (scope && scope.expiresAt <= this.lookup.now()) return 'expired';
+    const { auto, head, revalidated } = this.recorder;
+    if (terms.isAuto && head && Number(auto?.judge(head, revalidated).ttl) <= 0) return 'untracked';
+    const now = this.lookup.now();
+    if (scope && scope.expiry(now) <= now) return 'expired';
     return (
       tagLimitReason(named.length > 0 ? new Set([...tags, ...named]) : tags) ??
       this.#storeIfReason() ??

@@ -1,4 +1,5 @@
 import etag from 'etag';
+import type { Verdict } from '../../auto/lifetime';
 import type { Scope } from '../../engine/scope';
 import { isCompressible } from '../../http/codings';
 import { namesIn, type Headers } from '../../http/fields';
@@ -32,13 +33,15 @@ interface Recorded {
   revalidated: Entry | undefined;
   /** The tag log's position before the handler ran. */
   checksum: Checksum;
+  /** Present if `ttl: 'auto'` decides. */
+  auto: Verdict | undefined;
   /** The store's time when the head was written. */
   at: number;
 }
 
 /** If the body is still to be compressed, the entry's `codings` is an empty object. */
 export function createEntry(lookup: LookupResult, recorded: Recorded): Entry {
-  const { head, sent, content, terms, dependencies, revalidated, checksum, at } = recorded;
+  const { head, sent, content, terms, dependencies, revalidated, checksum, at, auto } = recorded;
   const { scope } = lookup.context.state;
   const { lifetime, age } = terms;
   const vary = selectingHeaders(lookup, recorded);
@@ -46,10 +49,11 @@ export function createEntry(lookup: LookupResult, recorded: Recorded): Entry {
   const weak = namesIn(sent.vary).some((name) => !vary.includes(name));
   const compresses =
     lookup.policy.choice.rules.compress && !content.slots && isCompressible(head.headers);
-  const expiresAt = Math.min(at - age + lifetime, scope?.expiresAt ?? Infinity);
+  const limits = [scope?.expiry(lookup.now()) ?? Infinity, at + (auto?.ttl ?? Infinity)];
+  const expiresAt = Math.min(at - age + lifetime, ...limits);
   const revalidationEnd = terms.conditions ? Math.max(expiresAt, at) + KEPT_FOR_REVALIDATION : 0;
   const { headers, assumes } = changesIn(head);
-  const tags = givenTags(lookup);
+  const tags = givenTags(lookup).concat(auto?.tags ?? []);
   return {
     status: head.status,
     statusMessage: head.statusMessage,

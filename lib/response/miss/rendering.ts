@@ -6,9 +6,10 @@ import { isCompressible } from '../../http/codings';
 import type { Headers } from '../../http/fields';
 import { isError } from '../../http/freshness';
 import { DRY_RUN_STATUS, forwardStatus, revalidatedStatus } from '../../http/headers/cache-status';
-import { staleIfErrorStatus } from '../../http/headers/cache-status';
+import { staleIfErrorStatus, withCause } from '../../http/headers/cache-status';
 import type { Reason } from '../../http/reason';
 import type { StorageTerms } from '../../http/storable';
+import { holdPatches } from '../../instrument/patch';
 import { hasClientLeft, onClose } from '../../node/connection';
 import { holdFinish } from '../../node/intercept/hold-back';
 import type { Stage } from '../../node/intercept/interceptor';
@@ -20,8 +21,9 @@ import type { LookupResult } from '../lookup-result';
 import type { RequestContext } from '../request-context';
 import { runHandler } from '../run-handler';
 import { ResponseReplacer } from '../stale/response-replacer';
+import { AutoLifetime } from './auto-lifetime';
 import { Cacheability } from './cacheability';
-import { createEntry, givenTags } from './create-entry';
+import { createEntry } from './create-entry';
 import { ResponseRecorder } from './response-recorder';
 import { SlowClientGuard } from './slow-client';
 import { removeEntry, storeResponse } from './store-response';
@@ -35,6 +37,7 @@ const HELD_HEAD_INTERVAL = 2;
 /** One run of the handler. Its response is recorded, judged as it leaves, and stored if it may be. */
 export class Rendering implements Stage {
   readonly #checksum: Checksum;
+  readonly #auto: AutoLifetime | undefined;
   readonly #recorder: ResponseRecorder;
   readonly #cacheability: Cacheability;
   readonly #replacer: ResponseReplacer;
@@ -43,6 +46,8 @@ export class Rendering implements Stage {
   #writtenAt: number | undefined;
   /** Set when the head has left and allows storing. */
   #accepted: { terms: StorageTerms; sent: Headers } | undefined;
+  /** The handler goes on needing them if the cache is closed meanwhile. */
+  readonly #releasePatches = holdPatches();
   #isSettled = false;
   /** The saving or the removal of the entry. */
   #storeCall: Promise<void> | undefined;
@@ -59,7 +64,10 @@ export class Rendering implements Stage {
     const checksum = state.beginRendering(cache.store, lookup.checksum);
     const { lag } = cache;
     this.#checksum = lag ? state.beginRendering(lag, lag.before(checksum, lookup.at)) : checksum;
-    this.#recorder = new ResponseRecorder(context, () => this.#storeIfComplete());
+    const scope = state.beginScope(cache);
+    if (scope && lookup.policy.choice.rules.ttl === 'auto')
+      this.#auto = new AutoLifetime(lookup, scope);
+    this.#recorder = new ResponseRecorder(context, () => this.#storeIfComplete(), this.#auto);
     this.#cacheability = new Cacheability(context, lookup, this.#recorder);
     this.#replacer = new ResponseReplacer(context, lookup, this.#recorder, hitForMiss);
     this.#slowClient = inFlight && new SlowClientGuard(context.res, inFlight);
@@ -69,6 +77,7 @@ export class Rendering implements Stage {
     const { context, inFlight } = this;
     const { req, res, interceptor } = context;
     context.state.onInnerMiddleware(() => {
+      context.cache.noteInnerMiddleware();
       this.#replacer.restoreClientConditions();
       inFlight?.abandon('other-route');
     });
@@ -82,8 +91,8 @@ export class Rendering implements Stage {
     onClose(req, res, () => this.#closed());
     const { choice, credential } = this.lookup.policy;
     if (choice.rules.autoVary) this.#recorder.observeRequest(credential !== undefined);
-    const scope = context.state.beginScope(context.cache);
-    if (!scope) return this.#runHandler();
+    const { scope } = context.state;
+    if (!scope || !context.cache.ambient) return this.#runHandler();
 
     return scope.run(() => {
       // The handler's listeners, as for `drain`, would otherwise run in the connection's context.
@@ -164,10 +173,12 @@ export class Rendering implements Stage {
   #closed(): void {
     // Also if an inner cache middleware has answered without a rendering.
     this.context.state.scope?.end();
+    this.#auto?.close();
     this.#storeIfComplete();
     // The handler may still return and have its response stored, but nobody is to wait for that.
     if (this.#awaitsHijack) this.inFlight?.abandon();
     else this.#refuse(this.#recorder.failure ?? 'incomplete');
+    this.#releasePatches();
   }
 
   async #storeCallsEnded(): Promise<void> {
@@ -201,7 +212,9 @@ export class Rendering implements Stage {
     const terms = this.#judge();
     const reason = typeof terms === 'string' ? terms : undefined;
     if (isRevalidated) return revalidatedStatus(reason);
-    return forwardStatus(this.#isBypass(reason) ? 'bypass' : this.lookup.forward, reason);
+    const status = forwardStatus(this.#isBypass(reason) ? 'bypass' : this.lookup.forward, reason);
+    const cause = reason === 'untracked' ? this.#auto?.verdict?.causes[0]?.kind : undefined;
+    return withCause(status, cause, this.lookup.policy.key.request.headers);
   }
 
   /** Upstream middleware may hold the head back and go on changing it. No event tells when it leaves. */
@@ -234,8 +247,9 @@ export class Rendering implements Stage {
 
     const dependencies = this.#cacheability.dependencies();
     this.#countVariants(dependencies.vary);
-    const checksum = this.#checksum;
-    const recorded = { head, sent, content, terms, dependencies, revalidated, checksum, at };
+    const checksum = this.#auto?.checksum(this.#checksum) ?? this.#checksum;
+    const auto = terms.isAuto ? this.#auto?.verdict : undefined;
+    const recorded = { head, sent, content, terms, dependencies, revalidated, checksum, at, auto };
     const entry = createEntry(lookup, recorded);
     context.state.enclosing?.use(context.cache, entry);
     this.#storeCall = storeResponse(lookup, entry, at, this.inFlight);
@@ -258,7 +272,6 @@ export class Rendering implements Stage {
     this.#recorder.release();
     const { scope, enclosing, markers } = this.context.state;
     scope?.end();
-    enclosing?.addTags(givenTags(this.lookup));
     if (markers || this.#replacer.hiddenErrorStatus) enclosing?.skip();
     return true;
   }
@@ -269,6 +282,7 @@ export class Rendering implements Stage {
     const { context } = this;
     if (reason === 'ignored-query' && !this.lookup.policy.isForced) this.onIgnoredQuery();
     else this.#notStored(reason);
+    context.state.scope?.passUnfollowed();
     context.state.subrequest?.refused?.({ reason, status: this.#handlerStatus });
 
     if (this.#replacer.hiddenErrorStatus) context.report('hit', { kind: 'stale-if-error' });
@@ -280,6 +294,8 @@ export class Rendering implements Stage {
     } else if (reason === 'untracked-sql') {
       context.state.scope?.reportUntracked();
       context.report('miss', { reason, explanation: context.state.scope?.untracked });
+    } else if (reason === 'untracked') {
+      context.report('miss', { reason, explanation: this.#auto?.explain() });
     } else context.report(this.#isBypass(reason) ? 'bypass' : 'miss', { reason });
   }
 

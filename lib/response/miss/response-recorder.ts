@@ -10,6 +10,7 @@ import type { UnsentResponse } from '../adapter-request';
 import type { Reads } from '../auto-vary/dependencies';
 import { watchIdentity } from '../auto-vary/identity-reads';
 import type { RequestContext } from '../request-context';
+import type { AutoLifetime } from './auto-lifetime';
 import { HeadRecorder, isMadeFrom, type Head } from './head-recorder';
 
 /** A whole body. After a revalidation, it comes with the entry's ETag and compressed forms. */
@@ -41,6 +42,7 @@ export class ResponseRecorder {
     readonly context: RequestContext,
     /** Called when the body is complete, or the recording has failed. */
     readonly onProgress: () => void,
+    readonly auto?: AutoLifetime,
   ) {
     this.headRecorder = new HeadRecorder(context.adapter);
     this.#body = new BodyCopy(context.cache.maxBodyBytes);
@@ -97,6 +99,7 @@ export class ResponseRecorder {
     this.#takeHead();
     // Before `watchBody`, within which a string or a buffer ends.
     this.#form = unsent.form();
+    this.auto?.writing(false);
     if (this.failure) return;
     // A stream may read request headers later, but so may upstream middleware, to compress it.
     this.#ignoresAcceptEncoding = [...(this.#reads?.names() ?? [])].every(isNotAcceptEncoding);
@@ -116,6 +119,7 @@ export class ResponseRecorder {
     this.content = { body, slots, form, codings, etag };
     this.wholeBody = body;
     this.revalidated = entry;
+    this.auto?.writing(true);
   }
 
   fail(reason: Reason): void {
@@ -127,6 +131,7 @@ export class ResponseRecorder {
   /** Stops recording the body, and frees its chunks. */
   release(): void {
     this.#isReleased = true;
+    this.auto?.close();
     this.#body.release();
     if (this.context.isInnermost) this.#reads?.pause();
   }
@@ -156,6 +161,7 @@ export class ResponseRecorder {
   #add(chunk: Chunk | undefined, encoding?: BufferEncoding, isLast?: boolean): void {
     // A handler whose client has left may stop early, and still end the response.
     if (hasClientLeft(this.context.req) || this.#wasTakenOver()) return this.fail('incomplete');
+    this.auto?.writing(isLast === true);
     if (!this.head) this.headRecorder.bodyBegins();
     const fits = chunk === undefined || this.#body.add(chunk, encoding, isLast);
     if (!fits) return this.fail('too-large');

@@ -1,6 +1,6 @@
-import { outsideScope } from '../../engine/scope';
 import type { SourceHost, SourceState } from '../../engine/source';
 import type { TagstampError } from '../../errors';
+import { outsideScope } from '../../node/context';
 import { clearInterval, clearTimeout, performance, setInterval } from '../../node/timers';
 import { setTimeout } from '../../node/timers';
 

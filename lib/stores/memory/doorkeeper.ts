@@ -4,8 +4,9 @@ const KEYS_PER_ENTRY = 4;
 const FEWEST_KEYS = 1024;
 
 /**
- * Remembers which keys have missed lately, in four bytes each. A key's hash overwrites whichever one had its
- * slot, so the older a miss is, the likelier it is forgotten.
+ * Remembers which keys have missed lately, in four bytes each. A key's hash overwrites one of its two slots, so
+ * the older a miss is, the likelier it is forgotten. The choice is random, or keys that share their slots and
+ * come in turn would keep each other out for ever.
  */
 export class Doorkeeper {
   readonly #hashes: Int32Array;
@@ -16,11 +17,11 @@ export class Doorkeeper {
 
   /** Returns true if the key has knocked before. */
   knock(name: string): boolean {
-    const hash = fnv1a(name);
-    const slot = (hash >>> 0) % this.#hashes.length;
-    const isKnown = this.#hashes[slot] === hash;
-    this.#hashes[slot] = hash;
-    return isKnown;
+    const [hashes, hash] = [this.#hashes, fnv1a(name)];
+    const first = 2 * ((hash >>> 0) % (hashes.length / 2));
+    if (hashes[first] === hash || hashes[first + 1] === hash) return true;
+    hashes[first + Math.round(Math.random())] = hash;
+    return false;
   }
 }
 

@@ -51,6 +51,10 @@ SELECT coalesce(sum(hashtextextended(fact, 0)), 0)::text FROM (
   UNION ALL SELECT srrelid::text FROM pg_subscription_rel
 ) facts)`;
 
+/** Changes with the materialized views and the foreign tables, on which no tag depends. */
+export const UNTRACKED_FINGERPRINT = `(SELECT coalesce(sum(hashtextextended(concat_ws(' ', oid, relnamespace, relname), 0)), 0)::text
+  FROM pg_class WHERE relkind IN ('m', 'f'))`;
+
 /** The relations that the option `ignore` may mean. */
 function namesakes(ignored: readonly string[]): string {
   const names = ignored.flatMap((name) =>
@@ -131,7 +135,8 @@ SELECT json_build_object(
     'label', arguments[1],
     'keys', ARRAY(SELECT to_json(key) FROM tagstamp.keys(r.oid) key
       WHERE label || ' ' || kind = ANY (arguments))
-  )), '[]') FROM (TABLE relevant UNION ALL (${namesakes(ignored)} AND oid NOT IN (SELECT oid FROM relevant))) r
+  )), '[]') FROM (TABLE relevant UNION ALL SELECT * FROM relations WHERE oid NOT IN (SELECT oid FROM relevant)
+      AND (relkind IN ('m', 'f') OR oid IN (SELECT oid FROM (${namesakes(ignored)}) namesakes))) r
     JOIN pg_namespace n ON n.oid = relnamespace, tagstamp.arguments(r.oid) arguments))`;
 }
 

@@ -1,6 +1,6 @@
 import type { Client, ClientConfig, QueryResult } from 'pg';
-import { outsideScope } from '../../../engine/scope';
 import { messageOrCode, TagstampError } from '../../../errors';
+import { outsideScope } from '../../../node/context';
 import { clearTimeout, setTimeout } from '../../../node/timers';
 import { leaveAlone } from '../../shared/calls';
 import { destroy } from '../hooks/patches';
@@ -65,9 +65,9 @@ export class Connection {
     try {
       const client = this.#client ?? (await this.#connect());
       client.ref();
-      const results: unknown = await client
-        .query({ text, rowMode: 'array', types: AS_TEXT })
-        .finally(() => client.unref());
+      const results: unknown = await outsideScope(() =>
+        client.query({ text, rowMode: 'array', types: AS_TEXT }),
+      ).finally(() => client.unref());
       const last = [results as QueryResult<[string | null]>].flat().at(-1);
       return last?.rows[0]?.[0] ?? undefined;
     } catch (error) {

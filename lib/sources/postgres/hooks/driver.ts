@@ -1,8 +1,9 @@
 // The hooks in the application's `pg`. They serve all sources, until the last cache is closed.
 import type { Client } from 'pg';
-import { outsideScope, Scope } from '../../../engine/scope';
+import { noteStrayRead, Scope } from '../../../engine/scope';
 import type { Source, SourceHost } from '../../../engine/source';
-import { isPatched, patch } from '../../../instrument/patch';
+import { isPatched, loadedCopiesOf, patch } from '../../../instrument/patch';
+import { outsideScope } from '../../../node/context';
 import type { Method } from '../../../node/response';
 import { callAndWatch, isLeftAlone } from '../../shared/calls';
 import type { Driver } from '../database/connection';
@@ -10,7 +11,7 @@ import { isDriver } from '../options';
 import type { ReadTracker } from '../reads/read-tracker';
 import { FAILED, TrackedQuery } from '../reads/tracked-query';
 import { SessionWrites, type WriteListener } from '../writes/session-writes';
-import { checkPg, loadedCopiesOfPg } from './patches';
+import { checkPg } from './patches';
 import { notePrismaQuery } from './prisma';
 import { queryOf, sendQuery, type QueryConfig } from './query-call';
 import { Session, type Query } from './session';
@@ -18,6 +19,8 @@ import { Session, type Query } from './session';
 const trackers = new Map<Source, ReadTracker>();
 const writeListeners = new Set<WriteListener>();
 const sessions = new WeakMap<object, Session>();
+
+const MAY_READ = /\bselect\b/i;
 
 const CREATES_TEMPORARY = /\btemp(?:orary)?\s|\bpg_temp\b/i;
 
@@ -57,6 +60,7 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
   notePrismaQuery(args[0] as QueryConfig);
   noteTemporaries(query, session);
   const scope = Scope.current();
+  if (!scope && MAY_READ.test(query.text ?? 'select')) noteStrayRead();
   if (!scope) return session.submit(query, () => send(...args));
 
   const own = scope.sources.flatMap((source) => trackers.get(source) ?? []);
@@ -71,10 +75,12 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
  */
 function onConnect(connect: Method, args: unknown[]): unknown {
   const scope = Scope.current();
+  const connected = scope?.expect('a query');
   return callAndWatch(
     (...bound) => outsideScope(() => connect(...bound)),
     args,
     (hasFailed) => {
+      connected?.();
       if (hasFailed && scope?.sources.length) scope.markAsUntracked(FAILED);
     },
   );
@@ -116,7 +122,7 @@ export function watchForOtherCopies(host: SourceHost): () => Promise<void> {
 }
 
 function hookOtherCopies(): void {
-  for (const copy of loadedCopiesOfPg().filter(isDriver)) {
+  for (const copy of loadedCopiesOf(/[\\/]pg[\d.]*[\\/]lib[\\/]index\.js$/).filter(isDriver)) {
     if (isPatched(copy.Client.prototype, 'query') || checkPg(copy.Client)) continue;
     hookDriver(copy);
     found += 1;

@@ -3,6 +3,7 @@
 import { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type { Client, ClientConfig } from 'pg';
+import { markAsFollowed } from '../../../engine/source';
 import { checkOnce, type FailedCheck } from '../../../instrument/check';
 import { isThenable, type Awaitable } from '../../../node/promises';
 
@@ -41,11 +42,13 @@ export function watchMessages({ connection }: Client, watcher: MessageWatcher): 
   // Another copy's watcher comes after this one, and needs the notices too.
   const isLast = !(IS_WATCHED in connection);
   Reflect.set(connection, IS_WATCHED, true);
+  markAsFollowed(connection.stream, 'postgres');
   const emit = connection.emit.bind(connection) as Emit;
   /** Present while a message is held back: those that have come since. */
   let waiting: Parameters<Emit>[] | undefined;
 
   function receive(name: string, message?: unknown): boolean {
+    if (name === 'sslconnect') markAsFollowed(connection.stream, 'postgres');
     if (waiting) return waiting.push([name, message]) > 0;
     if (name === 'notice' && watcher.notice((message as Error).message) && isLast) return true;
     const holding = tell(watcher, name, message);
@@ -114,12 +117,3 @@ export const SUBMITTABLE_METHODS = [
   ...['handleRowDescription', 'handleDataRow', 'handlePortalSuspended', 'handleCommandComplete'],
   ...['handleCopyInResponse', 'handleCopyData', 'handleReadyForQuery', 'handleError'],
 ];
-
-/** Other copies of `pg` that the process has loaded, as when an ORM depends on another version. */
-export function loadedCopiesOfPg(): unknown[] {
-  return Object.keys(require.cache)
-    .filter(
-      (file) => file.endsWith('index.js') && /[\\/]pg[\d.]*[\\/]lib[\\/]index\.js$/.test(file),
-    )
-    .map((file): unknown => require.cache[file]?.exports);
-}

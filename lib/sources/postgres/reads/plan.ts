@@ -1,4 +1,3 @@
-import { mayMeanNow } from '../sql/clock';
 import type { Operand } from '../sql/statement';
 import { keyValueOf, TAGS, type Key } from '../tags';
 
@@ -10,6 +9,8 @@ export interface Plan {
   reads: { tables: string[]; filters: RowFilter[] }[];
   /** The label of every table that it reads, also through views. */
   tables: string[];
+  /** What can change its result without a write that is seen. Each ends a sentence about the handler. */
+  unfollowed: string[];
 }
 
 /** Only rows whose key has one of these values are read. */
@@ -34,8 +35,8 @@ export function tagsOf({ tags, reads }: Plan, values: Values): string[] {
   return all;
 }
 
-/** True if a value that is not certainly compared with a key may mean the current time. */
-export function readsClock({ reads }: Plan, values: Values): boolean {
+/** True if a value passes a test, and is not certainly compared with a key. */
+export function hasValue({ reads }: Plan, values: Values, test: (value: unknown) => boolean) {
   const isKey = (source: string, index: number): boolean =>
     reads.some(({ filters }) =>
       filters.some(({ operands }) =>
@@ -43,7 +44,7 @@ export function readsClock({ reads }: Plan, values: Values): boolean {
       ),
     );
   return Object.entries(values).some(([source, list]) =>
-    list.some((value, index) => mayMeanNow(value) && !isKey(source, index)),
+    list.some((value, index) => test(value) && !isKey(source, index)),
   );
 }
 

@@ -1,8 +1,9 @@
 import type { Call, Catalog, Name, Relation } from '../database/catalog';
+import { mayBeTime, mayMeanNow } from '../sql/clock';
 import type { Parser } from '../sql/parser';
 import type { Condition, Operand, Statement, TableRead } from '../sql/statement';
 import type { Key } from '../tags';
-import { readsClock, tagsOf, type Plan, type RowFilter, type Values } from './plan';
+import { hasValue, tagsOf, type Plan, type RowFilter, type Values } from './plan';
 
 /** Thrown within the planner. The message ends a sentence that begins with "The handler". */
 class Untracked extends Error {}
@@ -12,6 +13,12 @@ class NotYetKnown extends Error {}
 
 const READS_CLOCK =
   "used a literal that may mean the current time. If that does not matter, add 'now()' to ignore";
+
+const CLOCK_OR_CHANCE =
+  /^(?:now|age|timeofday|localtime(?:stamp)?|current_(?:date|time)|\w+_timestamp|random(?:_normal)?|gen_random_uuid|uuidv\d)$/;
+
+/** Keywords such as `current_role`, which the catalog does not list as functions. */
+const SESSION = /^(?:user|current_\w+|session_user)$/;
 
 type KeyFinder = (read: TableRead, column: string) => Key | undefined;
 
@@ -26,7 +33,7 @@ const UNTRACKED_KINDS: Partial<Record<Relation['kind'], string>> = {
 /** Works out, once for each statement and catalog, how the statement's tags follow from its values. */
 export class Planner {
   readonly #plans = new WeakMap<Statement, Plan | string>();
-  readonly #views = new Map<Relation, Pick<Plan, 'tags' | 'tables'>>();
+  readonly #views = new Map<Relation, Omit<Plan, 'reads'>>();
 
   constructor(
     readonly catalog: Catalog,
@@ -38,9 +45,20 @@ export class Planner {
   /** A string says what the handler has done that cannot be tracked. Absent if it is too early to tell. */
   planFor(statement: Statement, values: Values): Plan | string | undefined {
     const plan = this.#planOf(statement);
-    const hasClock =
-      typeof plan === 'object' && !this.ignored.has('now()') && readsClock(plan, values);
-    return hasClock && !this.isAllIgnored(statement, false) ? READS_CLOCK : plan;
+    if (typeof plan !== 'object' || !this.#hasValue(statement, plan, values, mayMeanNow))
+      return plan;
+    return { ...plan, unfollowed: [...plan.unfollowed, READS_CLOCK] };
+  }
+
+  /** True if the statement compares with a date or a time that the application has given it. */
+  isGivenTime(statement: Statement, plan: Plan, values: Values): boolean {
+    if (plan.tables.length === 0 || this.ignored.has('now()')) return false;
+    return statement.hasTimeLiteral || this.#hasValue(statement, plan, values, mayBeTime);
+  }
+
+  #hasValue(statement: Statement, plan: Plan, values: Values, test: (it: unknown) => boolean) {
+    if (this.ignored.has('now()') || !hasValue(plan, values, test)) return false;
+    return !this.isAllIgnored(statement, false);
   }
 
   #planOf(statement: Statement): Plan | string | undefined {
@@ -70,39 +88,45 @@ export class Planner {
 
   #plan({ problem, writes, calls, reads, hasClockLiteral }: Statement): Plan {
     if (problem) throw new Untracked(problem);
-    if (hasClockLiteral && !this.ignored.has('now()')) throw new Untracked(READS_CLOCK);
     const written = writes.find((name) => !this.#isIgnored(name));
     if (written)
       throw new Untracked(
         `wrote to ${shown(written)}, which a hit would not do. If that is fine, add it to ignore`,
       );
-    for (const call of calls) this.#checkCall(call);
+    const unfollowed = calls.flatMap((call) => this.#checkCall(call) ?? []);
+    if (hasClockLiteral && !this.ignored.has('now()')) unfollowed.unshift(READS_CLOCK);
 
     const relations = new Map(reads.map((read) => [read, this.#relationsOf(read)]));
     const keyOf: KeyFinder = (read, column) => commonKey(relations.get(read) ?? [], column);
-    const plan: Plan = { tags: [], tables: [], reads: [] };
+    const plan: Plan = { tags: [], tables: [], reads: [], unfollowed };
     for (const [read, found] of relations) {
       const tables = [...new Set(found.flatMap(({ label }) => label ?? []))];
       if (tables.length > 0) plan.reads.push({ tables, filters: filtersOf(read, keyOf) });
       plan.tables.push(...tables);
+      unfollowed.push(...found.flatMap((relation) => checkRelation(relation) ?? []));
       for (const view of found.filter(({ kind }) => kind === 'v').map((it) => this.#view(it))) {
         plan.tags.push(...view.tags);
         plan.tables.push(...view.tables);
+        unfollowed.push(...view.unfollowed);
       }
     }
     return plan;
   }
 
-  #checkCall(call: Call): void {
+  /** Returns what the call does that cannot be followed, if anything. */
+  #checkCall(call: Call): string | undefined {
     const name = `${call.name}()`;
     if (this.catalog.isPure(call) || this.#isListed({ ...call, name })) return;
     const schemas = call.schema === undefined ? this.catalog.schemasOf(call) : [];
     if (schemas.length > 0 && schemas.every((schema) => this.#isListed({ schema, name }))) return;
     const called = call.kind !== 'operator' && call.kind !== 'cast';
     const what = called ? `called ${name}` : `used the ${call.kind} ${call.name}`;
-    throw new Untracked(
-      `${what}, which may read tables, the clock or the session. If that does not matter, add '${name}' to ignore`,
-    );
+    const deed = `${what}, which may read tables, the clock or the session. If that does not matter, add '${name}' to ignore`;
+    // PostgreSQL's other functions that are not pure tell of the session, or change something.
+    const isBuiltIn =
+      this.catalog.schemasOf(call).includes('pg_catalog') || SESSION.test(call.name);
+    if (isBuiltIn && !CLOCK_OR_CHANCE.test(call.name)) throw new Untracked(deed);
+    return deed;
   }
 
   /** Every view and table that a read may see. */
@@ -112,27 +136,26 @@ export class Planner {
     if (this.#isIgnored(read) || (isBuiltIn && TYPE_CATALOGS.includes(read.name))) return [];
     const named = catalog.relationsNamed(read);
     if (named.length === 0) throw lacksTriggers(read);
-    const relations = named
+    return named
       .filter((relation) => !this.#isIgnored(relation))
       .flatMap((relation) => catalog.familyOf(relation));
-    relations.forEach(checkRelation);
-    return relations;
   }
 
-  #view(view: Relation): Pick<Plan, 'tags' | 'tables'> {
+  #view(view: Relation): Omit<Plan, 'reads'> {
     let found = this.#views.get(view);
     if (found) return found;
     if (view.definition === undefined) throw new NotYetKnown();
     // PostgreSQL lets one define views in a circle, though not read them.
-    this.#views.set(view, { tags: [], tables: [] });
+    this.#views.set(view, { tags: [], tables: [], unfollowed: [] });
     const { statement, literals } = this.parser.parse(view.definition);
     const values = { literals, parameters: [] };
     const plan = this.planFor(statement, values);
     this.#views.delete(view);
     if (plan === undefined) throw new NotYetKnown();
-    if (typeof plan === 'string')
-      throw new Untracked(`read the view ${shown(view)}, and so ${plan}`);
-    found = { tags: tagsOf(plan, values), tables: plan.tables };
+    const through = (deed: string): string => `read the view ${shown(view)}, and so ${deed}`;
+    if (typeof plan === 'string') throw new Untracked(through(plan));
+    const unfollowed = plan.unfollowed.map(through);
+    found = { tags: tagsOf(plan, values), tables: plan.tables, unfollowed };
     this.#views.set(view, found);
     return found;
   }
@@ -150,13 +173,16 @@ export class Planner {
   }
 }
 
-function checkRelation(relation: Relation): void {
-  const refuse = (why: string): Untracked => new Untracked(`read ${shown(relation)}, ${why}`);
+/** Returns why its changes cannot be followed, if they cannot. */
+function checkRelation(relation: Relation): string | undefined {
+  const deed = (why: string): string => `read ${shown(relation)}, ${why}`;
   const kind = UNTRACKED_KINDS[relation.kind];
-  if (kind) throw refuse(`${kind}, which can have no triggers`);
-  if (relation.hasRowSecurity) throw refuse('whose row security shows each user other rows');
-  if (relation.isSubscribed) throw refuse('which logical replication changes without triggers');
+  if (kind) return deed(`${kind}, which can have no triggers`);
+  if (relation.hasRowSecurity)
+    throw new Untracked(deed('whose row security shows each user other rows'));
+  if (relation.isSubscribed) return deed('which logical replication changes without triggers');
   if (relation.kind !== 'v' && relation.label === null) throw lacksTriggers(relation);
+  return undefined;
 }
 
 function lacksTriggers(name: Name): Untracked {

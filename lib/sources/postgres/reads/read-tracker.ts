@@ -1,8 +1,10 @@
 import type { Scope } from '../../../engine/scope';
 import type { SourceHost } from '../../../engine/source';
+import { peerAt, remedyAt, type Unfollowed } from '../../../engine/unfollowed';
 import { TagstampError } from '../../../errors';
 import type { Catalog } from '../database/catalog';
 import type { Driver } from '../database/connection';
+import { endsOf } from '../hooks/patches';
 import type { Session, SessionFacts } from '../hooks/session';
 import type { Parser } from '../sql/parser';
 import type { Statement } from '../sql/statement';
@@ -15,6 +17,14 @@ import { Planner, shown } from './planner';
 const VIEW_UNKNOWN = 'The handler read a view whose definition the cache has yet to read.';
 
 const PROXY_UNKNOWN = 'It is not known yet whether the proxy sends reads to a replica.';
+
+const FALLBACK = 'Or set fallbackTtl.';
+
+const GIVEN_TIME: Unfollowed = {
+  kind: 'sql',
+  deed: 'gave a query a date or a time, which may come from the clock',
+  remedy: 'Set fallbackTtl. It can be long where cache.freshUntil() says when the result changes.',
+};
 
 const BY_ROUTE: Partial<Record<Route, string>> = {
   balanced:
@@ -65,7 +75,15 @@ export class ReadTracker {
     if (!database) return [];
     const planner = this.#plannerFor(database.catalog);
     const plan = planner.planFor(statement, values);
-    if (typeof plan === 'object' && planner.isAllIgnored(statement, this.owns(facts))) return [];
+    const isFollowed = typeof plan === 'object' && plan.unfollowed.length === 0;
+    if (isFollowed && planner.isAllIgnored(statement, this.owns(facts))) return [];
+    if (scope.unfollowed && !this.owns(facts)) {
+      const { host, port } = endsOf(session.client).config;
+      const [peer, deed] = [peerAt(host, port), String(this.#objection(scope, statement, facts))];
+      const read = { deed: `${deed}, at ${peer.name}`, remedy: remedyAt(peer), needsAuto: true };
+      scope.unfollowed.add({ kind: 'connection', peer, ...read });
+      return [];
+    }
 
     const mayBeBalanced = this.follower.hasReplicas && this.owns(facts);
     const route = mayBeBalanced ? this.#balancers.routeOf(session.client, facts) : 'direct';
@@ -74,8 +92,15 @@ export class ReadTracker {
     else if (route === 'asking') scope.markAsUntracked(PROXY_UNKNOWN);
     else if (typeof plan === 'string') this.refuse(scope, plan);
     else if (!plan) scope.markAsUntracked(VIEW_UNKNOWN);
+    else if (!scope.unfollowed && plan.unfollowed[0]) this.refuse(scope, plan.unfollowed[0]);
     else {
-      scope.addTags([TAGS.all, ...tagsOf(plan, values)], database.version);
+      for (const it of plan.unfollowed)
+        scope.unfollowed?.add({ kind: 'sql', deed: it, remedy: FALLBACK, needsAuto: true });
+      if (scope.unfollowed && planner.isGivenTime(statement, plan, values))
+        scope.unfollowed.add(GIVEN_TIME);
+      // Under `ttl: 'auto'`, `SELECT 1` must not count as a read that is followed.
+      const isEmpty = scope.unfollowed && plan.tables.length === 0;
+      scope.addTags(isEmpty ? [] : [TAGS.all, ...tagsOf(plan, values)], database.version);
       return plan.tables;
     }
     return [];

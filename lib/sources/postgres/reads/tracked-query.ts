@@ -13,12 +13,16 @@ const TOO_EARLY =
   'The handler ran SQL while the cache did not yet follow PostgreSQL, which needs db.install().';
 const MIXED = 'The handler read and controlled a transaction in one query.';
 const OLD_SNAPSHOT = 'The handler read in a transaction that is older than the request.';
+const WROTE = 'The handler wrote to a table, which a hit would not do.';
 const UNCOMMITTED = 'The handler read a table with changes that are not committed.';
 
 /** One query of a scope, from just before it is sent to its result. */
 export class TrackedQuery {
   /** The labels of the tables that it reads. */
   #tables: readonly string[] = [];
+  #answered: (() => void) | undefined;
+  /** How many changes its connection had been told of. */
+  #notices = 0;
 
   constructor(
     readonly scope: Scope,
@@ -30,6 +34,8 @@ export class TrackedQuery {
 
   begin(): void {
     const { scope, session, query } = this;
+    this.#answered = scope.expect('a query');
+    this.#notices = session.writes.notices;
     // The source may be idle, and so not know of a restart or of a new table.
     for (const { follower } of this.trackers) follower.poller.wake();
     const tracker = this.trackers.find(({ isReady }) => isReady);
@@ -37,7 +43,9 @@ export class TrackedQuery {
     if (query.text === undefined) return tracker.refuse(scope, 'ran a query without a text');
 
     const parsed = tracker.parser.parse(query.text);
-    const { problem, reads, hasQuery } = parsed.statement;
+    const { problem, reads, writes, hasQuery } = parsed.statement;
+    // What comes before the cache writes on a hit too.
+    if (scope.mode === 'arrival' && writes.length > 0) return;
     const temporary = reads.find((read) => session.hasTemporary(read));
     if (problem) tracker.refuse(scope, problem);
     else if (temporary) tracker.refuse(scope, `read the temporary table ${temporary.name}`);
@@ -45,7 +53,11 @@ export class TrackedQuery {
   }
 
   end(hasFailed: boolean): void {
+    this.#answered?.();
+    const { mode } = this.scope;
     if (hasFailed) this.scope.markAsUntracked(FAILED);
+    else if (mode === 'auto' && this.session.writes.notices > this.#notices)
+      this.scope.markAsUntracked(WROTE);
     else if (this.session.writes.hasUncommitted(this.#tables)) {
       this.scope.markAsUntracked(UNCOMMITTED);
     }

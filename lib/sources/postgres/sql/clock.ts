@@ -33,3 +33,26 @@ function isDateWord(word: string): boolean {
 function isTimeZone(timeZone: string): boolean {
   return tried(() => new Intl.DateTimeFormat('en', { timeZone })) !== undefined;
 }
+
+/** An ISO date, or a time of day: alone, or as a member of a list or a range. */
+const DATE_OR_TIME =
+  /(?:^|^[[({].*?)\s*"?(?:\d{4}-\d\d-\d\d(?![-\w]{2})|\d{4}-\d\d-\d\dT|\d\d?:\d\d)/;
+
+/** A number counts as a time if it is within so many milliseconds of now. */
+const NEAR = 2 * 365 * 24 * 3600 * 1000;
+
+/** True for a value that may have come from the application's clock, such as `new Date()` or `Date.now()`. */
+export function mayBeTime(value: unknown): boolean {
+  if (Array.isArray(value)) return value.some(mayBeTime);
+  if (typeof value === 'object')
+    return (
+      value !== null &&
+      ('toISOString' in value ||
+        'toISO' in value ||
+        /^\[object Temporal/.test(Object.prototype.toString.call(value)))
+    );
+  if (typeof value === 'string' && DATE_OR_TIME.test(value.slice(0, LONGEST_DATE))) return true;
+  const number = Number(value);
+  // In seconds, milliseconds or microseconds.
+  return [1000, 1, 0.001].some((unit) => Math.abs(number * unit - Date.now()) < NEAR);
+}

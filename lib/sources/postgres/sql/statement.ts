@@ -15,6 +15,8 @@ export interface Statement {
   hasControl: boolean;
   /** True if it has a string that may mean the current time, which its template has not taken out. */
   hasClockLiteral: boolean;
+  /** The same for a date or a time. */
+  hasTimeLiteral: boolean;
   /** Present if it cannot be tracked, whatever the catalog says. It ends a sentence about the handler. */
   problem?: string;
 }

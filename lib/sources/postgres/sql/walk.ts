@@ -1,6 +1,6 @@
 import type { InsertStmt, JoinExpr, Node, RangeVar, SelectStmt, WithClause } from 'libpg-query';
 import type { Call, Name } from '../database/catalog';
-import { mayMeanNow } from './clock';
+import { mayBeTime, mayMeanNow } from './clock';
 import { addConditions, castOperandOf, partsOf } from './conditions';
 import { Scope, type FromItem } from './scope';
 import type { Operand, Statement, TableRead } from './statement';
@@ -27,6 +27,7 @@ class Walk {
     hasQuery: false,
     hasControl: false,
     hasClockLiteral: false,
+    hasTimeLiteral: false,
   };
   /** The parameters, from 0, that are used somewhere without a cast to text. */
   readonly #uncast = new Set<number>();
@@ -68,7 +69,11 @@ class Walk {
     if ('RangeVar' in node) return void this.#table(node.RangeVar, scope);
     if ('RangeTableSample' in node) this.#refuse('used TABLESAMPLE, which picks rows at random');
     this.found.calls.push(...callsIn(node));
-    if ('A_Const' in node) this.found.hasClockLiteral ||= mayMeanNow(node.A_Const.sval?.sval);
+    if ('A_Const' in node) {
+      const { sval, ival, fval } = node.A_Const;
+      this.found.hasClockLiteral ||= mayMeanNow(sval?.sval);
+      this.found.hasTimeLiteral ||= mayBeTime(sval?.sval ?? ival?.ival ?? fval?.fval);
+    }
     if ('ParamRef' in node) this.#uncast.add(Number(node.ParamRef.number) - 1);
     const operand = 'TypeCast' in node ? castOperandOf(node) : undefined;
     if (operand?.source === 'parameters' && operand.kind === 'text') return;

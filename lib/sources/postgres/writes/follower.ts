@@ -24,10 +24,10 @@ const MAINTENANCE_TRIES = 3;
 const SLOW =
   'Its polls take more than a second. The database, a pooler or this process is overloaded, or the connection hangs';
 
-/** What is known of the database. All of it holds for as long as `version` and `environment` stay the same. */
+/** What is known of the database. All of it holds for as long as `fingerprints` stays the same. */
 export interface Database extends Identity {
   version: string;
-  environment: string;
+  fingerprints: string;
   catalog: Catalog;
   views: ViewDefinitions;
 }
@@ -101,16 +101,28 @@ export class Follower implements Polled {
       stamp,
     });
     const { generation, snapshot, database, server, wal } = latest;
-    const { schema: fingerprint, environment } = await schema.check(latest, sentAt, stamp);
+    const {
+      schema: fingerprint,
+      environment,
+      untracked,
+    } = await schema.check(latest, sentAt, stamp);
     const version = `postgres ${generation} ${fingerprint}`;
     this.hasReplicas ||= latest.hasReplicas;
 
-    if (version !== this.database?.version || environment !== this.database.environment) {
+    const fingerprints = [version, environment, untracked].join();
+    if (fingerprints !== this.database?.fingerprints) {
       this.poller.suspend();
       const rows = await this.connection.run<CatalogRows>(catalogQuery(this.ignored));
       const views = new ViewDefinitions(rows.relations);
       await views.readSome(this.connection);
-      this.database = { version, environment, catalog: new Catalog(rows), views, database, server };
+      this.database = {
+        version,
+        fingerprints,
+        catalog: new Catalog(rows),
+        views,
+        database,
+        server,
+      };
     }
 
     const isSame = from?.version === version && (from.environment ?? environment) === environment;

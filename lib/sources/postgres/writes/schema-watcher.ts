@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { performance } from '../../../node/timers';
 import { environmentFingerprint, FINGERPRINT } from '../database/catalog-sql';
+import { UNTRACKED_FINGERPRINT } from '../database/catalog-sql';
 import type { Connection } from '../database/connection';
 import { HORIZON_SETTING, type Stamp } from '../database/schema-stamp-sql';
 import type { Poll, StampQuestion } from './poll';
@@ -14,6 +15,7 @@ const LIFETIME = 600_000;
 export interface Fingerprints {
   schema: string;
   environment: string;
+  untracked: string;
 }
 
 /** Fingerprints, and the state of the database at which they were taken. */
@@ -67,7 +69,8 @@ export class SchemaWatcher {
     const sql = `SELECT json_build_object(
       'horizon', set_config('${HORIZON_SETTING}', pg_snapshot_xmin(pg_current_snapshot())::text, true),
       'stamp', tagstamp.changes(pg_current_snapshot()) -> 'stamp',
-      'schema', ${FINGERPRINT}, 'environment', ${environmentFingerprint(this.ignored)})`;
+      'schema', ${FINGERPRINT}, 'untracked', ${UNTRACKED_FINGERPRINT},
+      'environment', ${environmentFingerprint(this.ignored)})`;
     return { ...(await this.connection.run<Reading>(sql)), generation, at: performance.now() };
   }
 }

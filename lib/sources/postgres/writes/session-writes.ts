@@ -24,6 +24,8 @@ const MOST_TEXTS = 50;
 
 /** What one connection's transaction has written. It is invalidated before the application goes on. */
 export class SessionWrites {
+  /** Counts the triggers' notices. */
+  notices = 0;
   #changes = new ChangeSet();
   #hasUnannounced = false;
   /** As after `COMMIT AND CHAIN`, which ends one transaction within the next. */
@@ -45,8 +47,10 @@ export class SessionWrites {
   /** Returns false for a notice that is not a trigger's. */
   addNotice(text: string): boolean {
     const change = text.startsWith(NOTICE_PREFIX) && parseChange(text.slice(NOTICE_PREFIX.length));
-    if (change) this.#changes.add(change);
-    return Boolean(change);
+    if (!change) return false;
+    this.#changes.add(change);
+    this.notices += 1;
+    return true;
   }
 
   addQuery(text: string | undefined, isFirst: boolean): void {

@@ -1,4 +1,5 @@
 import type { TagstampError } from '../../../errors';
+import { outsideScope } from '../../../node/context';
 import { performance, sleep } from '../../../node/timers';
 import type { Connection, Work } from './connection';
 import { Refusal } from './errors';
@@ -40,7 +41,7 @@ export class CircuitBreaker {
     this.#trips += 1;
     const wasClosed = !this.#failure;
     if (error !== this.#failure) this.#recordFailure(error);
-    if (wasClosed) void this.#recover();
+    if (wasClosed) void outsideScope(() => this.#recover());
   }
 
   #recordFailure(error: unknown): void {

@@ -1,4 +1,5 @@
 import { LONGEST_TIMER } from '../../../config/duration';
+import { outsideScope } from '../../../node/context';
 import { clearTimeout, performance, setImmediate, setTimeout } from '../../../node/timers';
 import { Histogram } from '../../../observability/prometheus';
 import type { Client, OwnClient } from '../clients/client';
@@ -43,7 +44,7 @@ export class Connection {
   /** Rejects with a `TagstampError`, at the latest after `timeout`, connecting included. */
   run<T>(work: Work<T>): Promise<T> {
     const start = performance.now();
-    const call = this.#within(this.timeout, work);
+    const call = outsideScope(() => this.#within(this.timeout, work));
     const forget = (): void => {
       this.#calls.delete(call);
       this.latency.observe((performance.now() - start) / 1000);
@@ -56,12 +57,13 @@ export class Connection {
   /** Waits for a connection that is being made, unless the attempt before it has failed. */
   async connected(): Promise<void> {
     if (this.#client.readiness.isFailing) return;
-    await this.#within(Math.max(CONNECT_TIMEOUT, this.timeout), () => Promise.resolve());
+    const timeout = Math.max(CONNECT_TIMEOUT, this.timeout);
+    await outsideScope(() => this.#within(timeout, () => Promise.resolve()));
   }
 
   /** Like `run`, but delays neither `close` nor process exit. */
   probe<T>(work: Work<T>, timeout: number): Promise<T> {
-    return this.#within(timeout, work, true);
+    return outsideScope(() => this.#within(timeout, work, true));
   }
 
   /** Reconnects, or looks for a new primary, when the server stops responding. */
@@ -143,7 +145,7 @@ class Batch {
   /** `call` must reject rather than throw. */
   add<T>(call: () => Promise<T>): Promise<T> {
     if (this.isEmpty) setImmediate(() => this.flush());
-    return new Promise((resolve) => this.#calls.push(() => resolve(call())));
+    return outsideScope(() => new Promise((resolve) => this.#calls.push(() => resolve(call()))));
   }
 
   /** Counts the bytes that a call will send, and flushes a full batch. */

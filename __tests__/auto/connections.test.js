@@ -1,0 +1,81 @@
+const { once } = require('node:events');
+const { Redis } = require('ioredis');
+const { redisStore } = require('tagstamp/redis');
+const { afterTest } = require('../support/jest/cleanup');
+const { ownOptions, startRedis } = require('../support/redis/hooks');
+const { times } = require('../support/sync');
+const { DRIVER_NAMES, useDrivers } = require('./drivers');
+const { about, newSite, YEAR } = require('./site');
+
+const { open, servers } = useDrivers();
+
+describe.each(DRIVER_NAMES)('a page that reads with %s', (name) => {
+  test('is not stored by default, and the report names the server', async () => {
+    const [{ get, port }, { errors, life }] = [await open(name), await newSite()];
+    expect(await life(get)).toBe(`The handler used a connection to 127.0.0.1:${port}.`);
+    await life(get);
+    expect(errors).toMatchObject([{ message: expect.stringContaining(`['127.0.0.1:${port}']`) }]);
+  });
+
+  test('lasts for fallbackTtl', async () => {
+    const [{ life }, { get }] = [await newSite({ fallbackTtl: 100 }), await open(name)];
+    expect(await life(get)).toEqual(about(100));
+  });
+
+  test('is told from the others at its first rendering, under load', async () => {
+    const [{ page }, { get }] = [await newSite(), await open(name)];
+    const other = () => new Promise((resolve) => setTimeout(resolve, 5));
+    const pages = times(60, (index) => page(index % 2 ? get : other));
+    const found = await Promise.all(pages.map((request) => request()));
+    expect(found.map((it) => it.outcome)).toEqual(
+      times(60, (it) => (it % 2 ? 'untracked' : 'stored')),
+    );
+  });
+
+  test('does not count it in cache.ignore(), or for a host in ignoreHosts', async () => {
+    const [{ cache, life }, { get, port }] = [await newSite(), await open(name)];
+    expect(await life(() => cache.ignore(get))).toEqual(about(YEAR));
+    const ignoring = await newSite({ ignoreHosts: [`127.0.0.1:${port}`] });
+    expect(await ignoring.life(get)).toEqual(about(YEAR));
+  });
+});
+
+test('a callback counts as a promise does', async () => {
+  const client = new Redis(servers.redis.url, { enableAutoPipelining: true });
+  afterTest(() => client.disconnect());
+  const { app, cache, client: visitor } = await newSite();
+  for (const it of times(20, String)) {
+    app.get(`/callback/${it}`, (_req, res) => {
+      cache.dependsOn('page');
+      client.get('key', (_error, value) => res.json(value));
+    });
+  }
+  const pages = await Promise.all(times(20, (it) => visitor.raw(`/callback/${it}`)));
+  expect(pages.filter(({ headers }) => !headers['cache-status'].includes('untracked'))).toEqual([]);
+});
+
+test('the text that stands in for a Redis that is down is not kept', async () => {
+  const redis = await startRedis();
+  const client = new Redis(redis.url, { enableOfflineQueue: false }).on('error', () => {});
+  afterTest(() => client.disconnect());
+  await once(client, 'ready');
+  await Promise.all([new Promise((resolve) => client.once('close', resolve)), redis.kill()]);
+  const { life } = await newSite();
+  expect(await life(() => client.get('key').catch(() => 'unavailable'))).toMatch(/a connection/);
+});
+
+test('a route that is once seen at a connection loses its earlier entries', async () => {
+  const [{ page }, { get }] = [await newSite(), await open('ioredis')];
+  const request = page((req) => req.query.reads && get());
+  const found = [];
+  for (const query of ['', '', '?reads=1', '']) found.push((await request(query)).outcome);
+  expect(found).toEqual(['stored', 'hit', 'untracked', 'untracked']);
+});
+
+test("the cache's own Redis does not count", async () => {
+  const { cache, life } = await newSite({ store: redisStore(servers.redis.url, ownOptions()) });
+  const load = cache.memo('load', () => 1, { tags: ['number'] });
+  expect(await life(() => load())).toEqual(about(YEAR));
+  expect(await life(() => load())).toEqual(about(YEAR));
+  expect(await life(() => cache.invalidate('another'))).toEqual(about(YEAR));
+});

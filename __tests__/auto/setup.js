@@ -1,0 +1,10 @@
+// Jest's global setup.
+const findPostgres = require('../support/postgres/find-postgres');
+const findRedis = require('../support/redis/find-redis');
+const { fetchServers } = require('./servers');
+
+module.exports = function setUp() {
+  findRedis();
+  findPostgres();
+  fetchServers();
+};

@@ -1,0 +1,10 @@
+module.exports = [
+  'errors',
+  'security',
+  'cors',
+  'query',
+  'body',
+  'session',
+  'favicon',
+  'public',
+].map((name) => `strapi::${name}`);

@@ -1,0 +1,3 @@
+const { cache } = require('../cache');
+
+module.exports = () => cache.koa();

@@ -1,0 +1,40 @@
+// A pool sends one request's command in another's async context, so a write does not tell whose it is. The
+// answer does: it settles a promise that the rendering has made, or calls back into its handler.
+import { promiseHooks } from 'node:v8';
+import { Aside, Scope } from '../../engine/scope';
+import { storage } from '../../node/context';
+
+const MADE_IN = Symbol('tagstamp scope');
+
+type Watched = Promise<unknown> & { [MADE_IN]?: Scope };
+
+/** Runs a connection's event. `touch` is called for each scope that it wakes. */
+export function runAsEventOf<Result>(touch: (scope: Scope) => void, event: () => Result): Result {
+  return storage.run(new Aside(Scope.current(), touch), event);
+}
+
+/** If a connection's event is what is running, that scope has read from it. */
+export function noteWakeUp(scope: Scope): void {
+  const context = storage.getStore();
+  if (context instanceof Aside) context.touch?.(scope);
+}
+
+function init(promise: Watched, parent: Promise<unknown> | undefined): void {
+  // What `then` and `await` make is settled in the context of whoever has made it.
+  const scope = parent ? undefined : Scope.watched();
+  if (scope) promise[MADE_IN] = scope;
+}
+
+function settled(promise: Watched): void {
+  const scope = promise[MADE_IN];
+  if (scope) noteWakeUp(scope);
+}
+
+let watchers = 0;
+let stopHooks: (() => void) | undefined;
+
+/** Promises are watched only while a rendering needs it. Returns the function to call once, at its end. */
+export function watchWakeUps(): () => void {
+  if (++watchers === 1) stopHooks = promiseHooks.createHook({ init, settled }) as () => void;
+  return () => --watchers === 0 && stopHooks?.();
+}
