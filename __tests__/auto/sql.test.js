@@ -11,6 +11,7 @@ const { listen, outcome, serve } = require('../support/http');
 const { closedAfterTest } = require('../support/matrix');
 const { controller, PLATFORMS, serveNest } = require('../support/nest');
 const {
+  connectTo,
   newBlog,
   poolFor,
   rowsOf,
@@ -72,6 +73,20 @@ test('a row does not vouch for the stock beside it', async () => {
   const [{ life, pool }, { url }] = [await blog(), await newService()];
   const render = () => Promise.all([rowsOf(pool, 'SELECT * FROM users'), fetched(url({}))]);
   expect(await life(render)).toMatch(/has no lifetime/);
+});
+
+test('a page that gives up waiting for a query is not stored', async () => {
+  const { database, errors, life, pool } = await blog();
+  const locker = await connectTo(database.url);
+  await locker.query('BEGIN; LOCK users');
+  async function render() {
+    const client = await pool.connect();
+    client.query('SELECT * FROM users').finally(() => client.release());
+    return 'unavailable';
+  }
+  expect(await life(render)).toBe('The handler ended while a query was running.');
+  expect(errors.at(-1).message).toMatch(/cache\.ignore/);
+  await locker.query('COMMIT');
 });
 
 test('another database counts as a connection', async () => {

@@ -25,12 +25,16 @@ async function hits(server) {
 
 let number = 0;
 
-function misses(server) {
+async function misses(server) {
+  const statuses = [];
   async function miss() {
     const path = `${PAGES[++number % PAGES.length]}?new=${number}`;
-    assert.match(await statusOf(server, path), /stored$/);
+    statuses.push(await statusOf(server, path));
   }
-  return rateOf(miss, { callers: 16, milliseconds: 1000 });
+  const rate = await rateOf(miss, { callers: 16, milliseconds: 1000 });
+  // A rendering that makes the pool grow may not be stored.
+  assert(statuses.filter((it) => !it.endsWith('stored')).length <= 5);
+  return rate;
 }
 
 export async function auto({ node, rounds }) {

@@ -75,7 +75,8 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
  */
 function onConnect(connect: Method, args: unknown[]): unknown {
   const scope = Scope.current();
-  const connected = scope?.expect('a query');
+  // No lasting cause: a pool that grows often gives the caller another connection first.
+  const connected = scope?.expect('a connection was being opened');
   return callAndWatch(
     (...bound) => outsideScope(() => connect(...bound)),
     args,

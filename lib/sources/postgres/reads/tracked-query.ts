@@ -13,6 +13,8 @@ const TOO_EARLY =
   'The handler ran SQL while the cache did not yet follow PostgreSQL, which needs db.install().';
 const MIXED = 'The handler read and controlled a transaction in one query.';
 const OLD_SNAPSHOT = 'The handler read in a transaction that is older than the request.';
+const UNAWAITED = 'If nothing waits for it, start it in cache.ignore().';
+
 const WROTE = 'The handler wrote to a table, which a hit would not do.';
 const UNCOMMITTED = 'The handler read a table with changes that are not committed.';
 
@@ -34,7 +36,6 @@ export class TrackedQuery {
 
   begin(): void {
     const { scope, session, query } = this;
-    this.#answered = scope.expect('a query');
     this.#notices = session.writes.notices;
     // The source may be idle, and so not know of a restart or of a new table.
     for (const { follower } of this.trackers) follower.poller.wake();
@@ -44,6 +45,8 @@ export class TrackedQuery {
 
     const parsed = tracker.parser.parse(query.text);
     const { problem, reads, writes, hasQuery } = parsed.statement;
+    // A pool sets up a new connection in whichever rendering has made it grow.
+    if (hasQuery) this.#answered = scope.expect('a query was running', UNAWAITED);
     // What comes before the cache writes on a hit too.
     if (scope.mode === 'arrival' && writes.length > 0) return;
     const temporary = reads.find((read) => session.hasTemporary(read));
