@@ -9,6 +9,7 @@ import { commandFor } from './contender.js';
 import { interleaved, median, rateOf, ratioOf } from './rounds.js';
 
 const WARM_UP_ROUNDS = 4;
+const FEWEST_ROUNDS = 25;
 
 const PAGES = ['/posts', '/posts/7', '/posts/7/comments', '/authors/7'];
 
@@ -49,7 +50,11 @@ export async function auto({ node, rounds }) {
       const settings = { url, mode: 'tracked', ttl, admission: false };
       servers.push(await startServer(script, settings, { command: commandFor(node) }));
     }
-    const all = await interleaved(WARM_UP_ROUNDS + rounds, servers, measure);
+    const all = await interleaved(
+      WARM_UP_ROUNDS + Math.max(rounds, FEWEST_ROUNDS),
+      servers,
+      measure,
+    );
     const rates = all.map((each) => each.slice(WARM_UP_ROUNDS));
     figures[`Blog, ${name} a second: ttl 'auto' over a fixed one`] =
       `${ratioOf(...rates).toFixed(2)} (${rates.map((it) => Math.round(median(it))).join(' / ')})`;
