@@ -4,7 +4,7 @@ import { checkFunction, checkListener, isSoft, mountedItself, notADate } from '.
 import { notAmbient, notAResponse, refuseMounting, responseOf } from './arguments';
 import type { Target } from './arguments';
 import { ignore } from './auto/ignore';
-import { Scope, type Taggable } from './engine/scope';
+import { Aside, Scope, type Taggable } from './engine/scope';
 import { expressMiddleware, type Middleware } from './frameworks/express/middleware';
 import { fastifyPlugin } from './frameworks/fastify/plugin';
 import type { FastifyPlugin, FastifyRequest } from './frameworks/fastify/types';
@@ -181,10 +181,12 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
       addTags('cache.tag()', responseStateOf('cache.tag()', res), tags, extra),
     dependsOn(tags, extra?: unknown) {
       if (!state.ambient) throw notAmbient('dependsOn');
+      Aside.noteRead();
       addTags('cache.dependsOn()', Scope.current(), tags, extra);
     },
     freshUntil(date) {
       if (!state.ambient) throw notAmbient('freshUntil');
+      Aside.noteRead();
       const scope = Scope.current();
       const time = types.isDate(date) ? date.getTime() : NaN;
       if (!Number.isNaN(time)) return scope?.freshUntil(Infinity, time);

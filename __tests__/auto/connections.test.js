@@ -1,11 +1,16 @@
+const { AsyncResource } = require('node:async_hooks');
+const { execFile } = require('node:child_process');
 const { once } = require('node:events');
+const net = require('node:net');
+const { promisify } = require('node:util');
 const { Redis } = require('ioredis');
 const { redisStore } = require('tagstamp/redis');
 const { afterTest } = require('../support/jest/cleanup');
+const { connectTo } = require('../support/postgres/site');
 const { ownOptions, startRedis } = require('../support/redis/hooks');
 const { times } = require('../support/sync');
 const { DRIVER_NAMES, useDrivers } = require('./drivers');
-const { about, newSite, YEAR } = require('./site');
+const { about, fetched, lasting, newService, newSite, YEAR } = require('./site');
 
 const { open, servers } = useDrivers();
 
@@ -52,6 +57,38 @@ test('a callback counts as a promise does', async () => {
   }
   const pages = await Promise.all(times(20, (it) => visitor.raw(`/callback/${it}`)));
   expect(pages.filter(({ headers }) => !headers['cache-status'].includes('untracked'))).toEqual([]);
+});
+
+test("a page that goes on reading in a driver's callback is not stored, unless that is bound", async () => {
+  const client = await connectTo(servers.postgres.urlOf('postgres'));
+  const [{ life }, { url }] = [await newSite({ fallbackTtl: 1000 }), await newService()];
+  const inCallback = (bind, work) => () =>
+    new Promise((resolve) =>
+      client.query(
+        'SELECT 1',
+        bind(async () => resolve(await work())),
+      ),
+    );
+  const [plain, call] = [(it) => it, () => fetched(url(lasting(100)))];
+  expect(await life(inCallback(plain, () => 'nothing more'))).toEqual(about(1000));
+  expect(await life(inCallback(plain, call))).toMatch(/in a driver's callback/);
+  expect(await life(inCallback((it) => AsyncResource.bind(it), call))).toEqual(about(100));
+});
+
+test('an older socket counts, though its host is also called by HTTP', async () => {
+  const { host, port, url } = await newService();
+  const socket = net.connect(port, '127.0.0.1');
+  await once(socket, 'connect');
+  const { life } = await newSite();
+  expect(await life(() => fetched(url(lasting(100))))).toEqual(about(100));
+  const ask = () => (socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n'), once(socket, 'data'));
+  expect(await life(ask)).toBe(`The handler used a connection to ${host}.`);
+  socket.destroy();
+});
+
+test('a child process counts', async () => {
+  const { life } = await newSite();
+  expect(await life(() => promisify(execFile)('date'))).toMatch(/ran another program/);
 });
 
 test('the text that stands in for a Redis that is down is not kept', async () => {

@@ -122,7 +122,9 @@ async function run(seed) {
     ends[name].push(clock.now);
   }
 
-  for (const { changed, jump } of rounds) {
+  for (const [index, { changed, jump }] of rounds.entries()) {
+    // The changes meet renderings in one round, and entries in the next.
+    if (index % 2) await Promise.all(pages.map(visit));
     await Promise.all([...pages.map(visit), ...changed.map(change)]);
     await Promise.all(pages.map(visit));
     clock.now += jump;

@@ -28,6 +28,7 @@ const MORE = `
   ALTER TABLE posts ADD publish_at timestamptz;
   CREATE MATERIALIZED VIEW totals AS SELECT count(*) FROM posts;
   CREATE FUNCTION total() RETURNS bigint LANGUAGE sql STABLE AS 'SELECT count(*) FROM posts';
+  CREATE TABLE visits (id int);
   CREATE TABLE notes (id int);
   ALTER TABLE notes ENABLE ROW LEVEL SECURITY;`;
 
@@ -42,6 +43,10 @@ const UNFOLLOWED = [
   [['SELECT id FROM posts WHERE publish_at <= $1', [new Date()]], /a date or a time/],
   [['SELECT id FROM posts WHERE publish_at <= $1', [new Date().toISOString()]], /a date or a time/],
   [["SELECT id FROM posts WHERE publish_at <= '2026-01-01 10:00:00'"], /a date or a time/],
+  ...[
+    ...[new Date().toUTCString(), new Date().toDateString(), '12/25/2026', '20261225'],
+    { toPostgres: () => '2026-12-25' },
+  ].map((date) => [['SELECT id FROM posts WHERE publish_at <= $1', [date]], /a date or a time/]),
   [['SELECT * FROM totals'], /materialized view/],
   [['SELECT total()'], /total\(\)/],
   [['SELECT 1'], /read nothing/],
@@ -173,6 +178,15 @@ describe('what is read before the cache', () => {
     );
     expect((await get()).outcome).toBe('untracked');
     expect(errors[0].message).toMatch(/AsyncResource\.bind/);
+  });
+
+  test.each([
+    ['INSERT INTO visits VALUES (1) RETURNING id', 'stored'],
+    ['UPDATE visits SET id = id + 1', 'stored'],
+    ['UPDATE visits v SET id = 1 FROM users u WHERE u.id = v.id RETURNING u.name', 'untracked-sql'],
+  ])('leaves out a write, unless it returns what it has read: %s', async (sql, expected) => {
+    const { get } = await behind((pool, next) => pool.query(sql).then(() => next()));
+    expect((await get()).outcome).toBe(expected);
   });
 
   test('includes the tags of a memo', async () => {

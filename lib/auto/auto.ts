@@ -8,7 +8,7 @@ import { watchServices } from './services/watch';
 
 /** One cache's part in it. Nothing is watched until `start`. */
 export class Auto {
-  /** For each route or memo that has used a connection, that connection. */
+  /** @internal For each route or memo that has used a connection, that connection. */
   readonly connections = recentNames<Unfollowed>(2 ** 20);
   readonly #ignoredHosts: ReadonlySet<string>;
   #hasStarted = false;

@@ -35,6 +35,10 @@ const CAUSES: Record<Unfollowed['kind'], [deed: string, remedy: string]> = {
     'ended while a query or a memo was running, or after one had failed',
     'Start work that nothing waits for in cache.ignore().',
   ],
+  callback: [
+    "went on reading in a driver's callback, where the cache cannot follow it",
+    "Use the driver's promises, or wrap the callback in AsyncResource.bind().",
+  ],
   nothing: [
     'read nothing that reports its changes',
     'Give it a tag, a fallbackTtl or a fixed ttl.',

@@ -9,7 +9,7 @@ import { WaitBudget, waitForEntry } from './coalescing/wait';
 import type { Engine } from './engine';
 import { Found } from './found';
 import { lookUp } from './look-up';
-import { Scope, type Taggable } from './scope';
+import { Aside, Scope, type Taggable } from './scope';
 
 export interface Watch {
   /** Returns how long the result lasts, in milliseconds. Without `tags`, there is no result. */
@@ -38,6 +38,7 @@ export async function getOrCompute<Value>(
   budget?: WaitBudget,
 ): Promise<Value> {
   const { store, inFlight, events } = engine;
+  Aside.noteRead();
   const find = (sequence?: number) =>
     lookUp(engine, task.key, (answer) => new Found(task.key, answer), sequence);
 

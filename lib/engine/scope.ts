@@ -116,9 +116,10 @@ export class Scope {
   }
 
   /** For an answer that the computation may give up on. Returns the function to call when it has come. */
-  expect(what: string, remedy?: string): () => void {
+  expect(what: string, isLasting = true): () => void {
     const reads = this.mode === 'arrival' ? undefined : this.unfollowed;
     if (!reads) return noop;
+    const remedy = isLasting ? 'If nothing waits for it, start it in cache.ignore().' : undefined;
     const deed = `ended while ${what}`;
     const read: Unfollowed = { kind: 'unfinished', deed, remedy, isPending: true };
     reads.add(read);
@@ -185,12 +186,25 @@ const noop = (): void => undefined;
 
 /** A context that is no scope itself: that of a connection's events, or of `cache.ignore()`. */
 export class Aside {
+  /** True once code in this context has read something, which only `scope` has heard of. */
+  hasReads = false;
+
   constructor(
     /** The scope that stays current. */
     readonly scope: Scope | undefined,
     /** Tells a scope that it has been given something from that connection. */
     readonly touch?: (scope: Scope) => void,
   ) {}
+
+  /** Call it for each read. A driver's callback runs in its connection's context, and not in its caller's. */
+  static noteRead(): void {
+    const context = storage.getStore();
+    if (context instanceof Aside) context.#noteRead();
+  }
+
+  #noteRead(): void {
+    this.hasReads = true;
+  }
 }
 
 export const IGNORED = new Aside(undefined);

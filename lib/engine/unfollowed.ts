@@ -1,6 +1,6 @@
 /** Something that a computation has read, and that can change without an invalidation. See `auto/`. */
 export interface Unfollowed {
-  kind: 'service' | 'connection' | 'sql' | 'unfinished' | 'nothing';
+  kind: 'service' | 'connection' | 'sql' | 'unfinished' | 'callback' | 'nothing';
   /** Ends a sentence that begins with "The handler". It holds none of the user's data. */
   deed: string;
   /** Present if the cause is a lasting one. */

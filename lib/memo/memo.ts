@@ -101,7 +101,7 @@ export function memosOf(auto: Auto, defaults: MemoDefaults) {
     }
 
     return function memoized(...args) {
-      const ended = Scope.watched()?.expect(`the memo ${show(name)}`);
+      const ended = Scope.watched()?.expect(`the memo ${show(name)} was running`);
       return ended ? call(args).finally(ended) : call(args);
     };
   };

@@ -1,4 +1,5 @@
 // Any driver that has a socket: a rendering has used it if it connects, writes, or is woken by what it reads.
+import { ChildProcess } from 'node:child_process';
 import { Socket } from 'node:net';
 import { Scope } from '../../engine/scope';
 import { isFollowed } from '../../engine/source';
@@ -20,9 +21,16 @@ export function markAsService({ name }: Peer): void {
   services.set(name, true);
 }
 
+/** For a socket that carries an HTTP call. Returns its peer. */
+export function markAsHttp(socket: Socket): Peer | undefined {
+  const { protocol, peer } = connectionOf(socket);
+  protocol.isHttp ??= true;
+  return peer;
+}
+
 /** For a socket that goes on in another protocol, such as WebSocket. */
 export function markAsUpgraded(socket: Socket): void {
-  connectionOf(socket).isUpgraded = true;
+  connectionOf(socket).protocol.isHttp = false;
 }
 
 export function watchConnections(): void {
@@ -30,6 +38,7 @@ export function watchConnections(): void {
   patch(prototype, 'connect', onConnect);
   patch(prototype, 'write', onWrite, prototype);
   patch(prototype, 'emit', onEmit, prototype);
+  patch(ChildProcess.prototype, 'spawn', onSpawn);
 }
 
 export function connectionTo(peer: Peer | undefined): Unfollowed {
@@ -37,17 +46,28 @@ export function connectionTo(peer: Peer | undefined): Unfollowed {
   return { kind: 'connection', deed, remedy: remedyAt(peer), peer };
 }
 
+interface Protocol {
+  /** Absent while nothing has shown what the socket is for. */
+  isHttp?: boolean;
+}
+
+/** A new socket to a service is for HTTP, though its first call has yet to show that. */
+function readOf(peer: Peer | undefined, protocol: Protocol, isNew: boolean): Unfollowed {
+  // A route's memory keeps this getter, so it must not hold the socket.
+  const get = (): boolean => (protocol.isHttp ?? isNew) && !!peer && services.has(peer.name);
+  return Object.defineProperty(connectionTo(peer), 'isCovered', { get, enumerable: true });
+}
+
 class Connection {
-  isUpgraded = false;
+  readonly protocol: Protocol = {};
   readonly #read: Unfollowed;
 
   constructor(
     readonly socket: Socket,
     readonly peer: Peer | undefined,
+    isNew = false,
   ) {
-    // A socket may be opened before its first call shows that it is for HTTP.
-    const get = (): boolean => peer !== undefined && services.has(peer.name) && !this.isUpgraded;
-    this.#read = Object.defineProperty(connectionTo(peer), 'isCovered', { get, enumerable: true });
+    this.#read = readOf(peer, this.protocol, isNew);
   }
 
   readonly touch = (scope: Scope): void => {
@@ -76,7 +96,7 @@ function onConnect(connect: Method, socket: Watched, args: unknown[]): unknown {
         : { port: first, host: second }
   ) as Record<string, string | undefined>;
   const peer = peerAt(path ?? (typeof host === 'string' ? host : undefined), port);
-  socket[CONNECTION] = new Connection(socket, peer);
+  socket[CONNECTION] = new Connection(socket, peer, true);
   return onWrite(connect, socket, args);
 }
 
@@ -84,6 +104,17 @@ function onWrite(write: Method, socket: Watched, args: unknown[]): unknown {
   const scope = isClient(socket) && Scope.watched();
   if (scope) connectionOf(socket).touch(scope);
   return write.apply(socket, args);
+}
+
+const PROGRAM: Unfollowed = {
+  kind: 'connection',
+  deed: 'ran another program',
+  remedy: remedyAt(undefined),
+};
+
+function onSpawn(spawn: Method, child: ChildProcess, args: unknown[]): unknown {
+  Scope.watched()?.unfollowed?.add(PROGRAM);
+  return spawn.apply(child, args);
 }
 
 const EVENTS = new Set(['data', 'readable', 'error', 'timeout', 'end', 'close']);

@@ -2,9 +2,17 @@
 // answer does: it settles a promise that the rendering has made, or calls back into its handler.
 import { promiseHooks } from 'node:v8';
 import { Aside, Scope } from '../../engine/scope';
+import type { Unfollowed } from '../../engine/unfollowed';
 import { storage } from '../../node/context';
 
 const MADE_IN = Symbol('tagstamp scope');
+
+const IN_CALLBACK: Unfollowed = {
+  kind: 'callback',
+  deed: "went on reading in a driver's callback, where the cache cannot follow it",
+  remedy: "Use the driver's promises, or wrap the callback in AsyncResource.bind().",
+  freshUntil: 0,
+};
 
 type Watched = Promise<unknown> & { [MADE_IN]?: Scope };
 
@@ -16,7 +24,9 @@ export function runAsEventOf<Result>(touch: (scope: Scope) => void, event: () =>
 /** If a connection's event is what is running, that scope has read from it. */
 export function noteWakeUp(scope: Scope): void {
   const context = storage.getStore();
-  if (context instanceof Aside) context.touch?.(scope);
+  if (!(context instanceof Aside) || !context.touch) return;
+  context.touch(scope);
+  if (context.hasReads && context.scope !== scope) scope.unfollowed?.add(IN_CALLBACK);
 }
 
 function init(promise: Watched, parent: Promise<unknown> | undefined): void {

@@ -1,4 +1,4 @@
-import type { Scope } from '../../engine/scope';
+import { Aside, Scope } from '../../engine/scope';
 import { peerAt, remedyAt, type Peer, type Unfollowed } from '../../engine/unfollowed';
 import type { Headers } from '../../http/fields';
 import { initialAge, statedLifetime } from '../../http/freshness';
@@ -55,6 +55,12 @@ export class Call {
     const deed = `called ${this.read.peer?.name ?? 'a service'}, ${outcome}`;
     Object.assign(this.read, { deed, remedy });
   }
+}
+
+/** The rendering that is making a call now, if there is one. */
+export function callingScope(): Scope | undefined {
+  Aside.noteRead();
+  return Scope.watched();
 }
 
 /** `origin` is such as `https://example.com`. */

@@ -3,16 +3,22 @@ import { errorMonitor } from 'node:events';
 import { Agent, type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
 import { connect, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
 import { PassThrough } from 'node:stream';
-import { Scope } from '../../engine/scope';
+import type { Scope } from '../../engine/scope';
 import { peerAt, type Peer } from '../../engine/unfollowed';
 import { textOf } from '../../http/fields';
 import { socketOfSession } from '../../instrument/node';
 import { patch } from '../../instrument/patch';
 import type { Method } from '../../node/response';
 import { tried } from '../../util';
-import { connectionOf, connectionTo, markAsService, markAsUpgraded } from '../connections/sockets';
+import {
+  connectionOf,
+  connectionTo,
+  markAsHttp,
+  markAsService,
+  markAsUpgraded,
+} from '../connections/sockets';
 import { runAsEventOf } from '../connections/wake-ups';
-import { Call } from './call';
+import { Call, callingScope } from './call';
 
 interface Message {
   request: ClientRequest;
@@ -23,7 +29,7 @@ interface Message {
 const calls = new WeakMap<ClientRequest, Call | undefined>();
 
 function begin(request: ClientRequest, peer: Peer | undefined): void {
-  const scope = Scope.watched();
+  const scope = callingScope();
   const call = scope && new Call(scope, peer);
   calls.set(request, call);
   if (!call) return;
@@ -41,12 +47,14 @@ function onAddRequest(add: Method, agent: Agent, args: [ClientRequest, RequestOp
 function started({ request }: Message): void {
   const { socket } = request;
   if (!calls.has(request)) begin(request, socket ? connectionOf(socket).peer : undefined);
+  if (socket) markAsHttp(socket);
   if (socket && request.hasHeader('upgrade')) markAsUpgraded(socket);
 }
 
 function answered({ request, response }: Message): void {
   const call = calls.get(request);
   if (!call) return;
+  markAsHttp(response.socket);
   call.answered(response.statusCode ?? 0, response.headers);
   // A body that nobody reads emits no `end`.
   Object.defineProperty(call.read, 'isPending', { get: () => !response.complete });
@@ -59,8 +67,8 @@ export const HTTP_CHANNELS = {
 };
 
 function onHttp2Request(request: Method, session: ClientHttp2Session, args: []): unknown {
-  const peer = tried(() => connectionOf(socketOfSession(session)).peer);
-  const scope = Scope.watched();
+  const peer = tried(() => markAsHttp(socketOfSession(session)));
+  const scope = callingScope();
   if (peer) markAsService(peer);
   const call = scope && new Call(scope, peer);
   const stream = request.apply(session, args) as ClientHttp2Stream;

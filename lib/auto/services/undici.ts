@@ -1,12 +1,12 @@
 // `fetch`, and the package undici.
 import type { Socket } from 'node:net';
-import { Scope } from '../../engine/scope';
+import type { Scope } from '../../engine/scope';
 import { linesOf, type Headers } from '../../http/fields';
 import { distinct } from '../../node/request';
 import type { Method } from '../../node/response';
 import { getOrInsert } from '../../util';
-import { markAsService, markAsUpgraded } from '../connections/sockets';
-import { Call, peerOf } from './call';
+import { markAsHttp, markAsService, markAsUpgraded } from '../connections/sockets';
+import { Call, callingScope, peerOf } from './call';
 
 interface Message {
   request: { origin: unknown; upgrade?: unknown };
@@ -33,7 +33,7 @@ export function onDispatch(dispatch: Method, self: object, args: [Message['reque
   if (typeof handler !== 'object' || !(handler as unknown)) return dispatch.apply(self, args);
   const outer = dispatching;
   dispatching = getOrInsert(callers, handler, () => {
-    const scope = Scope.watched();
+    const scope = callingScope();
     return outer ?? { scope, queued: scope && new Call(scope, peerOf(options?.origin)) };
   });
   try {
@@ -44,7 +44,7 @@ export function onDispatch(dispatch: Method, self: object, args: [Message['reque
 }
 
 function created({ request }: Message): void {
-  const caller = dispatching ?? { scope: Scope.watched(), queued: undefined };
+  const caller = dispatching ?? { scope: callingScope(), queued: undefined };
   const peer = caller.scope && peerOf(request.origin);
   if (!caller.scope) return;
   if (peer) markAsService(peer);
@@ -68,5 +68,5 @@ export const UNDICI_CHANNELS = {
   'undici:request:trailers': ({ request }: Message) => calls.get(request)?.ended(),
   'undici:request:error': ({ request }: Message) => calls.get(request)?.failed(),
   'undici:client:sendHeaders': ({ request, socket }: Message) =>
-    request.upgrade && markAsUpgraded(socket),
+    request.upgrade ? markAsUpgraded(socket) : markAsHttp(socket),
 };

@@ -1,6 +1,6 @@
 // The hooks in the application's `pg`. They serve all sources, until the last cache is closed.
 import type { Client } from 'pg';
-import { noteStrayRead, Scope } from '../../../engine/scope';
+import { Aside, noteStrayRead, Scope } from '../../../engine/scope';
 import type { Source, SourceHost } from '../../../engine/source';
 import { isPatched, loadedCopiesOf, patch } from '../../../instrument/patch';
 import { outsideScope } from '../../../node/context';
@@ -61,6 +61,7 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
   noteTemporaries(query, session);
   const scope = Scope.current();
   if (!scope && MAY_READ.test(query.text ?? 'select')) noteStrayRead();
+  Aside.noteRead();
   if (!scope) return session.submit(query, () => send(...args));
 
   const own = scope.sources.flatMap((source) => trackers.get(source) ?? []);
@@ -76,7 +77,7 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
 function onConnect(connect: Method, args: unknown[]): unknown {
   const scope = Scope.current();
   // No lasting cause: a pool that grows often gives the caller another connection first.
-  const connected = scope?.expect('a connection was being opened');
+  const connected = scope?.expect('a connection was being opened', false);
   return callAndWatch(
     (...bound) => outsideScope(() => connect(...bound)),
     args,

@@ -13,7 +13,9 @@ const TOO_EARLY =
   'The handler ran SQL while the cache did not yet follow PostgreSQL, which needs db.install().';
 const MIXED = 'The handler read and controlled a transaction in one query.';
 const OLD_SNAPSHOT = 'The handler read in a transaction that is older than the request.';
-const UNAWAITED = 'If nothing waits for it, start it in cache.ignore().';
+/** For a statement that writes. A plain `INSERT` returns only what it was given. */
+const mayReturnReads = (sql: string): boolean =>
+  /\bselect\b|\b(?:update|delete|merge)\b[^]*\breturning\b/i.test(sql);
 
 const WROTE = 'The handler wrote to a table, which a hit would not do.';
 const UNCOMMITTED = 'The handler read a table with changes that are not committed.';
@@ -46,9 +48,9 @@ export class TrackedQuery {
     const parsed = tracker.parser.parse(query.text);
     const { problem, reads, writes, hasQuery } = parsed.statement;
     // A pool sets up a new connection in whichever rendering has made it grow.
-    if (hasQuery) this.#answered = scope.expect('a query was running', UNAWAITED);
+    if (hasQuery) this.#answered = scope.expect('a query was running');
     // What comes before the cache writes on a hit too.
-    if (scope.mode === 'arrival' && writes.length > 0) return;
+    if (scope.mode === 'arrival' && writes.length > 0 && !mayReturnReads(query.text)) return;
     const temporary = reads.find((read) => session.hasTemporary(read));
     if (problem) tracker.refuse(scope, problem);
     else if (temporary) tracker.refuse(scope, `read the temporary table ${temporary.name}`);
