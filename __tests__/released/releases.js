@@ -61,6 +61,8 @@ const SECOND = {
     ...VARY_MISS,
     'public shares a page though the cookie was read':
       "It expects a member's page to go to a guest.",
+    'what is not understood is not stored, and the explanation names it without a value':
+      'It expects a materialized view to be explained as a table that lacks its triggers.',
   },
 };
 

@@ -26,16 +26,12 @@ async function hits(server) {
 
 let number = 0;
 
-async function misses(server) {
-  const statuses = [];
+function misses(server) {
   async function miss() {
     const path = `${PAGES[++number % PAGES.length]}?new=${number}`;
-    statuses.push(await statusOf(server, path));
+    assert.match(await statusOf(server, path), /stored$/);
   }
-  const rate = await rateOf(miss, { callers: 16, milliseconds: 1000 });
-  // A rendering that makes the pool grow may not be stored.
-  assert(statuses.filter((it) => !it.endsWith('stored')).length <= 5);
-  return rate;
+  return rateOf(miss, { callers: 16, milliseconds: 1000 });
 }
 
 export async function auto({ node, rounds }) {

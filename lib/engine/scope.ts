@@ -116,10 +116,10 @@ export class Scope {
   }
 
   /** For an answer that the computation may give up on. Returns the function to call when it has come. */
-  expect(what: string, isLasting = true): () => void {
+  expect(what: string): () => void {
     const reads = this.mode === 'arrival' ? undefined : this.unfollowed;
     if (!reads) return noop;
-    const remedy = isLasting ? 'If nothing waits for it, start it in cache.ignore().' : undefined;
+    const remedy = 'If nothing waits for it, start it in cache.ignore().';
     const deed = `ended while ${what}`;
     const read: Unfollowed = { kind: 'unfinished', deed, remedy, isPending: true };
     reads.add(read);

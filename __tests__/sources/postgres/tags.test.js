@@ -216,7 +216,7 @@ describePostgres('PostgreSQL', () => {
       ['SELECT current_date', 'called current_date()'],
       ["SELECT current_setting('app.user', true)", 'called current_setting()'],
       ['SELECT * FROM recent', 'read the view public.recent, and so called now()'],
-      ['SELECT * FROM totals', 'read totals, which has no triggers'],
+      ['SELECT * FROM totals', 'read public.totals, a materialized view'],
       ['SELECT * FROM numbers', 'read numbers, which has no triggers'],
       ['SELECT 1 FROM pg_stat_activity', 'read pg_stat_activity, which has no triggers'],
       ['SELECT * FROM secrets', 'read public.secrets, whose row security'],

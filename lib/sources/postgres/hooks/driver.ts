@@ -42,7 +42,10 @@ export function hookDriver({ Client, Pool }: Driver): void {
     sessionOf(client, true);
     return onConnect(connect, args);
   });
-  wrap(Pool.prototype, 'connect', onConnect);
+  // Only here is the caller known to wait. An ORM's pool opens a client, and may hand over another one first.
+  wrap(Pool.prototype, 'connect', (connect, args) =>
+    onConnect(connect, args, Scope.current()?.expect('it was waiting for a connection')),
+  );
 
   function sessionOf(client: Client, isNew: boolean): Session {
     let session = sessions.get(client);
@@ -74,10 +77,8 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
  * A pool calls back from whichever request has freed a connection. And a socket's events would for
  * ever run in the rendering that has opened it.
  */
-function onConnect(connect: Method, args: unknown[]): unknown {
+function onConnect(connect: Method, args: unknown[], connected?: () => void): unknown {
   const scope = Scope.current();
-  // No lasting cause: a pool that grows often gives the caller another connection first.
-  const connected = scope?.expect('a connection was being opened', false);
   return callAndWatch(
     (...bound) => outsideScope(() => connect(...bound)),
     args,
