@@ -12,6 +12,7 @@ const { open, servers } = useDrivers();
 const FALLBACK = 200;
 const SCHEMA = `
   CREATE TABLE numbers AS SELECT unnest('{row,role}'::text[]) AS name, 0 AS value;
+  ALTER TABLE numbers ADD PRIMARY KEY (name);
   CREATE TABLE schedule (value int, publish_at timestamptz);
   INSERT INTO schedule SELECT n, now() + (n - 0.5) * interval '150 s' FROM generate_series(0, 99) n;`;
 
