@@ -86,6 +86,18 @@ test('an older socket counts, though its host is also called by HTTP', async () 
   socket.destroy();
 });
 
+test("an answer counts on a socket with onread, as postgres has, though another's context has asked", async () => {
+  const waiting = [];
+  const onread = { buffer: Buffer.alloc(100), callback: () => waiting.shift()() };
+  const socket = net.connect({ ...servers.redis.address, onread });
+  afterTest(() => socket.destroy());
+  await once(socket, 'connect');
+  const { life } = await newSite();
+  const ask = AsyncResource.bind(() => socket.write('PING\r\n'));
+  const render = () => new Promise((resolve) => (waiting.push(resolve), ask()));
+  expect(await life(render)).toMatch(/used a connection/);
+});
+
 test('a child process counts', async () => {
   const { life } = await newSite();
   expect(await life(() => promisify(execFile)('date'))).toMatch(/ran another program/);

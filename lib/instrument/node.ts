@@ -104,3 +104,22 @@ export function guardSend(res: ServerResponse, mayPass: (data: unknown) => boole
 export function hostOf(socket: Socket): string | undefined {
   return (socket as { _host?: string | null })._host ?? socket.remoteAddress;
 }
+
+const ONREAD = Object.getOwnPropertySymbols(new Socket()).find(
+  ({ description }) => description === 'kBufferCb',
+);
+
+const wrappedReaders = new WeakSet<Socket>();
+
+/** A socket with the option `onread` gives its data to that callback, and emits none. This wraps the callback once. */
+export function wrapOnread(
+  socket: Socket,
+  around: (socket: Socket, call: () => unknown) => unknown,
+): void {
+  const callback: unknown = ONREAD && Reflect.get(socket, ONREAD);
+  if (!ONREAD || typeof callback !== 'function' || wrappedReaders.has(socket)) return;
+  wrappedReaders.add(socket);
+  Reflect.set(socket, ONREAD, (...args: unknown[]) =>
+    around(socket, (): unknown => callback.apply(socket, args)),
+  );
+}

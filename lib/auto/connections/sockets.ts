@@ -4,7 +4,7 @@ import { Socket } from 'node:net';
 import { Scope } from '../../engine/scope';
 import { isFollowed } from '../../engine/source';
 import { peerAt, remedyAt, type Peer, type Unfollowed } from '../../engine/unfollowed';
-import { hostOf } from '../../instrument/node';
+import { hostOf, wrapOnread } from '../../instrument/node';
 import { patch } from '../../instrument/patch';
 import type { Method } from '../../node/response';
 import { recentNames } from '../../util';
@@ -101,7 +101,9 @@ function onConnect(connect: Method, socket: Watched, args: unknown[]): unknown {
 }
 
 function onWrite(write: Method, socket: Watched, args: unknown[]): unknown {
-  const scope = isClient(socket) && Scope.watched();
+  if (!isClient(socket)) return write.apply(socket, args);
+  wrapOnread(socket, runAsEvent);
+  const scope = Scope.watched();
   if (scope) connectionOf(socket).touch(scope);
   return write.apply(socket, args);
 }
@@ -121,5 +123,9 @@ const EVENTS = new Set(['data', 'readable', 'error', 'timeout', 'end', 'close'])
 
 function onEmit(emit: Method, socket: Watched, args: [string]): unknown {
   if (!isClient(socket) || !EVENTS.has(args[0])) return emit.apply(socket, args);
-  return runAsEventOf(connectionOf(socket).touch, () => emit.apply(socket, args));
+  return runAsEvent(socket, () => emit.apply(socket, args));
+}
+
+function runAsEvent(socket: Socket, event: () => unknown): unknown {
+  return runAsEventOf(connectionOf(socket).touch, event);
 }
