@@ -133,6 +133,14 @@ test("a page that is made from the application's own API is as fresh as that say
   expect(await life(() => api('cache-control=max-age=600'))).toEqual(about(600));
 });
 
+test('such a page is not stored if the API gives no lifetime, though the API is cached', async () => {
+  const { client, page } = await newSite();
+  const api = page(() => 1);
+  const outer = page(() => fetched(`http://127.0.0.1:${client.port}/1`));
+  const found = [await api(), await outer(), await api()];
+  expect(found.map(({ outcome }) => outcome)).toEqual(['stored', 'untracked', 'hit']);
+});
+
 test('a fixed ttl is not shortened', async () => {
   const { life } = await newSite({ ttl: 5000, ambient: true });
   const { url } = await newService();
