@@ -60,12 +60,19 @@ export function routeEndTag(routePath: string): string {
   return `route-end:${routePath.startsWith('/') ? (fold(routePath).split('/').at(-1) ?? '') : ''}`;
 }
 
-/** The canonical tags, plus the `route-end:` tags of each `route:` tag. */
+/** Ends the tag that an entry has beside any tags for the columns of a table: `pg:public.posts:fine`. */
+export const FINE = 'fine';
+
+/** Begins each of a source's tags for one table. */
+const TABLE = /^pg:[^:]+/;
+
+/** For tags that were given by hand: the canonical tags, and those by which entries stand in for them. */
 export function tagsToStamp(tags: readonly string[]): string[] {
   const routes = tags.filter((tag) => tag.startsWith('route:'));
   // The last segment may be the mount path's, if the route's own path is `/`.
   const ends = routes.flatMap((tag) => [`/${tag.slice('route:'.length)}`, '/']).map(routeEndTag);
-  return canonicalTags(ends.length > 0 ? [...tags, ...ends] : tags);
+  const fine = tags.flatMap((tag) => TABLE.exec(tag) ?? []).map((table) => `${table}:${FINE}`);
+  return canonicalTags([...tags, ...ends, ...fine]);
 }
 
 /** Most paths are already canonical. */

@@ -37,6 +37,7 @@ const app = express()
   )
   .use(cache.express())
   .get('/posts/:id', async (req, res) => res.send(await titleOf(req)))
+  .get('/query', async (req, res) => res.json((await pool.query(req.query.sql)).rows))
   .get('/shells/:id', async (req, res) =>
     res.send(`${await titleOf(req)} ${cache.fragment(res, 'visitor')}`),
   );

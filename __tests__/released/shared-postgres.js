@@ -9,6 +9,13 @@ const { ORDERS, startAs } = require('./processes');
 const RETITLE = "UPDATE posts SET title = 'changed' WHERE id = 1";
 const PAGES = ['/posts/1', '/posts/2', '/shells/1', '/shells/2'];
 
+/** Pages, and what they show after `RETITLE`. */
+const FINE = Object.entries({
+  "SELECT id FROM posts WHERE title = 'changed'": [{ id: 1 }],
+  "SELECT count(*)::int FROM posts WHERE title > 'd'": [{ count: 1 }],
+  'SELECT id, title FROM posts ORDER BY id LIMIT 1': [{ id: 1, title: 'changed' }],
+}).map(([sql, rows]) => [`/query?${new URLSearchParams({ sql })}`, rows]);
+
 describePostgres('on one Redis and one PostgreSQL', () => {
   const [redis, server] = [useRedis(), usePostgres()];
 
@@ -39,7 +46,8 @@ describePostgres('on one Redis and one PostgreSQL', () => {
         return pages;
       }
       const run = (sql) => app.get(`/run?${new URLSearchParams({ sql })}`);
-      return { read, readAll, run, storeAll, close: () => app.get('/close') };
+      const store = (url) => following().then(() => app.store(url));
+      return { read, store, readAll, run, storeAll, close: () => app.get('/close') };
     }
     return { database, start };
   }
@@ -52,6 +60,23 @@ describePostgres('on one Redis and one PostgreSQL', () => {
     `hit ${renderer} two bob`,
   ];
 
+  test('released triggers keep their precision until the next installation, which a rollback leaves', async () => {
+    const { start } = await deployment();
+    await start('old');
+    const { read, run, store } = await start('new', { installs: false });
+    const [url] = FINE[2];
+    async function afterOtherEdit() {
+      await store(url);
+      await run("UPDATE posts SET title = title || '!' WHERE id = 2");
+      return (await read(url)).split(' ')[0];
+    }
+    expect(await afterOtherEdit()).toBe('rendered');
+    for (const name of ['new', 'old']) await start(name);
+    await until(async () => (await read(url)).startsWith('rendered'), 10_000);
+    await run(RETITLE);
+    expect(await afterOtherEdit()).toBe('hit');
+  });
+
   describe.each(ORDERS)('the %s process has installed, and then the %s one', (first, second) => {
     test("the second keeps the first's entries, but for what was written while neither ran", async () => {
       const { database, start } = await deployment();
@@ -59,7 +84,9 @@ describePostgres('on one Redis and one PostgreSQL', () => {
       await earlier.storeAll();
       await earlier.close();
       await database.psql(RETITLE);
-      expect(await (await start(second)).readAll()).toEqual(afterRetitle(first, second));
+      // Today's installation would replace the released triggers, which drops all entries.
+      const { readAll } = await start(second, { installs: second === 'old' });
+      expect(await readAll()).toEqual(afterRetitle(first, second));
     });
 
     test('the second follows writes and the schema without installing', async () => {
@@ -100,6 +127,14 @@ describePostgres('on one Redis and one PostgreSQL', () => {
         );
         await processes[renderer].run(RETITLE);
         expect(await processes[reader].readAll()).toEqual(afterRetitle(renderer, reader));
+      });
+
+      test("a write in the reader drops the other's pages that are tagged by column, value and id", async () => {
+        for (const [url] of FINE) await processes[renderer].store(url);
+        await processes[renderer].close();
+        await processes[reader].run(RETITLE);
+        for (const [url, rows] of FINE)
+          expect(await processes[reader].read(url)).toBe(`rendered ${JSON.stringify(rows)}`);
       });
 
       test('the reader finds a write of psql in the outbox', async () => {

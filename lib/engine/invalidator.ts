@@ -18,6 +18,12 @@ export class Invalidator {
     return this.#run(event, () => this.store.invalidate(tagsToStamp(tags), soft));
   }
 
+  /** For a source, whose tags name exactly what has changed. */
+  invalidateChanges(tags: string[]): Awaitable<void> {
+    if (tags.length === 0) return;
+    return this.#run({ tags, all: false, soft: false }, () => this.store.invalidate(tags, false));
+  }
+
   /** For an invalidation that no caller waits for. It never fails: errors go to the `error` event. */
   invalidateOrReport(tags: string[]): Awaitable<void> {
     return attempt(

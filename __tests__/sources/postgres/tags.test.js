@@ -1,5 +1,8 @@
-// Which tags a statement gets, and which statements keep a response from being stored.
+// Which rows a statement is tagged with, and which statements keep a response from being stored.
+// Each table gains a column after the installation, so it has no finer tags. precision.test.js has those.
 const { createHash } = require('node:crypto');
+const pg = require('pg');
+const { postgres } = require('tagstamp/postgres');
 const { BLOG, describePostgres, siteOn, usePostgres } = require('../../support/postgres/site');
 
 const SCHEMA = `${BLOG}
@@ -10,7 +13,6 @@ const SCHEMA = `${BLOG}
   CREATE VIEW signed AS SELECT title, name FROM first_post JOIN users ON users.id = author;
   CREATE VIEW recent AS SELECT * FROM posts WHERE now() > '2020-01-01';
   CREATE MATERIALIZED VIEW totals AS SELECT count(*) FROM posts;
-  CREATE TABLE secrets (id int PRIMARY KEY); ALTER TABLE secrets ENABLE ROW LEVEL SECURITY;
   CREATE SCHEMA a; CREATE TABLE a.twin (id int PRIMARY KEY);
   CREATE SCHEMA b; CREATE TABLE b.twin (id int PRIMARY KEY);
   CREATE SEQUENCE numbers;
@@ -21,6 +23,10 @@ const SCHEMA = `${BLOG}
     AS 'SELECT $1 + $2 + count(*)::int FROM posts';
   CREATE OPERATOR ### (FUNCTION = plus_posts, LEFTARG = int, RIGHTARG = int);
   CREATE AGGREGATE sum_posts(int) (SFUNC = plus_posts, STYPE = int);`;
+
+const OUTDATE = ['users', 'posts', 'comments', 'mails', 'a.twin', 'b.twin']
+  .map((table) => `ALTER TABLE ${table} ADD later int;`)
+  .join('');
 
 const UUID = 'aaaaaaaa-0000-0000-0000-00000000000a';
 const digest = (text) => createHash('sha256').update(text).digest('hex').slice(0, 16);
@@ -34,10 +40,13 @@ describePostgres('PostgreSQL', () => {
   beforeAll(async () => {
     database = await server.createDatabase();
     await database.psql(SCHEMA);
+    await postgres(pg, { connection: database.url, ignore: ['session'] }).install();
+    await database.psql(OUTDATE);
   });
   const site = (options) =>
     siteOn(database, {
       ignore: ['session'],
+      install: false,
       pool: { options: '-c search_path=public,a' },
       ...options,
     });
@@ -63,6 +72,13 @@ describePostgres('PostgreSQL', () => {
       ['SELECT * FROM posts WHERE id IN (1, $1)', rows('posts', 'id=1', 'id=7'), [7]],
       ['SELECT * FROM posts WHERE id = ANY ($1)', rows('posts', 'id=1', 'id=7'), [[1, null, 7]]],
       ['SELECT * FROM posts WHERE id = ANY (ARRAY[1])', POST],
+      ['SELECT * FROM posts WHERE id = 1 OR (id = 7 AND true)', rows('posts', 'id=1', 'id=7')],
+      ['SELECT * FROM posts WHERE id IN (NULL)', rows('posts')],
+      ['SELECT * FROM posts p (author, id) WHERE id = 1', rows('posts', 'author=1')],
+      [
+        'SELECT * FROM (SELECT author AS id FROM posts) posts WHERE posts.id = 1',
+        rows('posts', 'author=1'),
+      ],
       ['SELECT * FROM comments WHERE post = 1', ITS_COMMENTS],
       ['SELECT 1 FROM mails WHERE big = 9007199254740993', rows('mails', 'big=9007199254740993')],
       ["SELECT 2, '3' /* id = 4 */ FROM posts -- '5\n WHERE id = 1", POST],
@@ -90,7 +106,7 @@ describePostgres('PostgreSQL', () => {
       ...[
         ...[
           'true',
-          'id = 1 OR id = 2',
+          'id = 1 OR author = 2',
           'NOT id = 1',
           'NOT (id = 1 AND true)',
           'id NOT IN (1)',
@@ -123,8 +139,8 @@ describePostgres('PostgreSQL', () => {
           'id = 1 /* /* */ AND id = 2 */ OR true',
         ],
       ].map((condition) => [`SELECT * FROM posts WHERE ${condition}`, ['posts']]),
-      ['SELECT * FROM posts p (author, id) WHERE id = 1', ['posts']],
-      ['SELECT * FROM (SELECT author AS id FROM posts) posts WHERE posts.id = 1', ['posts']],
+      ['SELECT * FROM (SELECT * FROM posts LIMIT 1) p WHERE id = 1', ['posts']],
+      ['SELECT * FROM (SELECT id, rank() OVER () FROM posts) p WHERE id = 1', ['posts']],
       ["SELECT * FROM mails WHERE address = 'A@b'", ['mails']],
       ["SELECT * FROM mails WHERE code = 'a'", ['mails']],
       ["SELECT * FROM users WHERE name = 'annie'::varchar(3)", ['users']],
@@ -185,7 +201,7 @@ describePostgres('PostgreSQL', () => {
         ['posts', 'users', 'comments'],
       ],
       ['SELECT id FROM posts WHERE id = 1 UNION SELECT id FROM users', [...POST, 'users']],
-      ['WITH posts AS (SELECT * FROM posts) SELECT * FROM posts WHERE id = 1', ['posts']],
+      ['WITH posts AS (SELECT * FROM posts) SELECT * FROM posts WHERE id = 1', POST],
       ['WITH a AS (SELECT * FROM users), users AS (SELECT 1) SELECT * FROM a, users', ['users']],
       ['WITH RECURSIVE n AS (SELECT 1 i UNION SELECT i FROM n) SELECT * FROM n, users', ['users']],
       ['SELECT * FROM signed', [...POST, 'users']],
@@ -219,7 +235,7 @@ describePostgres('PostgreSQL', () => {
       ['SELECT * FROM totals', 'read public.totals, a materialized view'],
       ['SELECT * FROM numbers', 'read numbers, which has no triggers'],
       ['SELECT 1 FROM pg_stat_activity', 'read pg_stat_activity, which has no triggers'],
-      ['SELECT * FROM secrets', 'read public.secrets, whose row security'],
+      ['SELECT xmin FROM posts', 'read the system column xmin'],
       ['SELECT * FROM posts TABLESAMPLE SYSTEM (50)', 'used TABLESAMPLE'],
       ['SELECT * FROM posts FOR UPDATE SKIP LOCKED', 'used SKIP LOCKED'],
       ["UPDATE posts SET title = 'private' WHERE false", 'wrote to posts'],
@@ -238,7 +254,7 @@ describePostgres('PostgreSQL', () => {
   });
 
   test('a table that is ignored with its schema is also ignored without', async () => {
-    const { tagsOf } = await site({ ignore: ['public.session', 'a.twin'], install: false });
+    const { tagsOf } = await site({ ignore: ['public.session', 'a.twin'] });
     expect(await tagsOf('TABLE session')).toEqual([]);
     expect(await tagsOf('TABLE twin')).toEqual(['b.twin']);
   });

@@ -120,6 +120,10 @@ describePostgres('PostgreSQL', () => {
       'pg:public.posts',
       'pg:public.posts:id=1',
       'pg:public.posts:author=1',
+      'pg:public.posts:~title',
+      expect.stringMatching(/^pg:public.posts:\+title=\w{3}$/),
+      'pg:public.posts:id=1~title',
+      'pg:public.posts:author=1~title',
     ]);
     expect(events.at(-1).tags).not.toContain('pg:public.posts');
   });

@@ -10,6 +10,7 @@ export interface PostgresOptions {
   /**
    * Tables and views, such as `session` or `auth.users`, and functions, such as `now()`. A table in this
    * list gets no triggers. Using any of them adds no tag, and does not keep a response from being stored.
+   * Also columns, such as `posts.views`, whose changes then invalidate nothing.
    */
   ignore?: readonly string[];
 }

@@ -1,35 +1,29 @@
-// The tags of reads and of writes. docs/postgres-format.md lists them.
+// How names and values are spelled in tags. The triggers do the same in SQL.
 import { digest, TagScheme } from '../shared/tags';
 
 export const TAGS = new TagScheme('pg');
 
 /** The types whose values have one certain spelling. */
-export type KeyKind = 'integer' | 'text' | 'uuid';
+export type Kind = 'integer' | 'text' | 'uuid';
 
-/** A column by which rows are tagged. */
-export interface Key {
-  name: string;
-  /** Its name in tags. */
-  label: string;
-  kind: KeyKind;
-  /** A lower rank selects fewer rows. */
-  rank: number;
+/** Of a column that is no key, tags have only so many digits of the digest. That bounds the tag log. */
+export const ARRIVAL_DIGITS = 3;
+
+/** Returns `undefined` if PostgreSQL might read the text otherwise. */
+export function spell(text: string, kind: Kind, isKey: boolean): string | undefined {
+  const canonical = CANONICAL[kind](text);
+  if (canonical === undefined || (isKey && kind === 'integer')) return canonical;
+  return digest(canonical).slice(0, isKey ? undefined : ARRIVAL_DIGITS);
 }
 
-/** Spells a key's value as the triggers do. Returns `undefined` if PostgreSQL might read it otherwise. */
-export function keyValueOf({ label, kind }: Key, text: string): string | undefined {
-  const spelling = SPELLINGS[kind](text);
-  return spelling === undefined ? undefined : `${label}=${spelling}`;
-}
-
-const SPELLINGS: Record<KeyKind, (text: string) => string | undefined> = {
+const CANONICAL: Record<Kind, (text: string) => string | undefined> = {
   integer: (text) => (/^[+-]?\d{1,19}$/.test(text) ? BigInt(text).toString() : undefined),
   // A comparison with `char(n)` ignores trailing spaces.
-  text: (text) => digest(withoutTrailingSpaces(text)),
+  text: withoutTrailingSpaces,
   uuid(text) {
     const groups = /^(.{8})-?(.{4})-?(.{4})-?(.{4})-?(.{12})$/.exec(text)?.slice(1);
     const canonical = groups?.join('-').toLowerCase() ?? '';
-    return /^[\da-f-]{36}$/.test(canonical) ? digest(canonical) : undefined;
+    return /^[\da-f-]{36}$/.test(canonical) ? canonical : undefined;
   },
 };
 

@@ -15,21 +15,19 @@ export function isLeftAlone(client: object): boolean {
   return OWN in client;
 }
 
+export type Ended = (hasFailed: boolean, result?: unknown) => void;
+
 /** Calls a method that takes a callback, or else returns a promise. */
-export function callAndWatch(
-  method: Method,
-  args: readonly unknown[],
-  ended: (hasFailed: boolean) => void,
-): unknown {
+export function callAndWatch(method: Method, args: readonly unknown[], ended: Ended): unknown {
   const watched = (callback: Method): Method =>
     bindToScope(function (this: unknown, ...results) {
-      ended(Boolean(results[0]));
+      ended(Boolean(results[0]), results[1]);
       return callback.apply(this, results);
     });
   const result = method(...args.map((arg) => (isFunction(arg) ? watched(arg) : arg)));
   if (!isThenable(result)) return result;
   return result.then(
-    (value) => (ended(false), value),
+    (value) => (ended(false, value), value),
     (error: unknown) => {
       ended(true);
       throw error;

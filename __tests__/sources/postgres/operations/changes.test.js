@@ -50,7 +50,7 @@ describePostgres('PostgreSQL', () => {
       ]);
 
     for (const text of ['know', 'nowhere', 'buy now', 'deals of today, and more'])
-      expect(await tagsOf('SELECT * FROM events WHERE name = $1', [text])).toEqual(['events']);
+      expect(await tagsOf('SELECT * FROM events WHERE name = $1', [text])).toContain('events:*');
     expect(await tagsOf('SELECT * FROM users WHERE name = $1', ['today'])).toContain('users:*');
   });
 

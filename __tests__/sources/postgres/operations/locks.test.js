@@ -78,7 +78,7 @@ describePostgres('PostgreSQL', () => {
       const installing = db.install();
       await until(async () => (await rowsOf(observer, `${locks} AND NOT granted`)).length > 0);
       await Promise.all([begun, migration.query(then), installing]);
-      expect(await tagsOf('SELECT count(*) FROM fresh')).toEqual(['fresh']);
+      expect(await tagsOf('TABLE fresh')).toEqual(['fresh']);
     }
 
     test.each([
@@ -117,7 +117,7 @@ describePostgres('PostgreSQL', () => {
     await writer.query(
       'BEGIN; LOCK big IN ROW EXCLUSIVE MODE NOWAIT; INSERT INTO big VALUES (0); COMMIT',
     );
-    expect(await (await installing).tagsOf('SELECT count(*) FROM big')).toEqual(['big']);
+    expect(await (await installing).tagsOf('SELECT count(big) FROM big')).toEqual(['big']);
   });
 
   test('after a restart, a batch that stays open does not keep pages from being cached', async () => {

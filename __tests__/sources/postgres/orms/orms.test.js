@@ -19,7 +19,8 @@ describePostgres('PostgreSQL', () => {
         await until(() => stores.length === 20);
         for (const { url, tags } of stores) {
           const id = url.split('=')[1];
-          expect(tags.filter((tag) => /^pg:.*[^*]$/.test(tag)).sort()).toEqual([
+          const rows = tags.filter((tag) => /^pg:.*(?<![*]|:fine)$/.test(tag));
+          expect([...new Set(rows.map((tag) => tag.split('~')[0]))].sort()).toEqual([
             `pg:public.comments:post=${id}`,
             `pg:public.posts:id=${id}`,
           ]);

@@ -1,5 +1,6 @@
 import { getOrInsert } from '../../../util';
-import type { Key } from '../tags';
+import type { Kind } from '../tags';
+import { mayBeCalled, type Argument, type Overload } from './overloads';
 
 /** A name as a statement has it. */
 export interface Name {
@@ -19,6 +20,7 @@ export interface Relation {
   /** A table, a partitioned table, a view, a materialized view or a foreign table. */
   kind: 'r' | 'p' | 'v' | 'm' | 'f';
   hasRowSecurity: boolean;
+  owner: Owner;
   /** True if logical replication writes to it, which fires no statement trigger. */
   isSubscribed: boolean;
   /** A view's query, once `ViewDefinitions` has read it. */
@@ -26,14 +28,40 @@ export interface Relation {
   parents: string[];
   /** Its name in tags. Null unless it has all its triggers. */
   label: string | null;
-  /** The columns whose values its triggers report. */
-  keys: Key[];
+  /** True if its triggers know the columns that it has now, and describe writes by them. */
+  isDescribed: boolean;
+  /** Empty unless it has all its triggers. */
+  columns: TableColumn[];
+}
+
+interface Owner {
+  id: string;
+  /** True unless the relation's row security is forced on its owner. */
+  isExempt: boolean;
+  /** True for a role to which no row security applies. */
+  bypassesAll: boolean;
+}
+
+export interface TableColumn extends Argument {
+  name: string;
+  /** Its name in tags. */
+  label: string;
+  kind: Kind | null;
+  /** Null unless it is a key, whose old and new values the triggers report. A lower rank selects fewer rows. */
+  rank: number | null;
+  isUnique: boolean;
+  /** True if it is the whole primary key. */
+  isId: boolean;
+  /** True if it is computed from the others whenever it is read. */
+  isVirtual: boolean;
 }
 
 /** What `catalogQuery` gives. */
 export interface CatalogRows {
   relations: Relation[];
   calls: CallRow[];
+  /** The names of the functions and operators that may return several rows. */
+  setReturning: string[];
 }
 
 /** All the functions that one name may reach. */
@@ -41,6 +69,8 @@ interface CallRow extends Pick<Call, 'kind' | 'name'> {
   is_pure: boolean;
   /** Of those that are not pure. */
   schemas: string[] | null;
+  /** Present if some are pure and some are not. */
+  overloads: Overload[] | null;
 }
 
 /** The relations and functions of a database, at one time. */
@@ -49,8 +79,10 @@ export class Catalog {
   readonly #byName = new Map<string, Relation[]>();
   readonly #children = new Map<string, Relation[]>();
   readonly #calls: Map<string, CallRow>;
+  readonly setReturning: ReadonlySet<string>;
 
-  constructor({ relations, calls }: CatalogRows) {
+  constructor({ relations, calls, setReturning }: CatalogRows) {
+    this.setReturning = new Set(setReturning);
     for (const relation of relations) {
       this.#byId.set(relation.id, relation);
       getOrInsert(this.#byName, relation.name, () => []).push(relation);
@@ -76,10 +108,16 @@ export class Catalog {
     return [...family];
   }
 
-  /** True if the call's result depends only on its arguments, whichever overload is meant. */
-  isPure({ kind, name }: Call): boolean {
+  /**
+   * True if the call's result depends only on its arguments, whichever overload they may select.
+   * `args` has `undefined` for an argument whose type is not known.
+   */
+  isPure({ kind, name }: Call, args?: readonly (Argument | undefined)[]): boolean {
+    const row = this.#calls.get(`${kind} ${name}`);
     // Of the other kinds, the catalog has only those that the user has defined.
-    return this.#calls.get(`${kind} ${name}`)?.is_pure ?? kind !== 'function';
+    if (!row) return kind !== 'function';
+    const called = args && row.overloads ? mayBeCalled(row.overloads, args) : [];
+    return row.is_pure || (called.length > 0 && called.every(({ isPure }) => isPure));
   }
 
   /** The schemas that have a function which the call may mean, and which is not pure. */

@@ -1,12 +1,12 @@
 // The scripts that install and uninstall. Each can be repeated, and needs no superuser.
 import { OUTBOX_FUNCTIONS, OUTBOX_TABLES } from './outbox-sql';
-import { TRIGGERS, UPGRADE_TRIGGER_FUNCTIONS } from './triggers-sql';
+import { TRIGGERS } from './triggers-sql';
 
 /** The version of all that is in the schema `tagstamp`. A release refuses a later one. */
 export const FORMAT = 1;
 
 /** Counts the changes to a format that every release of that format can work with. */
-const REVISION = 2;
+const REVISION = 3;
 
 /** Makes installers take turns, until the end of the transaction. */
 export const TAKE_TURN = "pg_advisory_xact_lock(hashtext('tagstamp'), hashtext('install'))";
@@ -54,7 +54,7 @@ END IF;
 PERFORM set_config('role', pg_get_userbyid(nspowner), true) FROM pg_namespace WHERE oid = ours;
 CREATE OR REPLACE FUNCTION tagstamp.format() RETURNS integer LANGUAGE sql IMMUTABLE AS 'SELECT ${FORMAT}';
 COMMENT ON FUNCTION tagstamp.format() IS 'Revision ${REVISION}';
-${OUTBOX_TABLES}${OUTBOX_FUNCTIONS}${TRIGGERS}${UPGRADE_TRIGGER_FUNCTIONS}
+${OUTBOX_TABLES}${OUTBOX_FUNCTIONS}${TRIGGERS}
 PERFORM tagstamp.begin_generation();
 
 -- Revision 1 had a key. If a long transaction has the table, a later installation drops it.
@@ -85,7 +85,7 @@ export function installScript(ignored: readonly string[]): string {
   return `-- Installs tagstamp's format ${FORMAT}.
 ${CREATE_SCHEMA}
 
--- Repeat this last statement in each migration that adds a table, a partition or a key.
+-- Repeat this last statement in each migration that adds a table, a partition, a column or a key.
 SELECT count(tagstamp.watch(relation, is_wanted)) AS changed_tables
 FROM (SELECT ${TAKE_TURN}) turn, tagstamp.pending(${textArray(ignored)});`;
 }

@@ -70,7 +70,9 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
   const own = scope.sources.flatMap((source) => trackers.get(source) ?? []);
   const tracked = own.length > 0 ? new TrackedQuery(scope, own, session, query) : undefined;
   tracked?.begin();
-  return session.submit(query, () => sendQuery(send, args, (hasFailed) => tracked?.end(hasFailed)));
+  return session.submit(query, () =>
+    sendQuery(send, args, (...outcome) => tracked?.end(...outcome)),
+  );
 }
 
 /**

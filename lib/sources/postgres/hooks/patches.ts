@@ -6,11 +6,13 @@ import type { Client, ClientConfig } from 'pg';
 import { markAsFollowed } from '../../../engine/source';
 import { checkOnce, type FailedCheck } from '../../../instrument/check';
 import { isThenable, type Awaitable } from '../../../node/promises';
+import type { FieldDescription, RawRows, Results } from './results';
 
 type Emit = (name: string, message?: unknown) => boolean;
 
 /** Each method hears of a message before the client does. A promise holds it back, and all later ones. */
 export interface MessageWatcher {
+  readonly results: Results;
   /** Returns true to keep the notice from the application. */
   notice(text: string): boolean;
   /** `tag` is such as `COMMIT` or `UPDATE 1`. */
@@ -73,6 +75,10 @@ export function watchMessages({ connection }: Client, watcher: MessageWatcher): 
 
 function tell(watcher: MessageWatcher, name: string, message: unknown): Awaitable<void> {
   switch (name) {
+    case 'dataRow':
+      return watcher.results.add((message as { fields: RawRows[number] }).fields);
+    case 'rowDescription':
+      return watcher.results.begin((message as { fields: FieldDescription[] }).fields);
     case 'commandComplete':
       return watcher.commandComplete((message as { text: string }).text);
     case 'readyForQuery':

@@ -1,7 +1,7 @@
 // The forms in which `client.query` can be called.
 import { bindMethod } from '../../../engine/scope';
 import type { Method } from '../../../node/response';
-import { callAndWatch, isFunction } from '../../shared/calls';
+import { callAndWatch, isFunction, type Ended } from '../../shared/calls';
 import { SUBMITTABLE_METHODS } from './patches';
 import type { Query, Session } from './session';
 
@@ -26,6 +26,7 @@ export function queryOf([first, second]: readonly unknown[], session: Session): 
   return {
     text: typeof name === 'string' && name ? session.textOf(name, given) : given,
     values: Array.isArray(parameters) ? parameters : [],
+    isStreamed: typeof config.submit === 'function',
   };
 }
 
@@ -33,7 +34,7 @@ export function queryOf([first, second]: readonly unknown[], session: Session): 
 export function sendQuery(
   send: Method,
   [first, ...rest]: readonly unknown[],
-  ended: (hasFailed: boolean) => void,
+  ended: Ended,
 ): unknown {
   const config = first as QueryConfig;
   if (typeof config.submit === 'function') {
@@ -49,7 +50,7 @@ export function sendQuery(
 }
 
 /** A cursor's first rows may be all that the handler waits for. */
-function watchSubmittable(submittable: object, ended: (hasFailed: boolean) => void): void {
+function watchSubmittable(submittable: object, ended: Ended): void {
   for (const name of SUBMITTABLE_METHODS) {
     const method: unknown = Reflect.get(submittable, name);
     if (!isFunction(method)) continue;

@@ -7,11 +7,14 @@ import { HAS_WAL, IDENTITY, type Identity } from '../database/catalog-sql';
 import { AS_TEXT } from '../database/connection';
 import type { SessionWrites } from '../writes/session-writes';
 import { sendBehindOurs, watchMessages, type MessageWatcher } from './patches';
+import { Results } from './results';
 
 export interface Query {
   /** Absent for a kind of query object that does not show it. */
   text: string | undefined;
   values: readonly unknown[];
+  /** True for a cursor or a stream, whose rows reach the application before its end. */
+  isStreamed: boolean;
 }
 
 /** What only the server can tell of a connection. */
@@ -23,9 +26,18 @@ export interface SessionFacts extends Identity {
   clientPort: number | null;
   /** That of the transaction in which the question was asked. */
   isolation: string;
+  /** Those of the tables that were asked about whose row security did not apply at that moment. */
+  bypassed: string[];
 }
 
-const FACTS = `SELECT pg_catalog.json_build_object(${IDENTITY},
+const bypassedOf = (tables: readonly string[]): string =>
+  `ARRAY(SELECT id FROM pg_catalog.unnest('{${tables.map(Number).join()}}'::pg_catalog.oid[]) id
+    WHERE NOT pg_catalog.row_security_active(id))`;
+
+const factsWith = (
+  tables: readonly string[],
+): string => `SELECT pg_catalog.json_build_object(${IDENTITY},
+  'bypassed', ${tables.length > 0 ? bypassedOf(tables) : "'[]'::pg_catalog.json"},
   'isReplica', pg_catalog.pg_is_in_recovery(),
   'replayed', CASE WHEN pg_catalog.pg_is_in_recovery() AND ${HAS_WAL}
     THEN pg_catalog.pg_wal_lsn_diff(pg_catalog.pg_last_wal_replay_lsn(), '0/0') END,
@@ -36,6 +48,7 @@ type Callback = (error: unknown, result: QueryArrayResult<[string]>) => void;
 
 /** The state of one of the application's connections. */
 export class Session implements MessageWatcher {
+  readonly results = new Results();
   /** The latest answer to `ask`. */
   facts: SessionFacts | undefined;
   /** True while there is neither a transaction nor a query. */
@@ -104,10 +117,10 @@ export class Session implements MessageWatcher {
     return schema === undefined && this.#temporaries.has(name);
   }
 
-  /** Calls back before the result of any later query arrives. */
-  ask(answered: (facts: SessionFacts | undefined) => void): void {
+  /** Calls back before the result of any later query arrives. `secured` has the ids of tables with row security. */
+  ask(secured: readonly string[], answered: (facts: SessionFacts | undefined) => void): void {
     this.#hasJustAsked = true;
-    this.send({ text: FACTS, rowMode: 'array', types: AS_TEXT }, (error, result) => {
+    this.send({ text: factsWith(secured), rowMode: 'array', types: AS_TEXT }, (error, result) => {
       if (error) return answered(undefined);
       this.facts = JSON.parse(String(result.rows[0])) as SessionFacts;
       answered(this.facts);
@@ -121,6 +134,7 @@ export class Session implements MessageWatcher {
   }
 
   commandComplete(tag: string): void {
+    this.results.end();
     this.writes.addCommand(tag);
   }
 

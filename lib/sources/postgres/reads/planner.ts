@@ -1,9 +1,13 @@
+import type { Node } from 'libpg-query';
 import type { Call, Catalog, Name, Relation } from '../database/catalog';
+import type { Argument } from '../database/overloads';
+import { Trace, type Schema } from '../lineage/trace';
 import { mayBeTime, mayMeanNow } from '../sql/clock';
-import type { Parser } from '../sql/parser';
-import type { Condition, Operand, Statement, TableRead } from '../sql/statement';
-import type { Key } from '../tags';
-import { hasValue, tagsOf, type Plan, type RowFilter, type Values } from './plan';
+import type { Parsed, Parser } from '../sql/parser';
+import type { Statement, Values } from '../sql/statement';
+import { hasValue, type Plan } from './plan';
+import { planRead } from './read-plan';
+import { tableOf } from './table';
 
 /** Thrown within the planner. The message ends a sentence that begins with "The handler". */
 class Untracked extends Error {}
@@ -20,7 +24,8 @@ const CLOCK_OR_CHANCE =
 /** Keywords such as `current_role`, which the catalog does not list as functions. */
 const SESSION = /^(?:user|current_\w+|session_user)$/;
 
-type KeyFinder = (read: TableRead, column: string) => Key | undefined;
+/** What a statement reads, whichever rows and columns. */
+type Reach = Pick<Plan, 'tables' | 'secured' | 'unfollowed'>;
 
 /** ORMs look up types when they connect. These change only with the schema. */
 const TYPE_CATALOGS = ['pg_type', 'pg_range', 'pg_enum', 'pg_namespace'];
@@ -31,9 +36,9 @@ const UNTRACKED_KINDS: Partial<Record<Relation['kind'], string>> = {
 };
 
 /** Works out, once for each statement and catalog, how the statement's tags follow from its values. */
-export class Planner {
+export class Planner implements Schema {
   readonly #plans = new WeakMap<Statement, Plan | string>();
-  readonly #views = new Map<Relation, Omit<Plan, 'reads'>>();
+  readonly #views = new Map<Relation, Reach>();
 
   constructor(
     readonly catalog: Catalog,
@@ -44,7 +49,7 @@ export class Planner {
 
   /** A string says what the handler has done that cannot be tracked. Absent if it is too early to tell. */
   planFor(statement: Statement, values: Values): Plan | string | undefined {
-    const plan = this.#planOf(statement);
+    const plan = this.planOf(statement);
     if (typeof plan !== 'object' || !this.#hasValue(statement, plan, values, mayMeanNow))
       return plan;
     return { ...plan, unfollowed: [...plan.unfollowed, READS_CLOCK] };
@@ -61,7 +66,8 @@ export class Planner {
     return !this.isAllIgnored(statement, false);
   }
 
-  #planOf(statement: Statement): Plan | string | undefined {
+  /** The same without what depends on the values. */
+  planOf(statement: Statement): Plan | string | undefined {
     let plan = this.#plans.get(statement);
     if (plan) return plan;
     try {
@@ -86,37 +92,61 @@ export class Planner {
     return names.length > 0 && names.every(isIgnored);
   }
 
-  #plan({ problem, writes, calls, reads, hasClockLiteral }: Statement): Plan {
+  // As `Schema` describes them.
+
+  get setReturning(): ReadonlySet<string> {
+    return this.catalog.setReturning;
+  }
+
+  lookUp(name: Name): ReturnType<Schema['lookUp']> {
+    const named = this.#relationsNamed(name);
+    const tables = named.filter(({ kind }) => kind !== 'v');
+    const table = tableOf(this.catalog, tables);
+    const isOneOfMore =
+      named.length < this.catalog.relationsNamed(name).length || (!table && tables.length > 0);
+    const views = named.filter(({ kind }) => kind === 'v').map((view) => this.#definitionOf(view));
+    return { table, views, isOneOfMore };
+  }
+
+  #plan(statement: Statement): Plan {
+    const { problem, writes, calls, reads, hasClockLiteral, systemColumn } = statement;
     if (problem) throw new Untracked(problem);
     const written = writes.find((name) => !this.#isIgnored(name));
     if (written)
       throw new Untracked(
         `wrote to ${shown(written)}, which a hit would not do. If that is fine, add it to ignore`,
       );
-    const unfollowed = calls.flatMap((call) => this.#checkCall(call) ?? []);
-    if (hasClockLiteral && !this.ignored.has('now()')) unfollowed.unshift(READS_CLOCK);
-
-    const relations = new Map(reads.map((read) => [read, this.#relationsOf(read)]));
-    const keyOf: KeyFinder = (read, column) => commonKey(relations.get(read) ?? [], column);
-    const plan: Plan = { tags: [], tables: [], reads: [], unfollowed };
-    for (const [read, found] of relations) {
-      const tables = [...new Set(found.flatMap(({ label }) => label ?? []))];
-      if (tables.length > 0) plan.reads.push({ tables, filters: filtersOf(read, keyOf) });
-      plan.tables.push(...tables);
-      unfollowed.push(...found.flatMap((relation) => checkRelation(relation) ?? []));
-      for (const view of found.filter(({ kind }) => kind === 'v').map((it) => this.#view(it))) {
-        plan.tags.push(...view.tags);
-        plan.tables.push(...view.tables);
-        unfollowed.push(...view.unfollowed);
-      }
-    }
-    return plan;
+    const reaches = reads.flatMap((name) => this.#reachOf(name));
+    const trace = Trace.of(statement, this);
+    const tables = [...new Set(reaches.flatMap((it) => it.tables))];
+    if (!trace && systemColumn && tables.length > 0)
+      throw new Untracked(`read the system column ${systemColumn}, which changes without the row`);
+    const planReads = (isPaged: boolean): Plan['reads'] =>
+      trace?.reads.map((read) => planRead(read, trace.fields, isPaged)) ?? [
+        { tables, filters: [] },
+      ];
+    return {
+      reads: planReads(false),
+      pagedReads: planReads(true),
+      offsets: trace?.offsets ?? [],
+      tables,
+      secured: reaches.flatMap((it) => it.secured),
+      unfollowed: [
+        ...(hasClockLiteral && !this.ignored.has('now()') ? [READS_CLOCK] : []),
+        ...calls.flatMap((call) => this.#checkCall(call, trace) ?? []),
+        ...reaches.flatMap((it) => it.unfollowed),
+      ],
+    };
   }
 
   /** Returns what the call does that cannot be followed, if anything. */
-  #checkCall(call: Call): string | undefined {
+  #checkCall(call: Call & { node: Node }, trace: Trace | undefined): string | undefined {
     const name = `${call.name}()`;
-    if (this.catalog.isPure(call) || this.#isListed({ ...call, name })) return;
+    if (
+      this.catalog.isPure(call, argumentsOf(call.node, trace)) ||
+      this.#isListed({ ...call, name })
+    )
+      return;
     const schemas = call.schema === undefined ? this.catalog.schemasOf(call) : [];
     if (schemas.length > 0 && schemas.every((schema) => this.#isListed({ schema, name }))) return;
     const called = call.kind !== 'operator' && call.kind !== 'cast';
@@ -129,35 +159,45 @@ export class Planner {
     return deed;
   }
 
-  /** Every view and table that a read may see. */
-  #relationsOf(read: TableRead): Relation[] {
-    const { catalog } = this;
-    const isBuiltIn = (read.schema ?? 'pg_catalog') === 'pg_catalog';
-    if (this.#isIgnored(read) || (isBuiltIn && TYPE_CATALOGS.includes(read.name))) return [];
-    const named = catalog.relationsNamed(read);
-    if (named.length === 0) throw lacksTriggers(read);
-    return named
-      .filter((relation) => !this.#isIgnored(relation))
-      .flatMap((relation) => catalog.familyOf(relation));
+  /** One for each view and table that a name may lead to. */
+  #reachOf(name: Name): Reach[] {
+    const family = this.#relationsNamed(name).flatMap((relation) =>
+      this.catalog.familyOf(relation),
+    );
+    return family.map((it) => (it.kind === 'v' ? this.#reachOfView(it) : reachOfTable(it)));
   }
 
-  #view(view: Relation): Omit<Plan, 'reads'> {
+  /** Without those that are ignored. */
+  #relationsNamed(name: Name): Relation[] {
+    const isBuiltIn = (name.schema ?? 'pg_catalog') === 'pg_catalog';
+    if (this.#isIgnored(name) || (isBuiltIn && TYPE_CATALOGS.includes(name.name))) return [];
+    const named = this.catalog.relationsNamed(name);
+    if (named.length === 0) throw lacksTriggers(name);
+    return named.filter((relation) => !this.#isIgnored(relation));
+  }
+
+  #reachOfView(view: Relation): Reach {
     let found = this.#views.get(view);
     if (found) return found;
-    if (view.definition === undefined) throw new NotYetKnown();
+    const { statement, literals } = this.#definitionOf(view);
     // PostgreSQL lets one define views in a circle, though not read them.
-    this.#views.set(view, { tags: [], tables: [], unfollowed: [] });
-    const { statement, literals } = this.parser.parse(view.definition);
-    const values = { literals, parameters: [] };
-    const plan = this.planFor(statement, values);
+    this.#views.set(view, { tables: [], secured: [], unfollowed: [] });
+    const plan = this.planFor(statement, { literals, parameters: [] });
     this.#views.delete(view);
     if (plan === undefined) throw new NotYetKnown();
     const through = (deed: string): string => `read the view ${shown(view)}, and so ${deed}`;
     if (typeof plan === 'string') throw new Untracked(through(plan));
-    const unfollowed = plan.unfollowed.map(through);
-    found = { tags: tagsOf(plan, values), tables: plan.tables, unfollowed };
+    // A view reads with its owner's rights, unless it asks for the caller's.
+    const secured = plan.secured.find((table) => !ownerBypasses(view, table));
+    if (secured) throw new Untracked(through(rowSecurityOf(secured)));
+    found = { ...plan, unfollowed: plan.unfollowed.map(through) };
     this.#views.set(view, found);
     return found;
+  }
+
+  #definitionOf({ definition }: Relation): Parsed {
+    if (definition === undefined) throw new NotYetKnown();
+    return this.parser.parse(definition);
   }
 
   #isListed(name: Name): boolean {
@@ -173,59 +213,39 @@ export class Planner {
   }
 }
 
-/** Returns why its changes cannot be followed, if they cannot. */
-function checkRelation(relation: Relation): string | undefined {
-  const deed = (why: string): string => `read ${shown(relation)}, ${why}`;
-  const kind = UNTRACKED_KINDS[relation.kind];
-  if (kind) return deed(`${kind}, which can have no triggers`);
-  if (relation.hasRowSecurity)
-    throw new Untracked(deed('whose row security shows each user other rows'));
-  if (relation.isSubscribed) return deed('which logical replication changes without triggers');
-  if (relation.kind !== 'v' && relation.label === null) throw lacksTriggers(relation);
-  return undefined;
+function reachOfTable(table: Relation): Reach {
+  const kind = UNTRACKED_KINDS[table.kind];
+  const subscribed = table.isSubscribed && 'which logical replication changes without triggers';
+  const why = kind ? `${kind}, which can have no triggers` : subscribed;
+  if (!why && table.label === null) throw lacksTriggers(table);
+  return {
+    tables: table.label === null ? [] : [table.label],
+    secured: table.hasRowSecurity ? [table] : [],
+    unfollowed: why ? [`read ${shown(table)}, ${why}`] : [],
+  };
+}
+
+function ownerBypasses({ owner }: Relation, table: Relation): boolean {
+  return owner.bypassesAll || (owner.id === table.owner.id && table.owner.isExempt);
+}
+
+export function rowSecurityOf(table: Relation): string {
+  return `read ${shown(table)}, whose row security shows each user other rows`;
+}
+
+/** Returns `undefined` unless it is a call whose arguments are given by their places. */
+function argumentsOf(node: Node, trace: Trace | undefined): (Argument | undefined)[] | undefined {
+  if (!('FuncCall' in node)) return undefined;
+  const { args = [], agg_within_group, func_variadic } = node.FuncCall;
+  if (agg_within_group || func_variadic || args.some((it) => 'NamedArgExpr' in it))
+    return undefined;
+  return args.map((it) => trace?.columns.get(it)?.column);
 }
 
 function lacksTriggers(name: Name): Untracked {
   return new Untracked(
     `read ${shown(name)}, which has no triggers. If it is an ordinary table, install again as its owner. Otherwise add it to ignore, and tag its pages by hand`,
   );
-}
-
-/** The column, if the triggers of all the relations report it alike. */
-function commonKey(relations: readonly Relation[], column: string): Key | undefined {
-  const keys = relations.map(({ keys }) => keys.find(({ name }) => name === column));
-  const [first] = keys;
-  return keys.every((key) => key?.kind === first?.kind) ? first : undefined;
-}
-
-/** The conditions on a read's keys, the most selective first. */
-function filtersOf(read: TableRead, keyOf: KeyFinder): RowFilter[] {
-  const columns = new Set(read.conditions.map(({ column }) => column));
-  const keys = [...columns].flatMap((column) => keyOf(read, column) ?? []);
-  return keys
-    .sort((a, b) => a.rank - b.rank)
-    .flatMap((key) => valuesOf(read, key, keyOf).map((operands) => ({ key, operands })));
-}
-
-/**
- * Each list of values to which a key is limited. They carry over a join: from `p.id = 1` and
- * `c.post_id = p.id` follows `c.post_id = 1`.
- */
-function valuesOf(
-  read: TableRead,
-  key: Key,
-  keyOf: KeyFinder,
-  seen = new Set<Condition>(),
-): Operand[][] {
-  return read.conditions.flatMap((condition) => {
-    if (condition.column !== key.name || seen.has(condition)) return [];
-    seen.add(condition);
-    if ('operands' in condition) return [condition.operands];
-    return condition.other.reads.flatMap((other) => {
-      const otherKey = keyOf(other, condition.other.name);
-      return otherKey?.kind === key.kind ? valuesOf(other, otherKey, keyOf, seen) : [];
-    });
-  });
 }
 
 export function shown({ schema, name }: Name): string {

@@ -2,17 +2,16 @@ import type { Scope } from '../../../engine/scope';
 import type { SourceHost } from '../../../engine/source';
 import { peerAt, remedyAt, type Unfollowed } from '../../../engine/unfollowed';
 import { TagstampError } from '../../../errors';
-import type { Catalog } from '../database/catalog';
 import type { Driver } from '../database/connection';
 import { endsOf } from '../hooks/patches';
 import type { Session, SessionFacts } from '../hooks/session';
 import type { Parser } from '../sql/parser';
-import type { Statement } from '../sql/statement';
+import type { Statement, Values } from '../sql/statement';
 import { TAGS } from '../tags';
-import type { Follower } from '../writes/follower';
+import type { Database, Follower } from '../writes/follower';
 import { LoadBalancers, type Route } from './load-balancers';
-import { tagsOf, type Values } from './plan';
-import { Planner, shown } from './planner';
+import { Planner, rowSecurityOf, shown } from './planner';
+import { QueryTags } from './query-tags';
 
 const VIEW_UNKNOWN = 'The handler read a view whose definition the cache has yet to read.';
 
@@ -63,35 +62,45 @@ export class ReadTracker {
     return replayed !== null && replayed < this.follower.wal.requiredAt(beganAt);
   }
 
-  /** Returns the labels of the tables that the statement reads. */
+  /** The ids of the tables with row security that a statement reads. */
+  securedIn(statement: Statement): string[] {
+    const { database } = this.follower;
+    const plan = database && this.#plannerFor(database).planOf(statement);
+    return typeof plan === 'object' ? plan.secured.map(({ id }) => id) : [];
+  }
+
+  /** Returns the tags that are left to add, if the statement is followed. */
   track(
     scope: Scope,
     statement: Statement,
     values: Values,
     session: Session,
     facts: SessionFacts,
-  ): string[] {
+  ): QueryTags | undefined {
     const { database } = this.follower;
-    if (!database) return [];
-    const planner = this.#plannerFor(database.catalog);
+    if (!database) return undefined;
+    const planner = this.#plannerFor(database);
     const plan = planner.planFor(statement, values);
     const isFollowed = typeof plan === 'object' && plan.unfollowed.length === 0;
-    if (isFollowed && planner.isAllIgnored(statement, this.owns(facts))) return [];
+    if (isFollowed && planner.isAllIgnored(statement, this.owns(facts))) return undefined;
     if (scope.unfollowed && !this.owns(facts)) {
       const { host, port } = endsOf(session.client).config;
       const [peer, deed] = [peerAt(host, port), String(this.#objection(scope, statement, facts))];
       const read = { deed: `${deed}, at ${peer.name}`, remedy: remedyAt(peer), needsAuto: true };
       scope.unfollowed.add({ kind: 'connection', peer, ...read });
-      return [];
+      return undefined;
     }
 
     const mayBeBalanced = this.follower.hasReplicas && this.owns(facts);
     const route = mayBeBalanced ? this.#balancers.routeOf(session.client, facts) : 'direct';
     const deed = BY_ROUTE[route] ?? this.#objection(scope, statement, facts);
+    const secured =
+      typeof plan === 'object' && plan.secured.find(({ id }) => !facts.bypassed.includes(id));
     if (deed !== undefined) this.refuse(scope, deed);
     else if (route === 'asking') scope.markAsUntracked(PROXY_UNKNOWN);
     else if (typeof plan === 'string') this.refuse(scope, plan);
     else if (!plan) scope.markAsUntracked(VIEW_UNKNOWN);
+    else if (secured) this.refuse(scope, rowSecurityOf(secured));
     else if (!scope.unfollowed && plan.unfollowed[0]) this.refuse(scope, plan.unfollowed[0]);
     else {
       for (const it of plan.unfollowed)
@@ -100,10 +109,10 @@ export class ReadTracker {
         scope.unfollowed.add(GIVEN_TIME);
       // Under `ttl: 'auto'`, `SELECT 1` must not count as a read that is followed.
       const isEmpty = scope.unfollowed && plan.tables.length === 0;
-      scope.addTags(isEmpty ? [] : [TAGS.all, ...tagsOf(plan, values)], database.version);
-      return plan.tables;
+      scope.addTags(isEmpty ? [] : [TAGS.all], database.version);
+      return new QueryTags(scope, plan, values);
     }
-    return [];
+    return undefined;
   }
 
   /** True if one of the statements writes to a table that has triggers, or may do so. */
@@ -129,9 +138,11 @@ export class ReadTracker {
     );
   }
 
-  #plannerFor(catalog: Catalog): Planner {
-    if (this.#planner?.catalog !== catalog)
-      this.#planner = new Planner(catalog, this.parser, this.ignored);
+  #plannerFor({ catalog, ignoredColumns }: Database): Planner {
+    if (this.#planner?.catalog !== catalog) {
+      const ignored = [...this.ignored].filter((name) => !ignoredColumns.names.has(name));
+      this.#planner = new Planner(catalog, this.parser, new Set(ignored));
+    }
     return this.#planner;
   }
 

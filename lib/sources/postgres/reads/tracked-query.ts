@@ -1,6 +1,8 @@
 import type { Scope } from '../../../engine/scope';
+import type { RawRows } from '../hooks/results';
 import type { Query, Session, SessionFacts } from '../hooks/session';
 import type { Parsed } from '../sql/parser';
+import type { QueryTags } from './query-tags';
 import type { ReadTracker } from './read-tracker';
 
 /** The isolation levels at which each statement sees all that was committed before it. */
@@ -22,8 +24,10 @@ const UNCOMMITTED = 'The handler read a table with changes that are not committe
 
 /** One query of a scope, from just before it is sent to its result. */
 export class TrackedQuery {
-  /** The labels of the tables that it reads. */
-  #tables: readonly string[] = [];
+  /** Present if it is followed. */
+  #tags: QueryTags | undefined;
+  /** Present while its tags wait for its result. */
+  #rowsOf: ((result: unknown) => RawRows | undefined) | undefined;
   #answered: (() => void) | undefined;
   /** How many changes its connection had been told of. */
   #notices = 0;
@@ -46,7 +50,8 @@ export class TrackedQuery {
     if (query.text === undefined) return tracker.refuse(scope, 'ran a query without a text');
 
     const parsed = tracker.parser.parse(query.text);
-    const { problem, reads, writes, hasQuery } = parsed.statement;
+    const { problem, reads, writes, queries } = parsed.statement;
+    const hasQuery = queries.length > 0;
     // A pool sets up a new connection in whichever rendering has made it grow.
     if (hasQuery) this.#answered = scope.expect('a query was running');
     // What comes before the cache writes on a hit too.
@@ -57,13 +62,15 @@ export class TrackedQuery {
     else if (hasQuery) this.#trackWithFacts(parsed, tracker);
   }
 
-  end(hasFailed: boolean): void {
+  end(hasFailed: boolean, result?: unknown): void {
+    if (this.#rowsOf) this.#tags?.add(this.#rowsOf(result));
+    this.#rowsOf = undefined;
     this.#answered?.();
     const { mode } = this.scope;
     if (hasFailed) this.scope.markAsUntracked(FAILED);
     else if (mode === 'auto' && this.session.writes.notices > this.#notices)
       this.scope.markAsUntracked(WROTE);
-    else if (this.session.writes.hasUncommitted(this.#tables)) {
+    else if (this.session.writes.hasUncommitted(this.#tags?.plan.tables ?? [])) {
       this.scope.markAsUntracked(UNCOMMITTED);
     }
   }
@@ -74,15 +81,17 @@ export class TrackedQuery {
     const { facts } = session;
     const mayBeOld = session.mayHaveSnapshotBefore(scope.beganAt);
     const isKnown = facts && this.#ownerOf(facts)?.isBehind(facts, scope) === false;
-    if (isKnown && !mayBeOld) return this.#track(parsed, facts, tracker);
+    // Any statement may change the role, so an answer about row security is good only for the next one.
+    const secured = this.trackers.flatMap((it) => it.securedIn(parsed.statement));
+    if (isKnown && !mayBeOld && secured.length === 0) return this.#track(parsed, facts, tracker);
     if (parsed.statement.hasControl && session.mayBeInTransaction)
       return scope.markAsUntracked(MIXED);
 
-    session.ask((answer) => {
+    session.ask(parsed.statement.hasControl ? [] : secured, (answer) => {
       if (!answer) return scope.markAsUntracked(FAILED);
       this.#track(parsed, answer, tracker);
       const isOld = mayBeOld && !FRESH_SNAPSHOTS.includes(answer.isolation);
-      if (isOld && this.#tables.length > 0) scope.markAsUntracked(OLD_SNAPSHOT);
+      if (isOld && this.#tags?.plan.tables.length) scope.markAsUntracked(OLD_SNAPSHOT);
     });
   }
 
@@ -94,7 +103,9 @@ export class TrackedQuery {
     if (!owner && trackers.some(({ follower }) => follower.poller.state !== 'following'))
       return scope.markAsUntracked(TOO_EARLY);
     const values = { literals, parameters: query.values };
-    this.#tables = (owner ?? other).track(scope, statement, values, this.session, facts);
+    this.#tags = (owner ?? other).track(scope, statement, values, this.session, facts);
+    if (this.#tags?.usesResult && !query.isStreamed) this.#rowsOf = this.session.results.expect();
+    else this.#tags?.add();
   }
 
   #ownerOf(facts: SessionFacts): ReadTracker | undefined {

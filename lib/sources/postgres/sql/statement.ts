@@ -1,38 +1,30 @@
 // What a statement's text tells, before the catalog is asked.
+import type { Node } from 'libpg-query';
 import type { Call, Name } from '../database/catalog';
-import type { KeyKind } from '../tags';
+import type { Kind } from '../tags';
 
 /** All the statements of one query. */
 export interface Statement {
-  reads: TableRead[];
+  /** Those that are not of the kind of `BEGIN` and `SET`, which read nothing. */
+  queries: Node[];
+  reads: Name[];
   writes: Name[];
-  calls: Call[];
+  /** Each with the node that makes it. */
+  calls: (Call & { node: Node })[];
   /** The names of the temporary tables and views that it creates. */
   temporaries: string[];
-  /** False if it is all of the kind of `BEGIN` and `SET`, which read nothing. */
-  hasQuery: boolean;
   /** True if it has a part, such as `SET TRANSACTION`, that another query must not come before. */
   hasControl: boolean;
   /** True if it has a string that may mean the current time, which its template has not taken out. */
   hasClockLiteral: boolean;
   /** The same for a date or a time. */
   hasTimeLiteral: boolean;
+  /** The parameters, from 0, that are used somewhere without a cast to text. */
+  uncast: Set<number>;
+  /** A name in it that may mean a system column, such as `xmin`. */
+  systemColumn?: string;
   /** Present if it cannot be tracked, whatever the catalog says. It ends a sentence about the handler. */
   problem?: string;
-}
-
-/** One mention of a table or a view. Only the rows that meet all the conditions affect the result. */
-export interface TableRead extends Name {
-  conditions: Condition[];
-}
-
-/** The column equals one of some values, or a column of another table. */
-export type Condition = { column: string } & ({ operands: Operand[] } | { other: Column });
-
-export interface Column {
-  /** The tables that it may belong to. There are several if its name is not qualified. */
-  reads: TableRead[];
-  name: string;
 }
 
 /** A value that is known when the statement is run. */
@@ -40,8 +32,16 @@ export interface Operand {
   source: 'parameters' | 'literals';
   /** From 0. */
   index: number;
+  /** Present if `index` is a place in this list, as for a literal in a view. */
+  constants?: readonly unknown[];
   /** True for the array in `= ANY ($1)`. */
   isArray?: boolean;
   /** Present if the statement gives it a type. Otherwise it takes the column's. */
-  kind?: KeyKind;
+  kind?: Kind;
+}
+
+export type Values = Record<Operand['source'], readonly unknown[]>;
+
+export function valueOf({ source, index, constants }: Operand, values: Values): unknown {
+  return (constants ?? values[source])[index];
 }

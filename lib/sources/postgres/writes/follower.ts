@@ -9,6 +9,7 @@ import { Poller, type Polled } from '../../shared/poller';
 import { Catalog, type CatalogRows } from '../database/catalog';
 import { catalogQuery, type Identity } from '../database/catalog-sql';
 import { sourceFailure, type Connection } from '../database/connection';
+import { IgnoredColumns } from '../database/ignored-columns';
 import { ViewDefinitions } from '../database/view-definitions';
 import { TAGS } from '../tags';
 import { maintain, poll } from './poll';
@@ -29,6 +30,7 @@ export interface Database extends Identity {
   version: string;
   fingerprints: string;
   catalog: Catalog;
+  ignoredColumns: IgnoredColumns;
   views: ViewDefinitions;
 }
 
@@ -76,7 +78,7 @@ export class Follower implements Polled {
     // With replicas, the poll invalidates it again: only then is it known how far a replica must be.
     const ids = hasEnded && this.host.lag === 0 ? changes.ids : [];
     return attempt(
-      () => this.host.invalidator.invalidate(changes.tags(TAGS)),
+      () => this.host.invalidator.invalidateChanges(this.#tagsOf(changes)),
       () => ids.forEach((id) => this.#invalidated.set(id, true)),
       (error) => this.host.events.error(error),
     );
@@ -115,10 +117,13 @@ export class Follower implements Polled {
       const rows = await this.connection.run<CatalogRows>(catalogQuery(this.ignored));
       const views = new ViewDefinitions(rows.relations);
       await views.readSome(this.connection);
+      const catalog = new Catalog(rows);
+      const ignoredColumns = new IgnoredColumns(catalog, this.ignored);
       this.database = {
         version,
         fingerprints,
-        catalog: new Catalog(rows),
+        catalog,
+        ignoredColumns,
         views,
         database,
         server,
@@ -126,9 +131,10 @@ export class Follower implements Polled {
     }
 
     const isSame = from?.version === version && (from.environment ?? environment) === environment;
-    const tags = isSame && !latest.hasGap ? this.#tagsOf(latest.changes) : [TAGS.all];
+    const tags =
+      isSame && !latest.hasGap ? this.#tagsOf(this.#othersIn(latest.changes)) : [TAGS.all];
     if (wal) this.wal.note(wal, performance.now(), tags.length > 0);
-    if (tags.length > 0) await this.host.invalidator.invalidate(tags);
+    await this.host.invalidator.invalidateChanges(tags);
     this.#position = { version, environment, snapshot };
     this.#hasRested = false;
     return schema.checkedAt;
@@ -165,12 +171,17 @@ export class Follower implements Polled {
     return sourceFailure(what, cause);
   }
 
-  #tagsOf(changes: readonly Change[]): string[] {
+  #tagsOf(changes: ChangeSet): string[] {
+    return changes.tags(TAGS, (table) => this.database?.ignoredColumns.in(table));
+  }
+
+  /** Those that this process has not invalidated already. */
+  #othersIn(changes: readonly Change[]): ChangeSet {
     const others = new ChangeSet();
     for (const change of changes) {
       if (change.id === null || !this.#invalidated.delete(change.id)) others.add(change);
     }
-    return others.tags(TAGS);
+    return others;
   }
 
   async #loadCheckpoint(): Promise<Position | undefined> {

@@ -1,0 +1,174 @@
+// Makes the function that a table's triggers call. docs/postgres-format.md describes what that records.
+// Any change here needs a new `REVISION`.
+import { FINE } from '../../../tags';
+import { DELETED, INSERTED } from '../../shared/tags';
+import { ARRIVAL_DIGITS } from '../tags';
+import { BATCH_SETTING, SAFE_PATH } from './outbox-sql';
+
+/** A statement that changes more key values counts as changing all rows. */
+const MOST_KEY_VALUES = 500;
+
+/** Of an insert of more rows, only the keys' values are named. */
+const MOST_ARRIVING_ROWS = 20;
+
+/** In bytes. A longer value is not named, and one that is longer than the second is not compared. */
+const [LONGEST_NAMED, LONGEST_COMPARED] = [204, 2 ** 18];
+
+// Each of these is a template for `format`, which takes a column's name and label. `r` is the row, and `o`
+// is what it was before an update. None calls a cast or an operator that a user could have defined.
+
+const digestOf = (digits: number): string =>
+  `left(encode(sha256(convert_to(rtrim(concat(r.%1$I)), 'UTF8')), 'hex'), ${digits})`;
+
+const INTEGER_KEY = `concat('%2$s=', r.%1$I)`;
+
+const OTHER_KEY = `'%2$s=' || ${digestOf(16)}`;
+
+const ANY_ARRIVAL = `'+%2$s=?'`;
+
+const ARRIVAL = `CASE WHEN pg_column_size(r.%1$I) <= ${LONGEST_NAMED} THEN '+%2$s=' || ${digestOf(ARRIVAL_DIGITS)}
+  WHEN pg_column_size(r.%1$I) > 0 THEN ${ANY_ARRIVAL} END`;
+
+/** Compares bytes, since `1.0 = 1.00`, and since some types have no `=`. */
+const HAS_CHANGED = `pg_column_size(r.%1$I) > ${LONGEST_COMPARED} OR record_image_ne(ROW(o.%1$I), ROW(r.%1$I))`;
+
+const CHANGE = `CASE WHEN ${HAS_CHANGED} THEN '~%2$s' END`;
+
+const CHANGED_ARRIVAL = `CASE WHEN ${HAS_CHANGED} THEN ${ARRIVAL} END`;
+
+/** An expression that fills in a template for each column that meets a condition, and lists the results. */
+const listOf = (template: string, condition = 'true'): string => `coalesce((
+    SELECT string_agg(format(${template}, name, label), ', ') FROM tagstamp.columns(relation) WHERE ${condition}
+  ), 'NULL::text')`;
+
+const quoted = (template: string): string => `$item$${template}$item$`;
+
+const ARRIVES = 'kind IS NOT NULL AND NOT is_key';
+
+/**
+ * For a partitioned table. PostgreSQL leaves the rows that a `MERGE` moves to another partition out of the
+ * transition tables. So they are believed only for a statement that the client has sent, and is no `MERGE`.
+ */
+const DISTRUST_MOVES = `
+  IF TG_OP = 'UPDATE' THEN
+    GET DIAGNOSTICS callers = PG_CONTEXT;
+    IF strpos(callers, chr(10)) > 0 OR coalesce(current_query() ~* 'merge|execute', true) THEN
+      keys := NULL;
+    END IF;
+  END IF;`;
+
+/**
+ * Before 15.16, 16.12, 17.8 and 18.2, the transition tables of a `MERGE` lack rows if a cascade or a
+ * `WITH` writes to the same table. The context has a caller's statement, unless that is an SQL function's.
+ */
+const DISTRUST_MERGE = `
+  IF current_setting('server_version_num') = ANY ('{${[
+    ...releases(15, 16),
+    ...releases(16, 12),
+    ...releases(17, 8),
+    ...releases(18, 2),
+  ].join()}}') THEN
+    GET DIAGNOSTICS callers = PG_CONTEXT;
+    IF coalesce(current_query() ~* 'merge|execute' OR callers ~* 'merge|(?<!pg)sql f', true) THEN
+      keys := NULL;
+    END IF;
+  END IF;`;
+
+/** The first so many releases of a major version, as `server_version_num` gives them. */
+function releases(major: number, count: number): number[] {
+  return Array.from({ length: count }, (_item, minor) => major * 10_000 + minor);
+}
+
+const keysIn = (rows: string): string => `SELECT unnest(ARRAY[%1$s]) FROM ${rows} r`;
+
+/** Fails to be planned if the table has gained a column, whose changes would go unreported. */
+const SAME_COLUMNS = 'WITH same_columns AS (TABLE new_rows UNION ALL SELECT %7$s FROM new_rows r)';
+
+/** Numbers the rows. It is the same change of the table, whichever old row is taken for which new one. */
+const numbered = (rows: string): string =>
+  `(SELECT row_number() OVER () AS "tagstamp row", * FROM ${rows})`;
+
+/** Sets `details`, given `rows_seen`, in which an updated row counts twice. */
+const DESCRIBE = `
+      IF TG_OP = 'DELETE' THEN
+        details := '{${FINE},${DELETED}}';
+      ELSIF TG_OP = 'INSERT' AND rows_seen > ${MOST_ARRIVING_ROWS} THEN
+        details := ARRAY['${FINE}', '${INSERTED}', %4$s];
+      ELSIF TG_OP = 'INSERT' THEN
+        details := '{${FINE},${INSERTED}}'::text[] || ARRAY(SELECT unnest(ARRAY[%3$s]) FROM new_rows r);
+      ELSIF rows_seen = 2 THEN
+        details := (${SAME_COLUMNS} SELECT ARRAY['${FINE}', %5$s, %6$s] FROM old_rows o, new_rows r);
+      ELSIF (SELECT count(*) FROM new_rows) * 2 = rows_seen THEN
+        details := ARRAY(${SAME_COLUMNS} SELECT DISTINCT unnest(ARRAY['${FINE}', %5$s, %6$s])
+          FROM ${numbered('old_rows')} o JOIN ${numbered('new_rows')} r USING ("tagstamp row"));
+      END IF;`;
+
+/**
+ * A template for `format`, whose arguments are in `TRIGGER_FUNCTION`.
+ * Static SQL is planned only once, and an assignment is cheaper than `PERFORM`.
+ */
+const BODY = `
+DECLARE
+  batch text := current_setting('${BATCH_SETTING}', true);
+  keys text[];
+  details text[];
+  rows_seen integer;
+  callers text;
+  nothing text;
+BEGIN
+  IF batch <> '' THEN
+    IF strpos(batch, ' ' || TG_ARGV[0] || ' ') > 0 THEN RETURN NULL; END IF;
+    batch := set_config('${BATCH_SETTING}', batch || TG_ARGV[0] || ' ', true);
+    nothing := tagstamp.record(TG_ARGV[0], NULL);
+    RETURN NULL;
+  END IF;
+  BEGIN
+    IF TG_OP = 'UPDATE' THEN
+      keys := ARRAY(${keysIn('old_rows')}
+        UNION ALL ${keysIn('new_rows')} LIMIT ${MOST_KEY_VALUES + 1});
+    ELSIF TG_OP = 'INSERT' THEN
+      keys := ARRAY(${keysIn('new_rows')} LIMIT ${MOST_KEY_VALUES + 1});
+    ELSIF TG_OP = 'DELETE' THEN
+      keys := ARRAY(${keysIn('old_rows')} LIMIT ${MOST_KEY_VALUES + 1});
+    END IF;
+    rows_seen := cardinality(keys) / %8$s;
+    IF cardinality(keys) BETWEEN 1 AND ${MOST_KEY_VALUES} AND TG_ARGV[TG_NARGS - 1] ^@ 'columns x' THEN${DESCRIBE}
+    END IF;
+  -- A column has been added, renamed or dropped. What has been found by then still holds.
+  EXCEPTION WHEN OTHERS THEN NULL;
+  END;${DISTRUST_MERGE}%2$s
+  IF cardinality(keys) = 0 THEN RETURN NULL; END IF;
+  IF cardinality(keys) <= ${MOST_KEY_VALUES} THEN
+    keys := nullif(array_remove(keys || details, NULL), '{}');
+  ELSE
+    keys := NULL;
+  END IF;
+  nothing := tagstamp.record(TG_ARGV[0], keys);
+  RETURN NULL;
+END`;
+
+/** Tables with the same columns and keys share a trigger function. This makes it if it is missing. */
+export const TRIGGER_FUNCTION = `
+CREATE OR REPLACE FUNCTION tagstamp.trigger_function(relation oid) RETURNS text LANGUAGE plpgsql ${SAFE_PATH} AS $$
+DECLARE
+  body text := format($body$${BODY}$body$,
+    ${listOf(`CASE kind WHEN 'integer' THEN ${quoted(INTEGER_KEY)} ELSE ${quoted(OTHER_KEY)} END`, 'is_key')},
+    (SELECT $body$${DISTRUST_MOVES}$body$ FROM pg_class WHERE oid = relation AND relkind = 'p'),
+    ${listOf(quoted(ARRIVAL), ARRIVES)},
+    ${listOf(quoted(ANY_ARRIVAL), ARRIVES)},
+    ${listOf(quoted(CHANGE), 'NOT is_virtual')},
+    ${listOf(quoted(CHANGED_ARRIVAL), ARRIVES)},
+    ${listOf(quoted('r.%1$I'))},
+    (SELECT greatest(count(*), 1) FROM tagstamp.keys(relation)));
+  function_name text := format('tagstamp.on_write_%s', tagstamp.label(body));
+BEGIN
+  IF to_regproc(function_name) IS NULL THEN
+    EXECUTE format('CREATE FUNCTION %s() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER ${SAFE_PATH} AS %L',
+      function_name, body);
+    EXECUTE format('REVOKE ALL ON FUNCTION %s() FROM PUBLIC', function_name);
+    EXECUTE format('ALTER FUNCTION %s() OWNER TO %s', function_name,
+      (SELECT nspowner::regrole FROM pg_namespace WHERE nspname = 'tagstamp'));
+  END IF;
+  RETURN function_name;
+END $$;
+`;
