@@ -27,7 +27,8 @@ describePostgres('on one Redis and one PostgreSQL', () => {
 
     async function start(name, { installs = true } = {}) {
       const app = await startAs(name, 'postgres-app', env);
-      if (installs) expect((await app.get('/install')).status).toBe(200);
+      const install = async () => expect((await app.get('/install')).status).toBe(200);
+      if (installs) await install();
       // A busy machine can hold a poll up for so long that nothing is served.
       const following = () => until(async () => (await app.state()).isFollowing);
 
@@ -47,7 +48,7 @@ describePostgres('on one Redis and one PostgreSQL', () => {
       }
       const run = (sql) => app.get(`/run?${new URLSearchParams({ sql })}`);
       const store = (url) => following().then(() => app.store(url));
-      return { read, store, readAll, run, storeAll, close: () => app.get('/close') };
+      return { install, read, store, readAll, run, storeAll, close: () => app.get('/close') };
     }
     return { database, start };
   }
@@ -62,8 +63,8 @@ describePostgres('on one Redis and one PostgreSQL', () => {
 
   test('released triggers keep their precision until the next installation, which a rollback leaves', async () => {
     const { start } = await deployment();
-    await start('old');
-    const { read, run, store } = await start('new', { installs: false });
+    await (await start('old')).close();
+    const { install, read, run, store } = await start('new', { installs: false });
     const [url] = FINE[2];
     async function afterOtherEdit() {
       await store(url);
@@ -71,9 +72,8 @@ describePostgres('on one Redis and one PostgreSQL', () => {
       return (await read(url)).split(' ')[0];
     }
     expect(await afterOtherEdit()).toBe('rendered');
-    for (const name of ['new', 'old']) await start(name);
-    await until(async () => (await read(url)).startsWith('rendered'), 10_000);
-    await run(RETITLE);
+    await install();
+    await (await start('old')).close();
     expect(await afterOtherEdit()).toBe('hit');
   });
 
@@ -118,6 +118,8 @@ describePostgres('on one Redis and one PostgreSQL', () => {
         const { start, ...rest } = await deployment();
         database = rest.database;
         processes = { [first]: await start(first), [second]: await start(second) };
+        // So that the first has seen the second's triggers.
+        await processes[first].install();
         await processes[renderer].storeAll();
       });
 
