@@ -1,89 +1,28 @@
 // Generated schemas, queries and concurrent transactions: every hit is what the database says.
 // SEED=7 runs that seed alone, and SEEDS=200 runs more of them.
-const assert = require('node:assert');
-const { setImmediate: tick } = require('node:timers/promises');
-const fc = require('fast-check');
 const { inMemory, onEachStore } = require('../../../support/matrix');
-const {
-  connectTo,
-  describePostgres,
-  rowsOf,
-  siteOn,
-  usePostgres,
-} = require('../../../support/postgres/site');
+const { describePostgres, rowsOf, usePostgres } = require('../../../support/postgres/site');
 const { times } = require('../../../support/sync');
-const { Generator } = require('./generate');
+const { playOn, reportOf } = require('./play');
 
 const { SEED, SEEDS = 4 } = process.env;
 const seeds = SEED ? [Number(SEED)] : times(Number(SEEDS), (index) => index + 1);
 
-const [PAGES, ROUNDS, WRITERS] = [40, 25, 2];
-
-/** A constraint has been broken, or two transactions have got in each other's way. */
-const REFUSED = /^(23|25P02|3B001|40|55P03|0A000)/;
-
-function randomFrom(seed) {
-  const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 20_000 });
-  const below = (limit) => numbers.pop() % limit;
-  return { below, pick: (list) => list[below(list.length)] };
-}
+/** The least share of the unchanged pages that are hits. Only a hit can be stale. */
+const HIT_FLOOR = 1 / 3;
 
 describePostgres('PostgreSQL', () => {
-  const server = usePostgres();
-
-  /**
-   * In each round, transactions run beside requests. Then, with all of them ended, every page is compared
-   * with the database. `sabotage(pool)` runs after the installation.
-   */
-  async function play(seed, store, sabotage) {
-    const random = randomFrom(seed);
-    const generator = new Generator(random);
-    const database = await server.createDatabase();
-    await database.psql(generator.schema().join(';\n'));
-    const { page, pool, errors } = await siteOn(database, { store, pool: { max: 3 } });
-    await sabotage?.(pool);
-    const judge = await connectTo(database.url);
-    const writers = await Promise.all(
-      times(WRITERS, () => connectTo(database.url, { lock_timeout: 20 })),
-    );
-    const pages = times(PAGES, () => generator.query()).map((query) => ({
-      query,
-      // The pause lets a write overtake the rendering.
-      get: page(() => rowsOf(pool, { ...query }).finally(tick)),
-    }));
-
-    async function run(writer, steps) {
-      for (const { sql, reads } of steps) {
-        await Promise.all(reads.map(({ get }) => get()));
-        await writer.query(sql).catch((error) => assert.match(error.code, REFUSED));
-      }
-    }
-
-    const found = { hits: 0, stale: [], errors };
-    for (let round = 0; round < ROUNDS && found.stale.length === 0; round++) {
-      const plans = writers.map(() =>
-        generator.transaction().map((sql) => ({ sql, reads: times(6, () => random.pick(pages)) })),
-      );
-      await Promise.all(writers.map((writer, index) => run(writer, plans[index])));
-      const answers = await Promise.all(pages.map(({ get }) => get()));
-      for (const [index, { outcome, body }] of answers.entries()) {
-        const { query } = pages[index];
-        const [truth] = await rowsOf(judge, { ...query });
-        found.hits += outcome === 'hit';
-        if (body[0].result !== truth.result)
-          found.stale.push({ round, query, outcome, body, truth, plans });
-      }
-    }
-    return found;
-  }
+  // PostgreSQL takes tables without statistics for large ones, and would compile some of the queries.
+  const play = playOn(usePostgres({ jit: 'off' }));
 
   onEachStore(({ makeStore }) => {
     test.each(seeds)(
       'seed %i: no page is stale, and many are hits',
       async (seed) => {
-        const { hits, stale, errors } = await play(seed, makeStore());
-        expect([stale, errors]).toEqual([[], []]);
-        expect(hits).toBeGreaterThan((PAGES * ROUNDS) / 3);
+        const { unchanged, hits, stale, uncached, errors } = await play(seed, makeStore());
+        if (stale.length > 0) throw new Error(reportOf(stale[0]));
+        expect([uncached, errors]).toEqual([[], []]);
+        expect(hits / unchanged).toBeGreaterThan(HIT_FLOOR);
       },
       120_000,
     );
