@@ -5,6 +5,7 @@ const { execFileSync, spawnSync } = require('node:child_process');
 const { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } = require('node:fs');
 const path = require('node:path');
 const { RELEASES } = require('../__tests__/released/releases');
+const { checkOut } = require('./check-out');
 
 const ROOT = path.join(__dirname, '..');
 const JEST = require.resolve('jest/bin/jest');
@@ -17,16 +18,6 @@ const FETCHED = ['.redis', '.postgres', '__tests__/sources/postgres/orms/node_mo
 /** The half of each release's matrix of frameworks and stores that today's `npm test` leaves out too. */
 const REPEATS =
   'in memory with (Express 4|Koa 2|node:http |Nest on Fastify)|on Redis with (Express 5|Koa 3|node:http2|Nest on Express)';
-
-/** Within the project, so that the copy finds the project's `node_modules`. */
-function checkOut(commit, name) {
-  const folder = path.join(ROOT, '.released', commit, name);
-  rmSync(folder, { recursive: true, force: true });
-  mkdirSync(folder, { recursive: true });
-  const archive = execFileSync('git', ['archive', commit], { cwd: ROOT, maxBuffer: 2 ** 28 });
-  execFileSync('tar', ['-x'], { cwd: folder, input: archive });
-  return folder;
-}
 
 function node(cwd, args, env) {
   const options = { cwd, stdio: 'inherit', env: { ...process.env, ...env } };
