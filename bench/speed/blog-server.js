@@ -1,15 +1,15 @@
 // The blog of examples/, and routes that measure what tracking costs. `mode` is `tracked`, `untracked`
-// for a cache without the source, or `uncached`.
+// for a cache without the source, or `uncached`. `dist` may be the URL of another build.
 import http from 'node:http';
 import express from 'express';
 import pg from 'pg';
-import { createCache, memoryStore } from '../../dist/index.js';
-import { postgres } from '../../dist/postgres.js';
 import { migrate, openModels } from '../../examples/blog/models.js';
 import { blogRoutes } from '../../examples/blog/routes.js';
 import { announce } from '../support/running.js';
 
-const { url, mode, ttl = '1y', admission } = JSON.parse(process.argv[2]);
+const { url, mode, ttl = '1y', admission, dist = '../../dist' } = JSON.parse(process.argv[2]);
+const { createCache, memoryStore } = await import(`${dist}/index.js`);
+const { postgres } = await import(`${dist}/postgres.js`);
 const models = openModels(url);
 await migrate(models);
 

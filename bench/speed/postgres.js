@@ -1,11 +1,10 @@
 // What the source costs PostgreSQL: its polls, and its triggers under the heaviest writers.
 import assert from 'node:assert';
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import findPostgres from '../../__tests__/support/postgres/find-postgres.js';
 import { PostgresServer } from '../../__tests__/support/postgres/server.js';
-import { request, startServer } from '../support/running.js';
+import { cpuTimeOf, request, startServer } from '../support/running.js';
 import { commandFor } from './contender.js';
 import { interleaved, median, rateOf, ratioOf } from './rounds.js';
 
@@ -26,9 +25,6 @@ const update = (client) =>
   client.query('UPDATE accounts SET balance = balance + 1 WHERE id = $1', [
     1 + Math.floor(Math.random() * ROWS),
   ]);
-
-/** How long a process has run on a core, in milliseconds. */
-const cpuTimeOf = (pid) => parseInt(readFileSync(`/proc/${pid}/schedstat`, 'utf8')) / 1e6;
 
 export async function postgres({ node, rounds }) {
   assert(findPostgres());

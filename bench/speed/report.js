@@ -1,4 +1,5 @@
-// The results as the manual shows them. `runs` has `{ name, rows, figures }` for each Node.
+// The results as the manual shows them. `runs` has `{ name, rows, figures }` for each Node, and
+// `figures` are by table.
 const table = (head, rows) =>
   [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 
@@ -7,6 +8,7 @@ const thousands = (rate) => (rate / 1000).toFixed(1);
 export const cellOf = ({ ratio, rates }) =>
   `${ratio.toFixed(2)} (${rates.map(thousands).join(' / ')})`;
 
+/** Only those that have rows. */
 export function tablesOf(runs) {
   const names = runs.map(({ name }) => name);
   const rowsIn = (name, labelsOf) =>
@@ -17,15 +19,19 @@ export function tablesOf(runs) {
     );
   const ratios = rowsIn('ratios', (row) => [row.traffic, row.ours, row.theirs]);
   const optimisations = rowsIn('optimisations', (row) => [row.ours, row.theirs]);
-  const others = Object.keys(runs[0].figures).map((what) => [
-    what,
-    ...runs.map(({ figures }) => figures[what]),
+  const others = Object.entries(runs[0].figures).map(([name, labelled]) => [
+    name,
+    ['figure'],
+    Object.keys(labelled).map((what) => [what, ...runs.map(({ figures }) => figures[name][what])]),
   ]);
-  return {
-    ratios: table(['traffic', 'tagstamp', 'against', ...names], ratios),
-    optimisations: table(['tagstamp', 'against', ...names], optimisations),
-    figures: table(['figure', ...names], others),
-  };
+  const tables = [
+    ['ratios', ['traffic', 'tagstamp', 'against'], ratios],
+    ['optimisations', ['tagstamp', 'against'], optimisations],
+    ...others,
+  ].filter(([, , rows]) => rows.length > 0);
+  return Object.fromEntries(
+    tables.map(([name, head, rows]) => [name, table([...head, ...names], rows)]),
+  );
 }
 
 /** Bars of the hits a second over many pages, one panel for each Node. */

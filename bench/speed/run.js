@@ -20,7 +20,8 @@ const { values: flags } = parseArgs({
 });
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 
-for (const program of ['wrk', 'varnishd', 'taskset']) {
+// Some rows need neither wrk nor Varnish.
+for (const program of flags.only ? ['taskset'] : ['wrk', 'varnishd', 'taskset']) {
   if (!spawnSync(program, ['-V']).error) continue;
   console.error(`The benchmark needs ${program}. On Debian: sudo apt-get install wrk varnish`);
   process.exit(1);
@@ -48,8 +49,10 @@ for (const { node, name } of nodes.toReversed()) {
     console.error(`${name}: ${row.traffic} / ${row.ours} / ${row.theirs}: ${cellOf(row)}`);
     run.rows.push(row);
   }
-  for (const [label, scenario] of Object.entries(SCENARIOS)) {
-    if (isWanted(label)) Object.assign(run.figures, await scenario(setup));
+  for (const [table, scenarios] of Object.entries(SCENARIOS)) {
+    for (const [label, scenario] of Object.entries(scenarios)) {
+      if (isWanted(label)) Object.assign((run.figures[table] ??= {}), await scenario(setup));
+    }
   }
   console.error(run.figures);
   runs.unshift(run);
@@ -60,8 +63,9 @@ const tables = tablesOf(runs);
 console.log(Object.values(tables).join('\n\n'));
 if (flags.write) {
   const page = pathOf('../../docs/performance.md');
-  const fill = (_all, name) => `<!-- ${name} -->\n\n${tables[name]}\n\n<!-- end -->`;
+  const fill = (before, name) =>
+    tables[name] ? `<!-- ${name} -->\n\n${tables[name]}\n\n<!-- end -->` : before;
   writeFileSync(page, readFileSync(page, 'utf8').replace(/<!-- (\w+) -->.*?<!-- end -->/gs, fill));
-  writeFileSync(pathOf('../../docs/performance.svg'), chartOf(runs));
+  if (tables.ratios) writeFileSync(pathOf('../../docs/performance.svg'), chartOf(runs));
 }
 process.exit();

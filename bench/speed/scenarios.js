@@ -6,8 +6,10 @@ import { auto } from './auto.js';
 import { blog } from './blog.js';
 import { commandFor, Contender } from './contender.js';
 import { crawler } from './crawler.js';
+import { orms } from './orms.js';
 import { postgres } from './postgres.js';
 import { interleaved, median, ratioOf } from './rounds.js';
+import { writers } from './writers.js';
 
 const URLS = 100_000;
 const BUDGET = 64 * 2 ** 20;
@@ -116,14 +118,9 @@ async function memory({ node, redis }) {
   return figures;
 }
 
+/** By the table that has their figures. */
 export const SCENARIOS = {
-  zipf,
-  crawler,
-  memos,
-  latency,
-  invalidation,
-  memory,
-  blog,
-  auto,
-  postgres,
+  figures: { zipf, crawler, memos, latency, invalidation, memory, blog, auto, postgres },
+  orms: { orms },
+  writers: { writers },
 };

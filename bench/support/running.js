@@ -1,4 +1,5 @@
 // What every run needs: processes and requests on loopback, and an end.
+import { readFileSync } from 'node:fs';
 import http from 'node:http';
 import { fileURLToPath } from 'node:url';
 import findRedis from '../../__tests__/support/redis/find-redis.js';
@@ -32,6 +33,9 @@ export function announce(server) {
   server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}.`));
   process.stdin.resume().on('end', () => process.exit());
 }
+
+/** How long a process has run on a core, in milliseconds. */
+export const cpuTimeOf = (pid) => parseInt(readFileSync(`/proc/${pid}/schedstat`, 'utf8')) / 1e6;
 
 const agent = new http.Agent({ keepAlive: true });
 
