@@ -15,8 +15,9 @@ await migrate(models);
 
 const app = express();
 const sources = mode === 'tracked' ? [postgres(pg, { connection: url })] : [];
-if (mode !== 'uncached')
-  app.use(createCache({ ttl, sources, store: memoryStore({ admission }) }).express());
+// An earlier build does not know the option.
+const store = memoryStore(admission === undefined ? {} : { admission });
+if (mode !== 'uncached') app.use(createCache({ ttl, sources, store }).express());
 await sources[0]?.install();
 
 const pool = new pg.Pool({ connectionString: url });
