@@ -33,6 +33,29 @@ export function softenedAt(checksum: Checksum, { soft }: Latest, now: number): n
   return soft > checksum.stamp ? Math.min(endOfSecond(soft), now) : undefined;
 }
 
+/** The latest invalidations of one tag. */
+export interface TagStamps extends Latest {
+  tag: string;
+}
+
+/**
+ * The tag that has ended an entry: the first to be invalidated after its checksum, a hard one before a soft one.
+ * There is none if the log was recreated, or if `clear()` or the log's trimming has raised the `floor` before that.
+ */
+export function endingTag(
+  checksum: Checksum,
+  { epoch, floor }: { epoch: number; floor: Stamp },
+  tags: readonly TagStamps[],
+): string | undefined {
+  if (checksum.epoch !== epoch) return undefined;
+  const limit = floor > checksum.stamp ? floor : Infinity;
+  const firstOf = (kind: keyof Latest): string | undefined =>
+    tags
+      .filter((it) => it[kind] > checksum.stamp && it[kind] <= limit)
+      .sort((one, other) => one[kind] - other[kind])[0]?.tag;
+  return firstOf('hard') ?? (limit === Infinity ? firstOf('soft') : undefined);
+}
+
 export function randomEpoch(): number {
   return randomInt(1, 2 ** 48);
 }

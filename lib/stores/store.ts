@@ -53,6 +53,8 @@ export interface Entry extends StaleWindows, HeaderChanges {
   /** Present if a dry run has found it wrong. It is kept only so that the dry run goes on counting. */
   isMismatched?: true;
   tags: string[];
+  /** The route under which the report counts its hits. Older releases do not write it. */
+  route?: string;
   /** The `version` of each source that its rendering has read from. */
   sourceVersions?: string[];
   checksum: Checksum;
@@ -87,6 +89,10 @@ export interface Lookup {
   lacksVariant?: boolean;
   /** When a soft invalidation made it stale, if one did. */
   softenedAt?: number;
+  /** In place of `entry`, the one that has been invalidated or is past `keptUntil`, if the store still had it. */
+  ended?: Entry;
+  /** The tag that has ended that entry or softened this one, if the log tells. */
+  invalidatedBy?: string;
   /** The key's `Vary` names, if any. */
   vary: readonly string[];
   /** The same, unless the cache has been cleared since. The key's next entry has them too. */

@@ -94,15 +94,15 @@ class MemoryStore implements Store {
       vary.length === 0 || this.#variants.evictionFor(key.primary, name) !== undefined;
     const now = Date.now();
     const { entry, softenedAt } = isEntry(stored) ? this.#check(stored, now) : NOTHING;
-    // An invalid variant stays until it is replaced, to tell later misses that their headers are no cause.
-    if (stored && !entry && vary.length === 0) {
-      this.#lru.delete(name);
-      this.#doorkeeper?.knock(name);
-    }
+    // It stays until it is replaced, to tell later misses their cause. This request may store nothing.
+    const ended = isEntry(stored) && !entry ? stored : undefined;
+    const outdated = softenedAt === undefined ? ended : entry;
     const { position: checksum, floor } = this.#log;
     return {
       entry,
       softenedAt,
+      ended,
+      invalidatedBy: outdated && this.#log.endingTag(outdated.checksum, outdated.tags),
       lacksVariant: vary.length > 0 && !stored,
       vary,
       inheritedVary: inheritedVary(first, checksum.epoch, floor),

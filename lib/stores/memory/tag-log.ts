@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { randomEpoch, type Checksum, type Latest } from '../checksum';
+import { endingTag, randomEpoch, type Checksum, type Latest } from '../checksum';
 import { logName } from '../hash';
 import { advance, type Stamp } from '../stamp';
 
@@ -31,6 +31,14 @@ export class TagLog {
       latest.soft = Math.max(latest.soft, stamps.soft);
     }
     return latest;
+  }
+
+  endingTag(checksum: Checksum, tags: readonly string[]): string | undefined {
+    const stamped = tags.flatMap((tag) => {
+      const stamps = this.#stamps.peek(logName(tag));
+      return stamps ? { tag, ...stamps } : [];
+    });
+    return endingTag(checksum, { epoch: this.position.epoch, floor: this.floor }, stamped);
   }
 
   invalidate(tags: readonly string[], isSoft: boolean): void {

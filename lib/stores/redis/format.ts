@@ -64,6 +64,7 @@ function isValidEntry(entry: Partial<Fields>): entry is Fields {
     (entry.conditions === undefined || isConditions(entry.conditions)) &&
     typeof entry.isPublic === 'boolean' &&
     isStrings(entry.tags) &&
+    typeof (entry.route ?? '') === 'string' &&
     isStrings(entry.sourceVersions ?? []) &&
     isListOf(headers, isHeaderEdit) &&
     (entry.assumes === undefined || isListOf(entry.assumes, isAssumption)) &&

@@ -1,5 +1,5 @@
 import type { Histogram } from '../../observability/prometheus';
-import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
+import { endingTag, isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { hashOf, logName } from '../hash';
 import { inheritedVary, isEntry, nameOf } from '../store';
 import type { Entry, Key, LogClock, Lookup, Store } from '../store';
@@ -81,7 +81,7 @@ export class RedisStore implements Store {
     const copy = this.#copies?.get(key);
     if (!copy) return this.#fetch(key);
     const updated = this.#readings.updateMirror();
-    return updated.then((now) => this.#confirm(key, copy, now) ?? this.#fetch(key));
+    return updated.then((now) => this.#confirm(key, copy, now) ?? this.#fetch(key, copy.entry));
   }
 
   async save(key: Key, entry: Entry, ttl: number): Promise<void> {
@@ -91,7 +91,7 @@ export class RedisStore implements Store {
   }
 
   async isCurrent(checksum: Checksum, tags: readonly string[]): Promise<boolean> {
-    const reading = await this.#readings.of(tags);
+    const reading = await this.#readings.of(tags, checksum.stamp);
     return isCurrent(checksum, reading.checksum.epoch, reading.latest);
   }
 
@@ -135,7 +135,8 @@ export class RedisStore implements Store {
     return { entry, vary, inheritedVary: vary, hasRoom: true, checksum, now };
   }
 
-  async #fetch(key: Key): Promise<Lookup> {
+  /** `copied` is the local copy that has just been dropped. It outlasts an entry that Redis has expired. */
+  async #fetch(key: Key, copied?: Entry): Promise<Lookup> {
     this.#log.requireHealthy();
     key.snapshotHeaders?.();
     const before = this.#log.seen;
@@ -144,8 +145,8 @@ export class RedisStore implements Store {
     const stored = vary.length > 0 ? await this.#entries.get(key.variant(vary)) : first;
     const found = isEntry(stored) ? stored : undefined;
 
-    const [{ checksum, now, latest, floor }, hasRoom] = await Promise.all([
-      this.#readings.of(found?.tags ?? NO_TAGS),
+    const [{ checksum, now, latest, floor, news }, hasRoom] = await Promise.all([
+      this.#readings.of(found?.tags ?? NO_TAGS, found?.checksum.stamp ?? 0),
       found !== undefined || vary.length === 0 || this.#entries.hasRoom(key, vary),
     ]);
     const isUsable =
@@ -156,8 +157,13 @@ export class RedisStore implements Store {
       // Use the position from before the fetch, so that a concurrent `recall` drops this copy.
       this.#copy(key, entry, before.epoch === checksum.epoch ? before : checksum);
     }
+    const expired = copied && now >= copied.keptUntil ? copied : undefined;
+    const outdated = entry && softened === undefined ? undefined : found;
+    const log = { epoch: checksum.epoch, floor };
     return {
       entry,
+      ended: entry ? undefined : (found ?? expired),
+      invalidatedBy: outdated && endingTag(outdated.checksum, log, news),
       lacksVariant: vary.length > 0 && !found,
       softenedAt: softened,
       vary,

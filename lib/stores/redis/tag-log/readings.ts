@@ -1,4 +1,4 @@
-import type { Checksum, Latest } from '../../checksum';
+import type { Checksum, Latest, TagStamps } from '../../checksum';
 import { logName } from '../../hash';
 import type { Stamp } from '../../stamp';
 import { membersIn } from './calls';
@@ -12,6 +12,8 @@ interface Reading {
   now: number;
   floor: Stamp;
   latest: Latest;
+  /** The tags that have been invalidated since the stamp that was asked about. */
+  news: TagStamps[];
 }
 
 /**
@@ -25,12 +27,17 @@ export class Readings {
 
   constructor(readonly log: RedisLog) {}
 
-  /** Calls share a read if `tags` is the same array object. */
-  of(tags: readonly string[]): Promise<Reading> {
+  /** Calls share a read if `tags` is the same array object. `since` is the stamp of their checksum. */
+  of(tags: readonly string[], since: Stamp): Promise<Reading> {
     return this.#shared(tags, async () => {
-      const { checksum, now, floor, rest } = await this.log.read(CHECK, tags.map(logName));
-      const [hard = 0, soft = 0] = rest.map(Number);
-      return { checksum, now, floor, latest: { hard, soft } };
+      const args = [since, ...tags.map(logName)];
+      const { checksum, now, floor, rest } = await this.log.read(CHECK, args);
+      const latest = { hard: Number(rest[0]), soft: Number(rest[1]) };
+      const news = (rest[2] as unknown[][]).map((numbers) => {
+        const [index = 0, hard = 0, soft = 0] = numbers.map(Number);
+        return { tag: tags[index] as string, hard, soft };
+      });
+      return { checksum, now, floor, latest, news };
     });
   }
 

@@ -111,14 +111,18 @@ local function answer(...)
 end
 `;
 
-/** Takes tags. Also returns the latest of their hard stamps, and of their soft ones. */
+/**
+ * Takes a stamp and tags. Also returns the latest of their hard stamps, the latest of their soft ones, and
+ * the index and both stamps of each tag that has been invalidated since the given stamp.
+ */
 export const CHECK = script(`${OPEN}
-local hard, soft = floor, 0
-for i = ${COMMON + 1}, #ARGV do
-  hard = math.max(hard, score('tag:' .. ARGV[i]))
-  soft = math.max(soft, score('soft:' .. ARGV[i]))
+local since, hard, soft, news = tonumber(ARGV[${COMMON + 1}]), floor, 0, {}
+for i = ${COMMON + 2}, #ARGV do
+  local ownHard, ownSoft = score('tag:' .. ARGV[i]), score('soft:' .. ARGV[i])
+  hard, soft = math.max(hard, ownHard), math.max(soft, ownSoft)
+  if ownHard > since or ownSoft > since then news[#news + 1] = { i - ${COMMON + 2}, ownHard, ownSoft } end
 end
-return answer(hard, soft)
+return answer(hard, soft, news)
 `);
 
 /** Beyond this many changes, refetching the entries is cheaper. */
