@@ -8,6 +8,7 @@ import typescript from 'typescript-eslint';
 const OUT_OF_REACH = {
   cli: ['frameworks', 'response', 'strategies', 'factory'],
   observability: ['frameworks', 'response', 'strategies', 'factory'],
+  report: ['frameworks', 'response', 'strategies', 'sources', 'stores'],
   response: ['frameworks', 'memo', 'stores/memory', 'stores/redis', 'sources'],
   memo: ['frameworks', 'response', 'strategies', 'http', 'sources'],
   auto: ['frameworks', 'response', 'memo', 'strategies', 'sources'],

@@ -15,6 +15,8 @@ import { logDecisions } from './observability/debug';
 import type { EventName, Listener, Stats } from './observability/events';
 import { collectMetrics } from './observability/metrics';
 import { checkOptions, type CacheOptions } from './options';
+import { reportPage } from './report/page';
+import { reportOf, type CacheReport } from './report/report';
 import { addFragment, checkCall } from './response/fragments/add-fragment';
 import { fallbackOf } from './response/fragments/markers';
 import { RequestHandler } from './response/handle-request';
@@ -97,6 +99,10 @@ export interface Cache<Req = AnyRequest> {
   stats: () => Stats;
   /** The same and more, in Prometheus's text format. */
   metrics: () => string;
+  /** This process's hits and misses by route, with the causes of the misses. It holds no URL. */
+  report: () => CacheReport;
+  /** The same as a self-contained HTML page, with advice. Serve it behind your own access check. */
+  reportPage: () => string;
   /** Ends refreshes, and closes the sources and what the library opened. A client that was passed in stays open. */
   close: () => Promise<void>;
 }
@@ -221,6 +227,8 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
     },
     stats: () => events.stats(),
     metrics: collectMetrics(events, store, state.sources),
+    report: () => reportOf(state.tally),
+    reportPage: () => reportPage(state.tally),
     close: () => state.close(),
   };
   return { cache, handler, newMiddleware, state };

@@ -4,6 +4,7 @@ export type { Blueprint } from './factory/blueprint';
 export { ObjectFactory, type Processor } from './factory/object-factory';
 export type { MemoOptions } from './memo/memo';
 export type { CacheOptions } from './options';
+export type { CacheReport } from './report/report';
 export type { Source } from './engine/source';
 export { memoryStore, type MemoryStoreOptions } from './stores/memory/memory-store';
 export { nextStamp } from './stores/stamp';

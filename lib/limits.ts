@@ -15,6 +15,12 @@ export const MOST_SELECTING_HEADERS = 100;
 /** A new variant may evict one this many milliseconds old, so no flood blocks a URL for long. */
 export const VARIANT_TENURE = 60_000;
 
+/** The report counts any more under one name. */
+export const MOST_REPORTED_ROUTES = 500;
+
+/** The same for the kinds of tag that have invalidated one route, and for their columns. */
+export const MOST_REPORTED_TAGS = 30;
+
 /** In the factory, each reference is a level, and so is each list or object on the way to it. */
 export const DEEPEST_NESTING = 500;
 

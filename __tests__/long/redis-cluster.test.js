@@ -6,6 +6,7 @@ const { describeRedis, ownOptions, startRedis, useRedis } = require('../support/
 const { RedisCluster } = require('../support/redis/cluster');
 const { KINDS, kindOf } = require('../support/redis/packages');
 const { owned, siteOn } = require('../support/redis/site');
+const { causesOf } = require('../support/report');
 const { until } = require('../support/sync');
 
 const NAMES = Array.from({ length: 20 }, (_item, index) => `name ${index}`);
@@ -30,6 +31,14 @@ describeRedis('on a cluster', () => {
 
   describe.each(KINDS)('with $name', (kind) => {
     const isNodeRedis = kind.installedAs === 'redis';
+
+    test('a miss names the tag that ended its entry', async () => {
+      const { cache, untilHit, update } = await siteOn(kind.cluster(redis.nodes, {}), ownOptions());
+      await untilHit();
+      await update();
+      await untilHit();
+      expect(causesOf(cache)).toContainEqual(['invalidated', 'page', 1, 0]);
+    });
 
     test("the manual's ACL rule is enough", async () => {
       const manual = readFileSync(require.resolve('../../docs/redis.md'), 'utf8');

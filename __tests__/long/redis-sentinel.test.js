@@ -1,7 +1,8 @@
-const { describeRedis, startRedis } = require('../support/redis/hooks');
+const { describeRedis, ownOptions, startRedis } = require('../support/redis/hooks');
 const { RedisSentinel } = require('../support/redis/sentinel');
 const { KINDS } = require('../support/redis/packages');
 const { owned, siteOn, STORE_ERROR } = require('../support/redis/site');
+const { causesOf } = require('../support/report');
 
 describeRedis('under Sentinel', () => {
   test.each(['kill', 'freeze'])(
@@ -31,6 +32,20 @@ describeRedis('under Sentinel', () => {
     },
     90_000,
   );
+
+  test('a miss names the tag that ended its entry', async () => {
+    const redis = await startRedis(RedisSentinel, { downAfter: 30_000 });
+    for (const kind of KINDS.filter(({ sentinel }) => sentinel)) {
+      const { cache, untilHit, update } = await siteOn(
+        kind.sentinel(redis.options, {}),
+        ownOptions(),
+      );
+      await untilHit();
+      await update();
+      await untilHit();
+      expect(causesOf(cache)).toContainEqual(['invalidated', 'page', 1, 0]);
+    }
+  });
 
   test('a client for the replicas is refused, by name', async () => {
     const redis = await startRedis(RedisSentinel, { downAfter: 30_000 });

@@ -50,8 +50,12 @@ export class Found {
   }
 
   mayUse(entry: Entry): boolean {
-    if (entry.sourceVersions?.some((it) => !this.#sourceVersions.includes(it))) return false;
-    return this.suits?.(entry) ?? true;
+    return this.isFollowed(entry) && (this.suits?.(entry) ?? true);
+  }
+
+  /** False if a source that the entry has read from is behind, or has another version by now. */
+  isFollowed({ sourceVersions }: Entry): boolean {
+    return sourceVersions?.every((it) => this.#sourceVersions.includes(it)) ?? true;
   }
 
   /** The store's time, estimated without asking it again. */

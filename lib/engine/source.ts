@@ -9,6 +9,8 @@ import type { Invalidator } from './invalidator';
 export interface Source {
   /** The kind of source, such as `postgres`. */
   readonly kind: string;
+  /** @internal Its tags are `<tagPrefix>:<table>`, and that with more after another colon. */
+  readonly tagPrefix?: string;
   /**
    * @internal Stands for all that the source's tags rest on, such as the schema. An entry is served
    * only under the version that it was made under. Absent while the source is behind. Reading it

@@ -4,7 +4,9 @@ import type { Awaitable } from '../node/promises';
 import type { AdapterRequest, RouteId } from '../response/adapter-request';
 import type { Params } from '../strategies/route';
 import { checkExpress } from './express/patches/check';
+import { positionOf } from './express/patches/mount-paths';
 import type { ExpressRequest, Route } from './express/patches/router';
+import { routePattern } from './express/route-pattern';
 import { RouteTracker } from './express/route-tags';
 import { rewrittenUrl, routeParams } from './routing';
 
@@ -42,6 +44,13 @@ export class NodeRequest implements AdapterRequest {
 
   routeTags(): string[] {
     return this.#routes && !this.failedCheck() ? this.#routes.tags() : [];
+  }
+
+  routePattern(): string | undefined {
+    const { req } = this;
+    if (!req.app || this.failedCheck()) return undefined;
+    const [route, position] = this.#routes?.last ?? [req.route, positionOf(req)];
+    return route?.path === undefined ? undefined : routePattern(route, position);
   }
 
   /** Express's router makes a new `params` object for each middleware or route that it enters. */

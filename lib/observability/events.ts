@@ -31,9 +31,10 @@ export interface CacheEvents {
   hit: RequestEvent & { kind: HitKind };
   /**
    * `reason` says why the response is not being stored, if it is not. For `untracked` and
-   * `untracked-sql`, `explanation` names the host, the table or the function.
+   * `untracked-sql`, `explanation` names the host, the table or the function. `invalidatedBy` is the tag
+   * that ended the previous entry, where that is known.
    */
-  miss: RequestEvent & { reason: Reason | undefined; explanation?: string };
+  miss: RequestEvent & { reason: Reason | undefined; explanation?: string; invalidatedBy?: string };
   /** `header` is the one that gave the reason `credential-header`. */
   bypass: RequestEvent & { reason: Reason; header?: string };
   /**

@@ -51,6 +51,8 @@ export interface AdapterRequest extends RoutedRequest {
   trackRoutes(): void;
   /** The `route:` tags of the routes that the request has entered. */
   routeTags(): string[];
+  /** The declared pattern of the route that it has entered last, with `…` for an unknown mount path. Needs no `trackRoutes`. */
+  routePattern(): string | undefined;
   /** True if the middleware is on a route, and a handler outside that route is answering. */
   isAnsweredOutsideRoute?(status: number): boolean;
   /**

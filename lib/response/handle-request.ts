@@ -82,6 +82,7 @@ export class RequestHandler {
     policy.key.snapshotHeaders();
     if (isFresh) return new Comparison(context, lookup, entry).run();
 
+    context.notePrevious(lookup.previous);
     budget ??= new WaitBudget(context.cache, lookup);
     const mayServeStale = entry && -ttl < entry.staleWhileRevalidate;
     // This would have been a hit, but a stale entry is allowed to differ.

@@ -4,6 +4,7 @@ import { fitsUpstream } from '../http/header-edits';
 import type { Forward } from '../http/headers/cache-status';
 import { upstreamVary } from '../http/headers/vary';
 import type { Awaitable } from '../node/promises';
+import type { Previous } from '../report/tally';
 import type { Entry, Lookup } from '../stores/store';
 import { anyCredentialHeader } from './auto-vary/dependencies';
 import type { RequestContext } from './request-context';
@@ -39,6 +40,19 @@ export class LookupResult extends Found {
   /** Personal requests wait apart: their page may be uncacheable where the anonymous one is not. */
   override get queue(): string {
     return this.policy.credential ? `personal ${this.name}` : this.name;
+  }
+
+  /** The entry that would have made this request a hit, and why it does not. */
+  get previous(): Previous | undefined {
+    const { entry, ended = entry, softenedAt, invalidatedBy } = this.raw;
+    if (!ended) return undefined;
+    const { body, expiresAt, staleWhileRevalidate } = ended;
+    if (this.at >= expiresAt + staleWhileRevalidate) return { body, cause: 'expired' };
+    const isInvalidated =
+      !entry || softenedAt !== undefined || this.policy.isForced || !this.isFollowed(entry);
+    if (isInvalidated) return { body, cause: 'invalidated', tag: invalidatedBy };
+    // Otherwise it is stale and cannot be refreshed in the background, or does not suit this request.
+    return this.entry && { body, cause: 'expired' };
   }
 
   /** The `fwd` parameter of `Cache-Status`, should the request go to the handler. */

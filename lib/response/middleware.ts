@@ -1,6 +1,7 @@
 import { Auto } from '../auto/auto';
 import { Engine, type EngineSettings } from '../engine/engine';
 import { soon } from '../node/timers';
+import { Tally } from '../report/tally';
 import type { Chooser } from '../strategies/chooser';
 import type { Rules } from '../strategies/rules';
 import { VariantCounts } from './auto-vary/variant-counts';
@@ -19,6 +20,7 @@ export class CacheState extends Engine {
   readonly statusHeader: boolean;
   readonly fragments: CacheSettings['fragments'];
   readonly auto: Auto;
+  readonly tally = new Tally(this.sources);
   readonly variantCounts = new VariantCounts(this.events);
   /** True once a request has gone on from one of this cache's middlewares to another cache middleware. */
   hasInnerMiddleware = false;

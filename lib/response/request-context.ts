@@ -1,11 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { textOf, type Headers } from '../http/fields';
 import { asksForWholeBody } from '../http/range';
+import type { Reason } from '../http/reason';
 import { pathOf } from '../http/request';
 import { checkNode, serverOf } from '../instrument/node';
 import { HeaderReads } from '../node/intercept/header-reads';
 import { Interceptor } from '../node/intercept/interceptor';
 import type { CacheEvents, RequestEvent } from '../observability/events';
+import { routeName } from '../report/names';
+import type { Previous } from '../report/tally';
+import type { Entry } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
 import type { AdapterRequest } from './adapter-request';
 import type { CacheState, MiddlewareInstance } from './middleware';
@@ -36,7 +40,8 @@ export class RequestContext {
   isFreshHit = false;
   #isNotAdmitted = false;
   #interceptor: Interceptor | undefined;
-  #strategy: string | undefined;
+  #choice: Choice | undefined;
+  #previous: Previous | undefined;
   #defaultCacheControl: string | undefined;
   /** The members of `Cache-Status` that caches nearer to the origin have set, and ours. */
   #otherStatuses: string | undefined;
@@ -83,9 +88,21 @@ export class RequestContext {
 
   /** Throws if a `match` callback does, and a `URIError` for a path that cannot be decoded. */
   choosePolicy(): Choice {
-    const choice = this.middleware.choose(this.paths, this.adapter);
-    this.#strategy = choice.strategy;
-    return choice;
+    return (this.#choice = this.middleware.choose(this.paths, this.adapter));
+  }
+
+  get #strategy(): string | undefined {
+    return this.#choice?.strategy;
+  }
+
+  /** The request's route in the report. In Express and Koa, it is known only once the handler has run. */
+  routeName(): string {
+    return routeName(this.adapter.routePattern(), this.#choice);
+  }
+
+  /** A request may look up again after a wait, when the store has dropped the ended entry. */
+  notePrevious(previous: Previous | undefined): void {
+    this.#previous = previous ?? this.#previous;
   }
 
   /** False if Node or the framework lacks a private member. Reports that, and skips the response. */
@@ -102,13 +119,24 @@ export class RequestContext {
     return { method: this.method, url: this.adapter.url, strategy: this.#strategy };
   }
 
-  /** Counts the request and emits its event. A subrequest has no client, and is not counted. */
-  report<Name extends Outcome>(name: Name, fields: OwnFields<Name>): void {
+  /**
+   * Counts the request and emits its event. `entry` is the one that it has been served or has made.
+   * A subrequest has no client, and is not counted.
+   */
+  report<Name extends Outcome>(name: Name, fields: OwnFields<Name>, entry?: Entry): void {
     if (this.state.subrequest) return;
-    const { events } = this.cache;
-    const { kind, reason = 'stored' } = fields as { kind?: string; reason?: string };
-    events.requests.add([name, this.#strategy ?? '', kind ?? reason]);
-    events.emit(name, () => ({ ...this.describe(), ...fields }) as CacheEvents[Name]);
+    const { events, tally } = this.cache;
+    const { kind, reason } = fields as { kind?: string; reason?: Reason };
+    events.requests.add([name, this.#strategy ?? '', kind ?? reason ?? 'stored']);
+
+    const route = tally.of(entry?.route ?? this.routeName());
+    if (name === 'hit') route.addHit();
+    else if (reason) route.addRefusal(name === 'miss' ? 'not-stored' : 'bypass', reason);
+    else route.addRendering(this.#previous, entry?.body);
+
+    const invalidatedBy = name === 'miss' ? this.#previous?.tag : undefined;
+    const own = invalidatedBy === undefined ? fields : { ...fields, invalidatedBy };
+    events.emit(name, () => ({ ...this.describe(), ...own }) as CacheEvents[Name]);
   }
 
   reportComparison(result: ComparisonResult): void {

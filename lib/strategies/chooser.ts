@@ -8,6 +8,8 @@ import type { CompiledStrategy } from './strategies';
 /** The strategy that matches a request, with its policy merged into the defaults. */
 export interface Choice {
   strategy: string | undefined;
+  /** The strategy's pattern that matched, if it has any. */
+  pattern: string | undefined;
   /** The tags of the strategy, and of its pattern that matched. Its entries share the strings. */
   tags: readonly string[];
   rules: Rules;
@@ -61,10 +63,10 @@ export function createChooser(
         const scope = matched && { request, matched };
         if (scope && (!match || match(scope))) scopes.push(scope);
       }
-      if (isFilled(scopes)) return { strategy: name, tags, rules, scopes };
+      if (isFilled(scopes)) return { strategy: name, pattern: route?.pattern, tags, rules, scopes };
     }
     const scope = { request, matched: {} };
-    return { strategy: undefined, tags: [], rules: fallback, scopes: [scope] };
+    return { strategy: undefined, pattern: undefined, tags: [], rules: fallback, scopes: [scope] };
   }
   const all = [fallback, ...candidates.map(({ rules }) => rules)];
   const hasAuto = all.some(({ ttl }) => ttl === 'auto');

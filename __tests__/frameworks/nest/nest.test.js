@@ -33,6 +33,15 @@ describe.each(PLATFORMS)('Nest on %s', (platform, Platform) => {
       { controllers: [controller(decorators, methods)], ...rest },
     );
 
+  test("the report has a handler's whole pattern", async () => {
+    const methods = { post: [Get('posts/:id'), Cached(), runCounter()] };
+    const { cache, client } = await site({}, methods, {
+      prepare: (app) => app.setGlobalPrefix('api'),
+    });
+    await outcomes(client, '/api/posts/1');
+    expect(cache.report().routes).toMatchObject([{ route: '/api/posts/:id', hits: 1, misses: 1 }]);
+  });
+
   test("a memo that is made before Nest starts gives its tags to a handler's response", async () => {
     let load;
     const useFactory = (cache) => (load = cache.memo('load', runCounter()));

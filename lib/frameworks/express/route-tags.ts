@@ -35,11 +35,15 @@ export class RouteTracker {
     Object.defineProperty(req, 'route', ROUTE);
   }
 
+  get last(): [Route, Position] | undefined {
+    return this.#entered.at(-1);
+  }
+
   enter(route: Route | undefined): void {
     this.current = route;
     if (route?.path === undefined) return;
     // The router and the route each assign `req.route`.
-    const last = this.#entered.at(-1);
+    const { last } = this;
     if (route === last?.[0] && this.req.baseUrl === last[1].baseUrl) return;
     this.#entered.push([route, positionOf(this.req, this.#firstApp)]);
   }

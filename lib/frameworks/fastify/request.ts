@@ -18,7 +18,7 @@ export class FastifyAdapterRequest implements AdapterRequest {
   readonly unsent: UnsentReply | undefined;
   readonly isBehindAllChecks = true;
   readonly hasUnobservedReads: boolean = false;
-  #routeTag = '';
+  #pattern: string | undefined;
   #hasThrown = false;
 
   constructor(
@@ -57,11 +57,15 @@ export class FastifyAdapterRequest implements AdapterRequest {
 
   /** Now, since `routeOptions` reads a request header, which would later count as the handler's doing. */
   trackRoutes(): void {
-    this.#routeTag = `route:${String(this.native.routeOptions.url)}`;
+    this.routePattern();
   }
 
   routeTags(): string[] {
-    return [this.#routeTag];
+    return [`route:${String(this.#pattern)}`];
+  }
+
+  routePattern(): string | undefined {
+    return (this.#pattern ??= this.native.routeOptions.url);
   }
 
   /** After `reply.callNotFound()`, which has hooks of its own, or by an exception filter of Nest. */

@@ -10,7 +10,13 @@ import { routeEndTag } from '../../tags';
 import { rewrittenUrl, routeParams } from '../routing';
 import { isFirstIn, mayActAfter, renewAcceptsHeaders } from './patches/application';
 import type { KoaContext, Layer } from './patches/context';
-import { enteredRoutes, isFollowedByHandler, layerOf, layerToken } from './patches/router';
+import {
+  enteredRoutes,
+  isFollowedByHandler,
+  layerOf,
+  layerToken,
+  routePatternOf,
+} from './patches/router';
 import { RouteExitTracker } from './route-exit';
 import { RouteIds } from './route-ids';
 import { KoaResponse } from './unsent-response';
@@ -84,6 +90,10 @@ class KoaRequest implements AdapterRequest {
 
   routeTags(): string[] {
     return this.failedCheck() ? [] : routeTagsOf(this.native);
+  }
+
+  routePattern(): string | undefined {
+    return this.failedCheck() ? undefined : routePatternOf(this.native);
   }
 
   isAnsweredOutsideRoute(status: number): boolean {

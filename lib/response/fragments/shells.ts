@@ -77,7 +77,7 @@ export class Shells {
         return sendHit(context, next.entry, next.at, 'collapsed', collapsedStatus(lookup.forward));
       // The visitor for whom the shell was rendered counts as its miss.
       await sendEntry(context, next.entry, next.at, forwardStatus(lookup.forward, undefined));
-      return context.report('miss', { reason: undefined });
+      return context.report('miss', { reason: undefined }, next.entry);
     }
     if (next && other) return this.answer(next, budget);
     if (!other) this.#failed(next?.name ?? name, refusal ?? NO_SHELL);

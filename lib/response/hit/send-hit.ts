@@ -24,7 +24,7 @@ export function sendHit(
   if (kind === 'fresh' || kind === 'collapsed') context.markAsFreshHit();
   else context.state.enclosing?.skip();
   const sending = sendEntry(context, entry, now, cacheStatus);
-  context.report('hit', { kind });
+  context.report('hit', { kind }, entry);
   return sending;
 }
 

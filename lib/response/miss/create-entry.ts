@@ -73,6 +73,7 @@ export function createEntry(lookup: LookupResult, recorded: Recorded): Entry {
     isPublic: isPublic(terms, dependencies),
     copiedHeaders: dependencies.hasCopied || undefined,
     tags: canonicalTags([...tags, ...head.routeTags, ...tagsIn(head.headers), ...tagsIn(sent)]),
+    route: revalidated?.route ?? lookup.context.routeName(),
     sourceVersions: sourceVersions(scope, revalidated),
     checksum,
     bornAt: at - age,

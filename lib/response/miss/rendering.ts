@@ -285,7 +285,8 @@ export class Rendering implements Stage {
     context.state.scope?.passUnfollowed();
     context.state.subrequest?.refused?.({ reason, status: this.#handlerStatus });
 
-    if (this.#replacer.hiddenErrorStatus) context.report('hit', { kind: 'stale-if-error' });
+    if (this.#replacer.hiddenErrorStatus)
+      context.report('hit', { kind: 'stale-if-error' }, this.lookup.entry);
     else if (reason === 'credential-header') {
       const header =
         this.#cacheability.dependencies().credentialHeader ??

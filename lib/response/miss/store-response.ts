@@ -28,7 +28,7 @@ export async function storeResponse(
   context.state.onChange(() => void (retraction = retract(context)));
   inFlight?.end(entry, at);
   const reason = lag && (await lagReason(lookup, entry));
-  context.report('miss', { reason });
+  context.report('miss', { reason }, entry);
 
   try {
     if (entry.codings && !entry.codings.gzip) entry.codings = await compress(entry.body);

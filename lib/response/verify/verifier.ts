@@ -60,7 +60,7 @@ export class Comparison {
     context.interceptor.add('status', {
       isActive: () => context.isInnermost,
       ready: () => context.setCacheStatus(DRY_RUN_STATUS),
-      sent: () => context.report('miss', { reason: 'dry-run' }),
+      sent: () => context.report('miss', { reason: 'dry-run' }, this.entry),
     });
     this.#recorder.recordWrites();
     onClose(req, res, () => void this.#report());

@@ -10,6 +10,7 @@ import { checkDriver, checkPostgresOptions } from './options';
 import type { PostgresOptions, PostgresSettings } from './options';
 import { ReadTracker } from './reads/read-tracker';
 import { Parser } from './sql/parser';
+import { TAGS } from './tags';
 import { Follower } from './writes/follower';
 
 export interface PostgresSource extends Source {
@@ -41,6 +42,7 @@ export function postgres(pg: Pg, options: PostgresOptions): PostgresSource {
 
 class Postgres extends PolledSource implements PostgresSource {
   readonly kind = 'postgres';
+  readonly tagPrefix = TAGS.all;
   readonly prisma = prismaExtension;
   protected readonly unseenReads = prismaBlindSpot;
   readonly #driver: Driver;

@@ -74,6 +74,14 @@ export function mountPatterns(
   };
 }
 
+/** The one pattern under which a route is mounted, if it is certain. The request may have left the mount. */
+export function declaredMount(position: Position, route: Route): string | undefined {
+  const paths = pathsTo(position, (layer) => layer.route === route);
+  const { steps } =
+    paths.find(({ length }) => length === position.baseUrl.length) ?? paths[0] ?? {};
+  return steps?.every(isPatternKnown) ? steps.map(patternOf).join('') : undefined;
+}
+
 const topLevelRoutes = new WeakSet<Route>();
 
 /** True for a route of the outermost app. An empty `baseUrl` is not enough: a mount may be optional. */

@@ -45,4 +45,5 @@ export interface Layer {
   /** Empty for `router.use()`. */
   methods: string[];
   stack: unknown[];
+  match?(path: string): boolean;
 }

@@ -1,4 +1,5 @@
 // The layers of `@koa/router`.
+import { pathOf } from '../../../http/request';
 import type { KoaContext, Layer } from './context';
 
 /** The layer that the request has entered last. If several share its path, prefers the middleware's. */
@@ -31,6 +32,19 @@ export function enteredRoutes({ matched = [], _matchedRoute }: KoaContext): stri
   const last = matched.findLastIndex(({ path }) => path === _matchedRoute);
   const entered = matched.slice(0, last + 1).filter(({ methods }) => methods.includes('GET'));
   return entered.map(({ path }) => String(path));
+}
+
+/** The pattern of the route that the request has entered last, of any method, after the path of `koa-mount`. */
+export function routePatternOf(ctx: KoaContext): string | undefined {
+  const layer = ctx.matched?.findLast(
+    (it) => it.path === ctx._matchedRoute && it.methods.length > 0,
+  );
+  if (!layer) return undefined;
+  const [pattern, path] = [String(layer.path), pathOf(ctx.originalUrl)];
+  // `koa-mount` tells only the innermost mount path, and leaves it behind when the request goes on past it.
+  if (!ctx.mountPath || layer.match?.(path)) return pattern;
+  const mount = ctx.mountPath.replace(/\/$/, '');
+  return `${path.startsWith(mount) ? '' : '…'}${mount}${pattern}`;
 }
 
 /** A value that changes each time that the request enters a layer. */
