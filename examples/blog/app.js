@@ -12,5 +12,8 @@ exports.createBlog = async function createBlog(url) {
   const db = postgres(pg, { connection: url });
   const cache = createCache({ ttl: 'auto', sources: [db] });
   await db.install();
-  return express().use(cache.express(), blogRoutes(models));
+  // The blog listens on loopback alone. In production, put an access check before the report.
+  return express()
+    .get('/cache-report', (_req, res) => res.send(cache.reportPage()))
+    .use(cache.express(), blogRoutes(models));
 };

@@ -21,7 +21,8 @@ async function stop(code) {
   process.exit(code);
 }
 
-const greeting = (origin, psql) => `The blog is at ${origin}/posts. Watch Cache-Status:
+const greeting = (origin, psql) => `The blog is at ${origin}/posts.
+Its hits and misses, with their causes, are at ${origin}/cache-report. Watch Cache-Status:
 
   # Stored, then a hit
   curl -i ${origin}/posts/1

@@ -49,6 +49,10 @@ describePostgres('the blog', () => {
     ]);
     await send('post', '/posts/999/comments', { name: 'Ann', body: 'Hello' }).expect(400);
     await send('post', '/posts', {}).expect(400);
+
+    const report = await client.raw(/\/cache-report/.exec(output)[0]);
+    expect(report.text).toContain('<code>/posts/:id/comments</code>');
+    expect(report.text).toContain('Invalidated by <code>pg:public.comments</code>');
   }, 120_000);
 
   test('the lines that the README and the manual show are its own', () => {
