@@ -64,7 +64,7 @@ export function routeEndTag(routePath: string): string {
 export const FINE = 'fine';
 
 /** Begins each of a source's tags for one table. */
-const TABLE = /^pg:[^:]+/;
+const TABLE = /^(?:pg|mongodb):[^:]+/;
 
 /** For tags that were given by hand: the canonical tags, and those by which entries stand in for them. */
 export function tagsToStamp(tags: readonly string[]): string[] {

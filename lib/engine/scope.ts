@@ -88,7 +88,9 @@ export class Scope {
 
   /** Why a source cannot tell all that the result depends on. */
   get untracked(): string | undefined {
-    const known = this.sources.find((source) => source.blindSpot)?.blindSpot ?? this.#untracked;
+    let known: string | undefined;
+    for (const source of this.sources) known ??= source.blindSpotSince(this.beganAt);
+    known ??= this.#untracked;
     if (known !== undefined || this.mode !== 'fixed' || !this.unfollowed) return known;
     const read = [...this.unfollowed].find(({ needsAuto }) => needsAuto);
     return read && `The handler ${read.deed}.`;

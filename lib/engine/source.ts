@@ -4,7 +4,7 @@ import type { Invalidator } from './invalidator';
 
 /**
  * A data source that tags responses and invalidates them by itself. Make one with `postgres` from
- * `tagstamp/postgres`: the members are internal and may change.
+ * `tagstamp/postgres` or `mongodb` from `tagstamp/mongodb`: the members are internal and may change.
  */
 export interface Source {
   /** The kind of source, such as `postgres`. */
@@ -27,8 +27,8 @@ export interface Source {
   wake(): void;
   /** @internal Present if the source is behind for such a request, and worth a short wait. It never rejects. */
   caughtUp(arrival: number): Promise<void> | undefined;
-  /** @internal Present if the source may miss reads altogether, so that nothing may be stored. Says why. */
-  readonly blindSpot: string | undefined;
+  /** @internal Present if the source may miss reads altogether, or did so after a `performance.now()` time. Says why. */
+  blindSpotSince(time: number): string | undefined;
   /** @internal Called once, by `createCache`. */
   start(host: SourceHost): void;
   /** `cache.close()` calls this. */

@@ -4,7 +4,7 @@ import { PolledSource } from '../shared/polled-source';
 import { LONGEST_DELAY, type Poller } from '../shared/poller';
 import { Connection, sourceFailure, type Driver } from './database/connection';
 import { install, uninstall } from './database/install';
-import { hookDriver, subscribe, watchForOtherCopies } from './hooks/driver';
+import { copies, hookDriver, subscribe } from './hooks/driver';
 import { prismaBlindSpot, prismaExtension, type PrismaExtension } from './hooks/prisma';
 import { checkDriver, checkPostgresOptions } from './options';
 import type { PostgresOptions, PostgresSettings } from './options';
@@ -44,7 +44,7 @@ class Postgres extends PolledSource implements PostgresSource {
   readonly kind = 'postgres';
   readonly tagPrefix = TAGS.all;
   readonly prisma = prismaExtension;
-  protected readonly unseenReads = prismaBlindSpot;
+  protected override readonly unseenReads = prismaBlindSpot;
   readonly #driver: Driver;
   /** Private, so that inspecting a source does not show its password. */
   readonly #settings: PostgresSettings;
@@ -72,7 +72,7 @@ class Postgres extends PolledSource implements PostgresSource {
     // The last cache may have been closed since this source was made.
     hookDriver(this.#driver);
     const { ignore } = this.#settings;
-    const hookOtherCopies = watchForOtherCopies(host);
+    const hookOtherCopies = copies.watch(host);
     const beforePoll = (): Promise<void> => this.#parser.ready.then(hookOtherCopies);
     const follower = new Follower(this.#connect(FOLLOW_TIMEOUT), host, ignore, beforePoll);
     const reads = new ReadTracker(follower, host, this.#parser, new Set(ignore), this.#driver);

@@ -1,13 +1,10 @@
 // How names and values are spelled in tags. The triggers do the same in SQL.
-import { digest, TagScheme } from '../shared/tags';
+import { ARRIVAL_DIGITS, digest, TagScheme } from '../shared/tags';
 
 export const TAGS = new TagScheme('pg');
 
 /** The types whose values have one certain spelling. */
 export type Kind = 'integer' | 'text' | 'uuid';
-
-/** Of a column that is no key, tags have only so many digits of the digest. That bounds the tag log. */
-export const ARRIVAL_DIGITS = 3;
 
 /** Returns `undefined` if PostgreSQL might read the text otherwise. */
 export function spell(text: string, kind: Kind, isKey: boolean): string | undefined {

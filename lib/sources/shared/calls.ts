@@ -1,7 +1,9 @@
 // What hooks in any driver need.
-import { bindToScope } from '../../engine/scope';
+import { bindToScope, Scope } from '../../engine/scope';
+import { outsideScope } from '../../node/context';
 import { isThenable } from '../../node/promises';
 import type { Method } from '../../node/response';
+import { FAILED } from './verdicts';
 
 /** Every copy of this package in the process knows it, as after a hot reload. */
 const OWN = Symbol.for('tagstamp own client');
@@ -31,6 +33,27 @@ export function callAndWatch(method: Method, args: readonly unknown[], ended: En
     (error: unknown) => {
       ended(true);
       throw error;
+    },
+  );
+}
+
+/**
+ * Calls a method that opens a connection, or takes one from a pool. A pool calls back from whichever request
+ * has freed one. And a socket's events would for ever run in the rendering that has opened it.
+ */
+export function callConnect(
+  connect: Method,
+  args: readonly unknown[],
+  isAwaited: boolean,
+): unknown {
+  const scope = Scope.current();
+  const connected = isAwaited ? scope?.expect('it was waiting for a connection') : undefined;
+  return callAndWatch(
+    (...bound) => outsideScope(() => connect(...bound)),
+    args,
+    (hasFailed) => {
+      connected?.();
+      if (hasFailed && scope?.sources.length) scope.markAsUntracked(FAILED);
     },
   );
 }

@@ -3,9 +3,13 @@ import { TagstampError } from '../../errors';
 import { performance } from '../../node/timers';
 import type { Poller } from './poller';
 
+const noUnseenReads = (): undefined => undefined;
+
 /** A source that follows its database with a `Poller`. */
 export abstract class PolledSource implements Source {
   abstract readonly kind: string;
+  /** When the hooks were in place, by `performance.now()`. */
+  protected hookedAt = -Infinity;
   /** Present once the source belongs to a cache. */
   #poller: Poller | undefined;
   #isClosed = false;
@@ -14,7 +18,7 @@ export abstract class PolledSource implements Source {
   protected abstract follow(host: SourceHost): Poller;
 
   /** Present if the application reads in a way that the hooks cannot see. Says how, and what to do. */
-  protected abstract unseenReads(): string | undefined;
+  protected readonly unseenReads: () => string | undefined = noUnseenReads;
 
   get version(): string | undefined {
     this.wake();
@@ -30,8 +34,9 @@ export abstract class PolledSource implements Source {
     return this.#poller?.source.version === undefined;
   }
 
-  get blindSpot(): string | undefined {
+  blindSpotSince(time: number): string | undefined {
     if (this.#isClosed) return 'The source has been closed.';
+    if (time < this.hookedAt) return 'The source had yet to find its driver.';
     const explanation = this.unseenReads();
     if (!explanation) return undefined;
     const message = `No response is stored. ${explanation}`;

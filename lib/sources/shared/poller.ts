@@ -26,6 +26,9 @@ const TICK = 50;
 /** Being behind is reported after so many seconds, which are counted in the same way. */
 const REPORTED_AFTER = 3;
 
+const SLOW =
+  'Its polls take more than a second. The database, a pooler or this process is overloaded, or the connection hangs';
+
 /** What a source does for its `Poller`. */
 export interface Polled {
   /** That of the source, as of the latest poll that has succeeded. */
@@ -41,7 +44,7 @@ export interface Polled {
   disconnect(): Promise<void>;
   /** Releases what only polling needs. */
   rest(): Promise<void>;
-  /** `cause` is absent if polls are slow, and do not fail. */
+  /** For when the source has been behind for some seconds. */
   explain(cause: unknown): TagstampError;
 }
 
@@ -217,6 +220,8 @@ export class Poller {
   /** Reports once that the source is behind. A new application has that long to install it. */
   #watch(): void {
     if (this.state === 'following' || ++this.#secondsBehind !== REPORTED_AFTER) return;
-    this.host.events.error(this.source.explain(this.#failure?.cause));
+    this.host.events.error(
+      this.source.explain(this.#failure ? this.#failure.cause : new Error(SLOW)),
+    );
   }
 }

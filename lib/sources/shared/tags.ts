@@ -31,13 +31,19 @@ export interface Dependency {
 /** For a result that has the id of each row whose contents it shows. */
 export interface Listing {
   ids: Range;
-  /** The columns that decide which rows are shown. Only these matter in the other rows. */
+  /** The columns that decide which rows of the range are shown. Only these matter in the other rows. */
   deciding: readonly string[];
   /** False if deleting a row that is not shown can change the result, as it does before an offset. */
   ignoresOthers: boolean;
   /** False if rows should be tagged whole, and not by `columns`. */
   isByColumn: boolean;
 }
+
+/** A read of more values is not tagged by them. */
+export const MOST_VALUES = 200;
+
+/** Of a column that is no key, tags have only so many digits of a value's digest. That bounds the tag log. */
+export const ARRIVAL_DIGITS = 3;
 
 /** Beyond this many tags, rows are tagged whole. Each tag has to be checked on a hit. */
 const MOST_CELLS = 200;
@@ -80,9 +86,8 @@ function anyRowIn(range: Range | undefined, columns: readonly string[], mayLeave
   const entering = range
     ? [...range.values, '?'].map((it) => arrived(range.column, it))
     : [INSERTED];
-  const others = columns.filter((column) => column !== range?.column).map(changed);
   const leaving = range ? [DELETED, changed(range.column)] : [DELETED];
-  return [...entering, ...others, ...(mayLeave ? [] : leaving)];
+  return [...entering, ...columns.map(changed), ...(mayLeave ? [] : leaving)];
 }
 
 /** A row that is inserted or deleted counts as changed in its key. */

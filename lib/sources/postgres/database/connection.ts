@@ -1,8 +1,9 @@
 import type { Client, ClientConfig, QueryResult } from 'pg';
-import { messageOrCode, TagstampError } from '../../../errors';
+import type { TagstampError } from '../../../errors';
 import { outsideScope } from '../../../node/context';
 import { clearTimeout, setTimeout } from '../../../node/timers';
 import { leaveAlone } from '../../shared/calls';
+import { failure } from '../../shared/failure';
 import { destroy } from '../hooks/patches';
 
 /** What the source uses of the package `pg`. */
@@ -121,7 +122,5 @@ export function sqlStateOf(error: unknown): string {
 }
 
 export function sourceFailure(what: string, cause: unknown): TagstampError {
-  const problem = messageOrCode(cause).replace(/\.?$/, '.');
-  const message = `${what}: ${problem} ${REMEDIES[sqlStateOf(cause)] ?? ''}`.trimEnd();
-  return new TagstampError('TAGSTAMP_SOURCE_FAILED', message, { cause });
+  return failure(what, cause, REMEDIES[sqlStateOf(cause)]);
 }

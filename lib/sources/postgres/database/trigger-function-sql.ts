@@ -1,8 +1,7 @@
 // Makes the function that a table's triggers call. docs/postgres-format.md describes what that records.
 // Any change here needs a new `REVISION`.
 import { FINE } from '../../../tags';
-import { DELETED, INSERTED } from '../../shared/tags';
-import { ARRIVAL_DIGITS } from '../tags';
+import { ARRIVAL_DIGITS, DELETED, INSERTED } from '../../shared/tags';
 import { BATCH_SETTING, SAFE_PATH } from './outbox-sql';
 
 /** A statement that changes more key values counts as changing all rows. */

@@ -1,15 +1,15 @@
 // The hooks in the application's `pg`. They serve all sources, until the last cache is closed.
 import type { Client } from 'pg';
 import { Aside, noteStrayRead, Scope } from '../../../engine/scope';
-import type { Source, SourceHost } from '../../../engine/source';
+import type { Source } from '../../../engine/source';
 import { isPatched, loadedCopiesOf, patch } from '../../../instrument/patch';
-import { outsideScope } from '../../../node/context';
 import type { Method } from '../../../node/response';
-import { callAndWatch, isLeftAlone } from '../../shared/calls';
+import { callConnect, isLeftAlone } from '../../shared/calls';
+import { Copies } from '../../shared/copies';
 import type { Driver } from '../database/connection';
 import { isDriver } from '../options';
 import type { ReadTracker } from '../reads/read-tracker';
-import { FAILED, TrackedQuery } from '../reads/tracked-query';
+import { TrackedQuery } from '../reads/tracked-query';
 import { SessionWrites, type WriteListener } from '../writes/session-writes';
 import { checkPg } from './patches';
 import { notePrismaQuery } from './prisma';
@@ -40,12 +40,10 @@ export function hookDriver({ Client, Pool }: Driver): void {
   );
   wrap(Client.prototype, 'connect', (connect, args, client) => {
     sessionOf(client, true);
-    return onConnect(connect, args);
+    return callConnect(connect, args, false);
   });
   // Only here is the caller known to wait. An ORM's pool opens a client, and may hand over another one first.
-  wrap(Pool.prototype, 'connect', (connect, args) =>
-    onConnect(connect, args, Scope.current()?.expect('it was waiting for a connection')),
-  );
+  wrap(Pool.prototype, 'connect', (connect, args) => callConnect(connect, args, true));
 
   function sessionOf(client: Client, isNew: boolean): Session {
     let session = sessions.get(client);
@@ -75,22 +73,6 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
   );
 }
 
-/**
- * A pool calls back from whichever request has freed a connection. And a socket's events would for
- * ever run in the rendering that has opened it.
- */
-function onConnect(connect: Method, args: unknown[], connected?: () => void): unknown {
-  const scope = Scope.current();
-  return callAndWatch(
-    (...bound) => outsideScope(() => connect(...bound)),
-    args,
-    (hasFailed) => {
-      connected?.();
-      if (hasFailed && scope?.sources.length) scope.markAsUntracked(FAILED);
-    },
-  );
-}
-
 function noteTemporaries({ text = '' }: Query, session: Session): void {
   if (!CREATES_TEMPORARY.test(text) || !/\b(?:create|into)\b/i.test(text)) return;
   const [tracker] = trackers.values();
@@ -108,28 +90,11 @@ function wrap<Self extends object>(
   ) as Method;
 }
 
-/** How many copies of `pg` have been found without the hooks. */
-let found = 0;
-
-/**
- * Returns a function that hooks any other copy of `pg` that the process has loaded. Reads through a
- * copy that was loaded late have gone unnoticed, so finding one empties the cache.
- */
-export function watchForOtherCopies(host: SourceHost): () => Promise<void> {
-  hookOtherCopies();
-  let known = found;
-  return async () => {
-    hookOtherCopies();
-    const count = found;
-    if (count > known) await host.invalidator.clear();
-    known = count;
-  };
-}
-
-function hookOtherCopies(): void {
-  for (const copy of loadedCopiesOf(/[\\/]pg[\d.]*[\\/]lib[\\/]index\.js$/).filter(isDriver)) {
-    if (isPatched(copy.Client.prototype, 'query') || checkPg(copy.Client)) continue;
-    hookDriver(copy);
-    found += 1;
-  }
-}
+export const copies = new Copies(() => {
+  const loaded = loadedCopiesOf(/[\\/]pg[\d.]*[\\/]lib[\\/]index\.js$/).filter(isDriver);
+  const found = loaded.filter(
+    ({ Client }) => !isPatched(Client.prototype, 'query') && !checkPg(Client),
+  );
+  for (const copy of found) hookDriver(copy);
+  return found.length;
+});

@@ -1,4 +1,4 @@
-import type { Dependency, Range } from '../../shared/tags';
+import { MOST_VALUES, type Dependency, type Range } from '../../shared/tags';
 import type { Relation } from '../database/catalog';
 import type { RawRows } from '../hooks/results';
 import { valueOf, type Operand, type Values } from '../sql/statement';
@@ -18,9 +18,6 @@ export interface Plan {
   /** What can change its result without a write that is seen. Each ends a sentence about the handler. */
   unfollowed: string[];
 }
-
-/** A read of more values is not tagged by them. */
-const MOST_VALUES = 200;
 
 export function readsOf({ reads, pagedReads, offsets }: Plan, values: Values): ReadPlan[] {
   const isZero = (offset: Operand | undefined): boolean =>
@@ -63,7 +60,11 @@ function dependencyOf(read: ReadPlan, values: Values, rows: RawRows | undefined)
   // All the rows of a key's range are shown, or nearly all, unless a limit picks among them.
   const isWorthListing = !range?.isKey || (listing?.isCut && !isUnique);
   const ids = listing && isWorthListing ? rangeOf(listing.ids, values, rows) : undefined;
-  if (listing && ids) return { range, columns, listing: { ...listing, ids, isByColumn } };
+  if (listing && ids) {
+    // Any change of the range's own column makes a row enter the range, or leave it.
+    const deciding = listing.deciding.filter((it) => it !== range?.column);
+    return { range, columns, listing: { ...listing, ids, deciding, isByColumn } };
+  }
   const isWhole = range ? range.isKey && !isByColumn : !isNarrow;
   return { range, columns: isWhole ? undefined : columns };
 }

@@ -1,8 +1,10 @@
 import type { Node } from 'libpg-query';
+import { mayBeTime } from '../../shared/given-time';
+import { wroteTo } from '../../shared/verdicts';
 import type { Call, Catalog, Name, Relation } from '../database/catalog';
 import type { Argument } from '../database/overloads';
 import { Trace, type Schema } from '../lineage/trace';
-import { mayBeTime, mayMeanNow } from '../sql/clock';
+import { mayMeanNow } from '../sql/clock';
 import type { Parsed, Parser } from '../sql/parser';
 import type { Statement, Values } from '../sql/statement';
 import { hasValue, type Plan } from './plan';
@@ -112,10 +114,7 @@ export class Planner implements Schema {
     const { problem, writes, calls, reads, hasClockLiteral, systemColumn } = statement;
     if (problem) throw new Untracked(problem);
     const written = writes.find((name) => !this.#isIgnored(name));
-    if (written)
-      throw new Untracked(
-        `wrote to ${shown(written)}, which a hit would not do. If that is fine, add it to ignore`,
-      );
+    if (written) throw new Untracked(wroteTo(shown(written)));
     const reaches = reads.flatMap((name) => this.#reachOf(name));
     const trace = Trace.of(statement, this);
     const tables = [...new Set(reaches.flatMap((it) => it.tables))];

@@ -1,13 +1,9 @@
 import type { Scope } from '../../../engine/scope';
+import { addQueryTags } from '../../shared/verdicts';
 import type { RawRows } from '../hooks/results';
 import type { Values } from '../sql/statement';
 import { coarsened, readsOf, tagsOf, usesResult, type Plan } from './plan';
 import type { ReadPlan } from './read-plan';
-
-/** A page with more tags gets coarse ones for its further queries. Each has to be checked on a hit. */
-const MOST_TAGS = 2000;
-
-const counts = new WeakMap<Scope, number>();
 
 /** The tags that one run of a statement gives a scope. */
 export class QueryTags {
@@ -30,14 +26,9 @@ export class QueryTags {
   }
 
   add(rows?: RawRows): void {
-    const { scope } = this;
-    const count = counts.get(scope) ?? 0;
-    const tags = tagsOf(
-      count < MOST_TAGS ? this.#reads : this.#reads.map(coarsened),
-      this.#values,
-      rows,
+    const reads = this.#reads;
+    addQueryTags(this.scope, (isCoarse) =>
+      tagsOf(isCoarse ? reads.map(coarsened) : reads, this.#values, rows),
     );
-    counts.set(scope, count + tags.length);
-    scope.addTags(tags);
   }
 }

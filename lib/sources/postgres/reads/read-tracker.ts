@@ -1,7 +1,7 @@
 import type { Scope } from '../../../engine/scope';
 import type { SourceHost } from '../../../engine/source';
-import { peerAt, remedyAt, type Unfollowed } from '../../../engine/unfollowed';
-import { TagstampError } from '../../../errors';
+import { peerAt } from '../../../engine/unfollowed';
+import { BEHIND_LAG, ON_REPLICA, Verdicts } from '../../shared/verdicts';
 import type { Driver } from '../database/connection';
 import { endsOf } from '../hooks/patches';
 import type { Session, SessionFacts } from '../hooks/session';
@@ -17,14 +17,6 @@ const VIEW_UNKNOWN = 'The handler read a view whose definition the cache has yet
 
 const PROXY_UNKNOWN = 'It is not known yet whether the proxy sends reads to a replica.';
 
-const FALLBACK = 'Or set fallbackTtl.';
-
-const GIVEN_TIME: Unfollowed = {
-  kind: 'sql',
-  deed: 'gave a query a date or a time, which may come from the clock',
-  remedy: 'Set fallbackTtl. It can be long where cache.freshUntil() says when the result changes.',
-};
-
 const BY_ROUTE: Partial<Record<Route, string>> = {
   balanced:
     'read through Pgpool-II, which may ask a replica that is behind. Turn its load_balance_mode off, or connect to the servers themselves',
@@ -34,6 +26,7 @@ const BY_ROUTE: Partial<Record<Route, string>> = {
 
 /** Tags renderings with what they read from one database. */
 export class ReadTracker {
+  readonly verdicts: Verdicts;
   #planner: Planner | undefined;
   readonly #balancers: LoadBalancers;
 
@@ -44,6 +37,7 @@ export class ReadTracker {
     readonly ignored: ReadonlySet<string>,
     driver: Driver,
   ) {
+    this.verdicts = new Verdicts(follower.poller, TAGS.all);
     this.#balancers = new LoadBalancers(driver, host.invalidator);
   }
 
@@ -77,40 +71,35 @@ export class ReadTracker {
     session: Session,
     facts: SessionFacts,
   ): QueryTags | undefined {
-    const { database } = this.follower;
+    const [{ database }, { verdicts }] = [this.follower, this];
     if (!database) return undefined;
     const planner = this.#plannerFor(database);
     const plan = planner.planFor(statement, values);
     const isFollowed = typeof plan === 'object' && plan.unfollowed.length === 0;
     if (isFollowed && planner.isAllIgnored(statement, this.owns(facts))) return undefined;
-    if (scope.unfollowed && !this.owns(facts)) {
+    if (!this.owns(facts)) {
+      const [table] = [...statement.reads, ...statement.writes];
       const { host, port } = endsOf(session.client).config;
-      const [peer, deed] = [peerAt(host, port), String(this.#objection(scope, statement, facts))];
-      const read = { deed: `${deed}, at ${peer.name}`, remedy: remedyAt(peer), needsAuto: true };
-      scope.unfollowed.add({ kind: 'connection', peer, ...read });
+      verdicts.elsewhere(scope, table ? `used ${shown(table)}` : 'ran SQL', peerAt(host, port));
       return undefined;
     }
 
-    const mayBeBalanced = this.follower.hasReplicas && this.owns(facts);
-    const route = mayBeBalanced ? this.#balancers.routeOf(session.client, facts) : 'direct';
-    const deed = BY_ROUTE[route] ?? this.#objection(scope, statement, facts);
+    const route = this.follower.hasReplicas
+      ? this.#balancers.routeOf(session.client, facts)
+      : 'direct';
+    const deed = BY_ROUTE[route] ?? this.#replicaProblem(scope, facts);
     const secured =
       typeof plan === 'object' && plan.secured.find(({ id }) => !facts.bypassed.includes(id));
-    if (deed !== undefined) this.refuse(scope, deed);
+    if (deed !== undefined) verdicts.refuse(scope, deed);
     else if (route === 'asking') scope.markAsUntracked(PROXY_UNKNOWN);
-    else if (typeof plan === 'string') this.refuse(scope, plan);
+    else if (typeof plan === 'string') verdicts.refuse(scope, plan);
     else if (!plan) scope.markAsUntracked(VIEW_UNKNOWN);
-    else if (secured) this.refuse(scope, rowSecurityOf(secured));
-    else if (!scope.unfollowed && plan.unfollowed[0]) this.refuse(scope, plan.unfollowed[0]);
+    else if (secured) verdicts.refuse(scope, rowSecurityOf(secured));
     else {
-      for (const it of plan.unfollowed)
-        scope.unfollowed?.add({ kind: 'sql', deed: it, remedy: FALLBACK, needsAuto: true });
-      if (scope.unfollowed && planner.isGivenTime(statement, plan, values))
-        scope.unfollowed.add(GIVEN_TIME);
-      // Under `ttl: 'auto'`, `SELECT 1` must not count as a read that is followed.
-      const isEmpty = scope.unfollowed && plan.tables.length === 0;
-      scope.addTags(isEmpty ? [] : [TAGS.all], database.version);
-      return new QueryTags(scope, plan, values);
+      const isGivenTime = (): boolean => planner.isGivenTime(statement, plan, values);
+      const query = { hasTables: plan.tables.length > 0, unfollowed: plan.unfollowed, isGivenTime };
+      if (verdicts.accept(scope, database.version, query))
+        return new QueryTags(scope, plan, values);
     }
     return undefined;
   }
@@ -127,17 +116,6 @@ export class ReadTracker {
     });
   }
 
-  /** For what the application has to change. `deed` ends a sentence that begins with "The handler". */
-  refuse(scope: Scope, deed: string): void {
-    const explanation = `The handler ${deed}.`;
-    // After an idle time, the catalog may lack a table that has triggers by now.
-    if (this.follower.poller.state !== 'following') return scope.markAsUntracked(explanation);
-    const message = `A response was not stored. ${explanation}`;
-    scope.markAsUntracked(explanation, () =>
-      this.host.events.errorOnce(new TagstampError('TAGSTAMP_UNTRACKED_SQL', message)),
-    );
-  }
-
   #plannerFor({ catalog, ignoredColumns }: Database): Planner {
     if (this.#planner?.catalog !== catalog) {
       const ignored = [...this.ignored].filter((name) => !ignoredColumns.names.has(name));
@@ -146,15 +124,9 @@ export class ReadTracker {
     return this.#planner;
   }
 
-  /** What the statement's plan cannot know. */
-  #objection(scope: Scope, statement: Statement, facts: SessionFacts): string | undefined {
-    if (!this.owns(facts)) {
-      const [table] = [...statement.reads, ...statement.writes];
-      return `${table ? `used ${shown(table)}` : 'ran SQL'} in a database that no source follows`;
-    }
+  #replicaProblem(scope: Scope, facts: SessionFacts): string | undefined {
     if (!facts.isReplica) return undefined;
-    if (this.host.lag === 0) return 'read from a replica, which may be behind. Set the option lag';
-    if (!this.isBehind(facts, scope)) return undefined;
-    return 'read from a replica that is further behind than the option lag';
+    if (this.host.lag === 0) return ON_REPLICA;
+    return this.isBehind(facts, scope) ? BEHIND_LAG : undefined;
   }
 }

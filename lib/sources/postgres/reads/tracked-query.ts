@@ -1,4 +1,5 @@
 import type { Scope } from '../../../engine/scope';
+import { FAILED } from '../../shared/verdicts';
 import type { RawRows } from '../hooks/results';
 import type { Query, Session, SessionFacts } from '../hooks/session';
 import type { Parsed } from '../sql/parser';
@@ -7,9 +8,6 @@ import type { ReadTracker } from './read-tracker';
 
 /** The isolation levels at which each statement sees all that was committed before it. */
 const FRESH_SNAPSHOTS = ['read committed', 'read uncommitted'];
-
-/** The page may show a fallback, which is to last no longer than the fault. */
-export const FAILED = 'A query of the handler failed.';
 
 const TOO_EARLY =
   'The handler ran SQL while the cache did not yet follow PostgreSQL, which needs db.install().';
@@ -47,7 +45,8 @@ export class TrackedQuery {
     for (const { follower } of this.trackers) follower.poller.wake();
     const tracker = this.trackers.find(({ isReady }) => isReady);
     if (!tracker) return scope.markAsUntracked(TOO_EARLY);
-    if (query.text === undefined) return tracker.refuse(scope, 'ran a query without a text');
+    if (query.text === undefined)
+      return tracker.verdicts.refuse(scope, 'ran a query without a text');
 
     const parsed = tracker.parser.parse(query.text);
     const { problem, reads, writes, queries } = parsed.statement;
@@ -57,8 +56,9 @@ export class TrackedQuery {
     // What comes before the cache writes on a hit too.
     if (scope.mode === 'arrival' && writes.length > 0 && !mayReturnReads(query.text)) return;
     const temporary = reads.find((read) => session.hasTemporary(read));
-    if (problem) tracker.refuse(scope, problem);
-    else if (temporary) tracker.refuse(scope, `read the temporary table ${temporary.name}`);
+    if (problem) tracker.verdicts.refuse(scope, problem);
+    else if (temporary)
+      tracker.verdicts.refuse(scope, `read the temporary table ${temporary.name}`);
     else if (hasQuery) this.#trackWithFacts(parsed, tracker);
   }
 

@@ -1,5 +1,6 @@
 import type { InsertStmt, Node, RangeVar, SelectStmt, WithClause } from 'libpg-query';
-import { mayBeTime, mayMeanNow } from './clock';
+import { mayBeTime } from '../../shared/given-time';
+import { mayMeanNow } from './clock';
 import { castOperandOf } from './equalities';
 import { callsIn, nameOf, partsOf, SYSTEM_COLUMNS } from './nodes';
 import type { Statement } from './statement';

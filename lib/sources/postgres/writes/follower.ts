@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import type { SourceHost } from '../../../engine/source';
 import type { TagstampError } from '../../../errors';
@@ -6,6 +5,8 @@ import { attempt, type Awaitable } from '../../../node/promises';
 import { performance } from '../../../node/timers';
 import { ChangeSet, type Change } from '../../shared/change-set';
 import { Poller, type Polled } from '../../shared/poller';
+import { isContinuedBy, Progress } from '../../shared/progress';
+import { ReplicaPositions } from '../../shared/replica-positions';
 import { Catalog, type CatalogRows } from '../database/catalog';
 import { catalogQuery, type Identity } from '../database/catalog-sql';
 import { sourceFailure, type Connection } from '../database/connection';
@@ -14,7 +15,6 @@ import { ViewDefinitions } from '../database/view-definitions';
 import { TAGS } from '../tags';
 import { maintain, poll } from './poll';
 import { SchemaWatcher } from './schema-watcher';
-import { WalPositions } from './wal-positions';
 
 /** How often the checkpoint is saved and the outbox pruned, in milliseconds. */
 const MAINTENANCE_INTERVAL = 5000;
@@ -22,8 +22,8 @@ const MAINTENANCE_INTERVAL = 5000;
 /** Failed maintenance is reported after so many tries in a row. */
 const MAINTENANCE_TRIES = 3;
 
-const SLOW =
-  'Its polls take more than a second. The database, a pooler or this process is overloaded, or the connection hangs';
+/** PostgreSQL has written out an asynchronous commit after so many milliseconds, by default. */
+const WRITE_DELAY = 1000;
 
 /** What is known of the database. All of it holds for as long as `fingerprints` stays the same. */
 export interface Database extends Identity {
@@ -34,28 +34,16 @@ export interface Database extends Identity {
   views: ViewDefinitions;
 }
 
-/** Every write that `snapshot` sees has been invalidated. */
-interface Position {
-  version: string;
-  /** A released process does not save it. */
-  environment: string | undefined;
-  snapshot: string;
-}
-
 /** Polls the outbox and the schema, and invalidates what any writer has changed. */
 export class Follower implements Polled {
   readonly poller: Poller;
-  readonly wal: WalPositions;
+  readonly wal: ReplicaPositions;
   /** Absent until the first poll has succeeded. */
   database: Database | undefined;
   /** True once a replica has been seen. */
   hasReplicas = false;
   readonly #schema: SchemaWatcher;
-  /** Its name. Released processes go by the source's place. */
-  readonly #checkpoint: string;
-  #position: Position | undefined;
-  #saved: Position | undefined;
-  #hasRested = true;
+  readonly #progress: Progress;
   #maintainedAt = -Infinity;
   #failedMaintenances = 0;
   /** The ids of the changes that this process has made, and invalidated after their commit. */
@@ -68,8 +56,9 @@ export class Follower implements Polled {
     readonly beforePoll: () => Promise<void>,
   ) {
     this.poller = new Poller(host, this);
-    this.#checkpoint = String(host.index);
-    this.wal = new WalPositions(host.lag);
+    // Released processes name the checkpoint by the source's place.
+    this.#progress = new Progress(host.checkpoints, String(host.index), /^\d+:\d+:[\d,]*$/);
+    this.wal = new ReplicaPositions(host.lag);
     this.#schema = new SchemaWatcher(connection, ignored);
   }
 
@@ -92,13 +81,11 @@ export class Follower implements Polled {
 
   async poll(isThorough: boolean): Promise<number> {
     await this.beforePoll();
-    // Other processes have gone on meanwhile, and may have pruned what this one has not seen.
-    const shared = this.#hasRested ? await this.#loadCheckpoint() : undefined;
-    const from = shared ?? this.#position;
+    const from = await this.#progress.start();
     const [schema, sentAt] = [this.#schema, performance.now()];
     const stamp = schema.question(sentAt, isThorough);
     const latest = await poll(this.connection, {
-      since: from?.snapshot,
+      since: from?.point,
       needsWal: this.host.lag > 0,
       stamp,
     });
@@ -130,13 +117,12 @@ export class Follower implements Polled {
       };
     }
 
-    const isSame = from?.version === version && (from.environment ?? environment) === environment;
+    const isSame = isContinuedBy(from, { version, environment });
     const tags =
       isSame && !latest.hasGap ? this.#tagsOf(this.#othersIn(latest.changes)) : [TAGS.all];
-    if (wal) this.wal.note(wal, performance.now(), tags.length > 0);
+    if (wal) this.#noteWal(wal, tags.length > 0);
     await this.host.invalidator.invalidateChanges(tags);
-    this.#position = { version, environment, snapshot };
-    this.#hasRested = false;
+    this.#progress.reach({ version, environment, point: snapshot });
     return schema.checkedAt;
   }
 
@@ -146,7 +132,7 @@ export class Follower implements Polled {
       await this.database?.views.readSome(this.connection);
       if (now - this.#maintainedAt < MAINTENANCE_INTERVAL) return;
       this.#maintainedAt = now;
-      await this.#saveCheckpoint();
+      await this.#progress.save();
       await maintain(this.connection);
       this.#failedMaintenances = 0;
     } catch (cause) {
@@ -162,13 +148,19 @@ export class Follower implements Polled {
   }
 
   async rest(): Promise<void> {
-    this.#hasRested = true;
-    await Promise.allSettled([this.#saveCheckpoint(), this.connection.close()]);
+    await Promise.allSettled([this.#progress.rest(), this.connection.close()]);
   }
 
-  explain(cause: unknown = new Error(SLOW)): TagstampError {
+  explain(cause: unknown): TagstampError {
     const what = 'The cache cannot follow PostgreSQL, and serves nothing that was read from it';
     return sourceFailure(what, cause);
+  }
+
+  #noteWal([inserted, written]: [number, number], hasChanges: boolean): void {
+    const now = performance.now();
+    // The log may end in records that are no commit, which a quiet primary is slow to send.
+    this.wal.lower(now - WRITE_DELAY, written);
+    this.wal.note(inserted, now, hasChanges);
   }
 
   #tagsOf(changes: ChangeSet): string[] {
@@ -182,23 +174,5 @@ export class Follower implements Polled {
       if (change.id === null || !this.#invalidated.delete(change.id)) others.add(change);
     }
     return others;
-  }
-
-  async #loadCheckpoint(): Promise<Position | undefined> {
-    const { position = '', environment } = {
-      ...(await this.host.checkpoints.load(this.#checkpoint)),
-    };
-    const [, snapshot, version] = /^(\d+:\d+:[\d,]*) (.+)$/.exec(position) ?? [];
-    return snapshot && version ? { snapshot, version, environment } : undefined;
-  }
-
-  /** Lets a process that starts later go on from here, and so keep the store's entries. */
-  async #saveCheckpoint(): Promise<void> {
-    const position = this.#position;
-    if (!position || isDeepStrictEqual(position, this.#saved)) return;
-    const { snapshot, version, environment } = position;
-    const checkpoint = { position: `${snapshot} ${version}`, environment };
-    await this.host.checkpoints.save(this.#checkpoint, checkpoint);
-    this.#saved = position;
   }
 }
