@@ -4,7 +4,7 @@ const { untilHit, untilShown } = require('../../support/postgres/site');
 const { record } = require('../../support/sync');
 
 const SCHEMA = `
-  CREATE TABLE users (id int PRIMARY KEY, name text, bio text);
+  CREATE TABLE users (id int PRIMARY KEY, name text UNIQUE, bio text);
   CREATE TABLE posts (id int PRIMARY KEY, author int REFERENCES users, slug text, title text,
     views int DEFAULT 0, price numeric DEFAULT 1.0, extra json DEFAULT '{}');
   CREATE TABLE comments (id serial PRIMARY KEY, post int REFERENCES posts, body text);
@@ -143,6 +143,21 @@ describePostgres('PostgreSQL', () => {
   }
 
   test.each(CASES)('%j', async (...given) => expectPrecision(await site(), ...given));
+
+  test("the rows that belong to a row which is named by a unique key are tagged by that row's id", async () => {
+    const blog = await site({ pool: { max: 1 } });
+    // A connection's first query asks for other things.
+    await blog.page('SELECT * FROM notes')();
+    const sql = 'SELECT count(*) FROM posts p LEFT JOIN users u ON u.id = author WHERE name = $1';
+    const post = (id, author) => `INSERT INTO posts VALUES (${id}, ${author})`;
+    await expectPrecision(
+      blog,
+      [sql, ['ann']],
+      [post(5, 2), DELETE_POST],
+      [post(6, 1), rename(1), set('users', 3, "name = 'ann'"), post(7, 3)],
+    );
+    await expectPrecision(blog, [sql, ['dee']], [post(8, 2)], [set('users', 2, "name = 'dee'")]);
+  });
 
   test('ids are taken as the server sends them, whatever the application makes of them', async () => {
     const types = { getTypeParser: () => (text) => `<${text}>` };

@@ -4,7 +4,7 @@ const { inMemory, onEachStore } = require('../../../support/matrix');
 const { describePostgres, usePostgres } = require('../../../support/postgres/site');
 const { times } = require('../../../support/sync');
 const { playOn, reportOf } = require('./play');
-const { SABOTAGES } = require('./sabotages');
+const { FIRST_SEEDS, SABOTAGES } = require('./sabotages');
 
 const { SEED, SEEDS = 4 } = process.env;
 const seeds = SEED ? [Number(SEED)] : times(Number(SEEDS), (index) => index + 1);
@@ -14,7 +14,7 @@ const HIT_FLOOR = 0.6;
 
 describePostgres('PostgreSQL', () => {
   // PostgreSQL takes tables without statistics for large ones, and would compile some of the queries.
-  const play = playOn(usePostgres({ jit: 'off' }));
+  const play = playOn(usePostgres({ jit: 'off', max_connections: 300 }));
 
   onEachStore(({ makeStore }) => {
     test.each(seeds)(
@@ -34,10 +34,10 @@ describePostgres('PostgreSQL', () => {
       'it finds a stale page if %s',
       async (name) => {
         let stale = [];
-        for (let seed = 1; seed <= 30 && stale.length === 0; seed++) {
+        const first = FIRST_SEEDS[name] ?? 1;
+        for (let seed = first; seed < first + 30 && stale.length === 0; seed++) {
           ({ stale } = await play(seed, makeStore(), SABOTAGES[name]));
           jest.restoreAllMocks();
-          if (stale.length) console.log('FOUND', name, seed);
         }
         expect(stale[0].outcome).toBe('hit');
       },

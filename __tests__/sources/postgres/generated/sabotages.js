@@ -89,6 +89,22 @@ exports.SABOTAGES = {
     replace(internal('postgres/tags').TAGS, 'ofRead', (ofRead, table, { listing, ...rest }) =>
       ofRead(table, { ...rest, listing: listing && { ...listing, ids: { values: [] } } }),
     ),
+  'a key is looked up wrongly': () =>
+    replace(internal('postgres/reads/plan'), 'withLookedUp', (withLookedUp, read) =>
+      withLookedUp(read, null),
+    ),
+  "an outer join's condition is taken to limit both sides": inLineage(
+    'addStep',
+    (addStep, rows, step) => {
+      addStep(rows, step);
+      if (step.kind !== 'filter') return;
+      const { addConditions } = internal('postgres/lineage/lineage');
+      addConditions(
+        rows,
+        rows.reads.flatMap(({ matchedBy }) => matchedBy),
+      );
+    },
+  ),
   'inserts are not heeded': readsLack(/:\+$/),
   'deletes are not heeded': readsLack(/:-$/),
   "a row's changed columns are not heeded": readsLack(/=.*~(?!id$)/),
@@ -105,4 +121,13 @@ exports.SABOTAGES = {
       'queryEnded',
       (ended) => ended(false),
     ),
+};
+
+/** Where to begin the search for the faults that few seeds show. */
+exports.FIRST_SEEDS = {
+  'a condition is passed into a subquery with a limit': 11,
+  'a window is taken to show only its own row': 15,
+  'a hidden row is taken to keep no row of nulls away': 6,
+  'join values are taken from a result that the joined table sorts': 4,
+  'a value that is too long to name is not heeded': 9,
 };

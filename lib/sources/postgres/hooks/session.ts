@@ -44,7 +44,9 @@ const factsWith = (
   'clientPort', pg_catalog.inet_client_port(),
   'isolation', pg_catalog.current_setting('transaction_isolation'))`;
 
-type Callback = (error: unknown, result: QueryArrayResult<[string]>) => void;
+type Row = (string | null)[];
+
+type Callback = (error: unknown, result: QueryArrayResult<Row>) => void;
 
 /** The state of one of the application's connections. */
 export class Session implements MessageWatcher {
@@ -117,14 +119,19 @@ export class Session implements MessageWatcher {
     return schema === undefined && this.#temporaries.has(name);
   }
 
-  /** Calls back before the result of any later query arrives. `secured` has the ids of tables with row security. */
+  /** Calls back as `query` does. `secured` has the ids of tables with row security. */
   ask(secured: readonly string[], answered: (facts: SessionFacts | undefined) => void): void {
-    this.#hasJustAsked = true;
-    this.send({ text: factsWith(secured), rowMode: 'array', types: AS_TEXT }, (error, result) => {
-      if (error) return answered(undefined);
-      this.facts = JSON.parse(String(result.rows[0])) as SessionFacts;
-      answered(this.facts);
+    this.query(factsWith(secured), [], (row) => {
+      if (row) this.facts = JSON.parse(String(row[0])) as SessionFacts;
+      answered(row && this.facts);
     });
+  }
+
+  /** Calls back before the result of any later query arrives: with a row, unless it has failed. */
+  query(text: string, values: readonly unknown[], answered: (row: Row | undefined) => void): void {
+    this.#hasJustAsked = true;
+    const config = { text, values, rowMode: 'array', types: AS_TEXT };
+    this.send(config, (error, result) => answered(error ? undefined : result.rows[0]));
   }
 
   // The server's messages, as `MessageWatcher` describes them.

@@ -4,7 +4,7 @@ import { nameOf, partsOf } from '../sql/nodes';
 import type { Parsed } from '../sql/parser';
 import { addConditions, addStep, computedFrom, equationsOf, markAsDeciding } from './lineage';
 import { NotUnderstood, opaqueRows, valuesOf } from './lineage';
-import type { Equation, Field, ItemId, Rows, Table, Value } from './lineage';
+import type { Equation, Field, ItemId, Read, Rows, Value } from './lineage';
 import { fieldNamed, Scope, type Item, type Level } from './scope';
 import { traceSelect } from './select';
 import type { Trace } from './trace';
@@ -65,7 +65,7 @@ function rowsNamed(trace: Trace, range: RangeVar, scope: Scope): Rows {
   const items = trace.watchItems();
   const { table, views, isOneOfMore } = trace.schema.lookUp(name);
   const meanings = views.map((view) => rowsOfView(trace, view));
-  if (table) meanings.push(rowsOfTable(trace, table));
+  if (table) meanings.push(rowsOfTable(trace.newRead(table, scope.constants ? undefined : name)));
   if (meanings[0] && meanings.length === 1 && !isOneOfMore) return meanings[0];
   for (const { fields } of meanings) markAsDeciding(valuesOf(fields));
   return opaqueRows(items().inputs);
@@ -77,9 +77,8 @@ function rowsOfView(trace: Trace, { statement, literals }: Parsed): Rows {
   return traceSelect(trace, query.SelectStmt, Scope.around(literals));
 }
 
-function rowsOfTable(trace: Trace, table: Table): Rows {
-  const read = trace.newRead(table);
-  const inputs = [read.id];
+function rowsOfTable(read: Read): Rows {
+  const [{ table }, inputs] = [read, [read.id]];
   const columns = table.columns.map((column) => ({ read, column }));
   const fields: Field[] = columns.map((it) => ({
     name: it.column.name,
@@ -149,6 +148,8 @@ function join(left: Side, right: Side, type: string, { equations, values, fields
         isToOne: matchesOne(other, equations),
       });
   }
+  const optional = { JOIN_LEFT: right, JOIN_RIGHT: left }[type];
+  for (const { matchedBy } of optional?.reads ?? []) matchedBy.push(...equations);
   return {
     fields,
     items: [...left.items, ...right.items],

@@ -1,6 +1,6 @@
 // Where the rows and the values of a result come from. `trace.ts` finds that out, and `rules.ts` draws
 // conclusions from it. docs/postgres-format.md explains both.
-import type { TableColumn } from '../database/catalog';
+import type { Name, TableColumn } from '../database/catalog';
 import type { Operand } from '../sql/statement';
 
 /** Thrown for a statement whose lineage is not certain. */
@@ -23,6 +23,8 @@ export interface Table {
 export class Read {
   /** Only the rows that meet all of these affect the result. */
   readonly conditions: Equation[] = [];
+  /** The `ON` of each outer join that has put nulls in its place where that did not hold. */
+  readonly matchedBy: Equation[] = [];
   /** What happens to its rows on their way to the result. */
   readonly steps: Step[] = [];
   readonly used = new Set<TableColumn>();
@@ -34,6 +36,8 @@ export class Read {
   constructor(
     readonly id: ItemId,
     readonly table: Table,
+    /** As the statement has it. Absent in a view, whose tables the reader may have no right to. */
+    readonly name: Name | undefined,
   ) {}
 }
 
@@ -130,9 +134,12 @@ export function equationsOf(column: Column | undefined, other: Column | undefine
 }
 
 /** Limits the reads of some rows by what those have to meet. */
-export function addConditions({ filterable }: Rows, equations: readonly Equation[]): void {
+export function addConditions(rows: Rows, equations: readonly Equation[]): void {
   for (const equation of equations) {
     const { read } = equation.column;
-    if (filterable.includes(read)) read.conditions.push(equation);
+    if (!rows.filterable.includes(read)) continue;
+    read.conditions.push(equation);
+    // A null equals nothing, so these outer joins have the effect of inner ones.
+    addConditions(rows, read.matchedBy.splice(0));
   }
 }

@@ -60,8 +60,8 @@ export class Trace {
     return this.#items++;
   }
 
-  newRead(table: Table): Read {
-    const read = new Read(this.newItem(), table);
+  newRead(table: Table, name: Name | undefined): Read {
+    const read = new Read(this.newItem(), table, name);
     this.reads.push(read);
     return read;
   }

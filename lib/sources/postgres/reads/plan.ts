@@ -37,6 +37,28 @@ export function tagsOf(reads: readonly ReadPlan[], values: Values, rows?: RawRow
   });
 }
 
+/** True if the value by which a read's key would be looked up has a certain meaning. */
+export function canLookUp({ lookup }: ReadPlan, values: Values): boolean {
+  const { column, operand } = lookup?.from ?? {};
+  return Boolean(column && operand && rangeOf({ column, operands: [operand] }, values, undefined));
+}
+
+/** A read whose key's value has been looked up, and the read that this was. */
+export function withLookedUp(read: ReadPlan, value: string | null): ReadPlan[] {
+  if (!read.lookup) return [read];
+  const { tables, column, operand, joined } = read.lookup.from;
+  const found: Operand = { source: 'literals', index: 0, constants: [value] };
+  return [
+    { ...read, filters: [{ column: read.lookup.column, operands: [found] }, ...read.filters] },
+    {
+      tables,
+      filters: [{ column, operands: [operand] }],
+      columns: [joined.label],
+      isByColumn: true,
+    },
+  ];
+}
+
 /** Gives a read as few tags as its keys allow. */
 export function coarsened({ tables, filters }: ReadPlan): ReadPlan {
   return { tables, filters: filters.filter((it) => 'operands' in it && it.column.rank !== null) };

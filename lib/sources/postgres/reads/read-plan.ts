@@ -4,6 +4,7 @@ import type { Column, Field, Read } from '../lineage/lineage';
 import { dropsRows, givenValuesOf, hiddenRowsHaveNoEffect } from '../lineage/rules';
 import { hidesStorageOrder, onlyAddsTo, stepsOf } from '../lineage/rules';
 import type { Operand } from '../sql/statement';
+import { planLookup, type Lookup } from './lookup';
 
 export interface ReadPlan {
   /** There are several labels if the name may mean several tables. */
@@ -17,6 +18,8 @@ export interface ReadPlan {
   /** True if single rows are tagged by them too. */
   isByColumn?: boolean;
   listing?: ListingPlan | undefined;
+  /** Present if no key has a filter. */
+  lookup?: Lookup | undefined;
 }
 
 /** Only rows in which the column has one of some values matter: the given ones, or those in the result. */
@@ -49,6 +52,7 @@ export function planRead(read: Read, fields: readonly Field[], isPaged: boolean)
     isNarrow,
     isByColumn: isNarrow && hidesStorageOrder(read),
     listing: planListing(read, fields, isPaged),
+    lookup: filters.some(({ column }) => column.rank !== null) ? undefined : planLookup(read),
   };
 }
 

@@ -83,7 +83,13 @@ export class TrackedQuery {
     const isKnown = facts && this.#ownerOf(facts)?.isBehind(facts, scope) === false;
     // Any statement may change the role, so an answer about row security is good only for the next one.
     const secured = this.trackers.flatMap((it) => it.securedIn(parsed.statement));
-    if (isKnown && !mayBeOld && secured.length === 0) return this.#track(parsed, facts, tracker);
+    if (isKnown && !mayBeOld && secured.length === 0) {
+      this.#track(parsed, facts, tracker);
+      // An earlier part of the query itself may change what a name means.
+      if (this.#rowsOf && !session.mayBeInTransaction && !parsed.statement.hasControl)
+        this.#tags?.lookUp(session);
+      return;
+    }
     if (parsed.statement.hasControl && session.mayBeInTransaction)
       return scope.markAsUntracked(MIXED);
 

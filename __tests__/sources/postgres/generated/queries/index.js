@@ -16,7 +16,7 @@ exports.drawViews = function drawViews(random, tables) {
 /** `query` is for `pool.query`. With `isOrdered`, its rows can come in only one order. */
 exports.drawQuery = function drawQuery(random, schema) {
   const draft = new Draft(random, schema, random.chance(0.6));
-  const isOrm = random.chance(0.25);
+  const isOrm = random.chance(0.35);
   const { sql, isOrdered } = isOrm ? ormQuery(draft) : select(draft, { depth: 0 });
   // Prisma's SQL with rows as arrays would be taken for a Prisma client that lacks the extension.
   const rowMode = !isOrm && random.chance(0.15) ? 'array' : undefined;

@@ -211,6 +211,45 @@ function typeormFind(draft) {
   )();
 }
 
+/** `findAll` with `subQuery: false`, whose limit cuts the joined rows, and which may count them all. */
+function sequelizeFlat(draft) {
+  const { chance, pick } = draft.random;
+  const table = parentTable(draft);
+  const { table: other, near, far } = pick(relationsOf(draft, table).all);
+  const [main, child] = [model(table, 'main'), model(other, 'child')];
+  // Without the child's columns, its rows only repeat the parent's, and need no order.
+  const isShown = chance(0.6);
+  const first = chance(0.4) ? [pick([child.identity[0], pick(child.columns)])] : [];
+  const list = [
+    fieldsOf(draft, main),
+    isShown && fieldsOf(draft, child, (name) => `child.${name}`),
+    chance(0.25) && 'count(*) OVER ()',
+  ];
+  const sql = words(
+    `SELECT ${list.filter(Boolean).join(', ')} FROM ${main.from}`,
+    `LEFT OUTER JOIN ${child.from} ON ${main.field(near)} = ${child.field(far)}`,
+    chance(0.25) && `WHERE ${child.field(far)} IS NULL`,
+    orderBy(draft, [...first, ...main.identity, ...(isShown ? child.identity : [])]),
+    `LIMIT ${draft.number(pick([1, 2]))} OFFSET ${draft.number(pick([0, 0, 2, 4]))}`,
+  );
+  return { sql, isOrdered: true };
+}
+
+/** `findMany` or `count`, with a filter on a unique field of a relation. */
+function prismaRelationFilter(draft) {
+  const { chance, pick } = draft.random;
+  const posts = tableNamed(draft, 'posts');
+  const { table, far } = pick(relationsOf(draft, posts).toMany);
+  const [main, post] = [model(table), model(posts, 'j0')];
+  const unique = post.columns.find(({ isUnique }) => isUnique);
+  const sql = words(
+    `SELECT ${chance(0.5) ? 'COUNT(*)' : fieldsOf(draft, main)} FROM ${main.from}`,
+    `LEFT JOIN ${post.from} ON ${post.field('id')} = ${main.field(far)}`,
+    `WHERE ${unique.sql} = ${draft.valueFor(unique)} AND ${post.field('id')} IS NOT NULL`,
+  );
+  return { sql };
+}
+
 /** A user's ancestors or descendants, as a tree repository asks for them. */
 function tree(draft) {
   const users = model(tableNamed(draft, 'users'), 'u');
@@ -225,7 +264,9 @@ function tree(draft) {
 exports.ormQuery = (draft) =>
   draft.random.weighted(
     [9, sequelizeInclude],
+    [12, sequelizeFlat],
     [6, prismaFind],
+    [3, prismaRelationFilter],
     [2, prismaInclude],
     [2, prismaCount],
     [3, lateralJson],
