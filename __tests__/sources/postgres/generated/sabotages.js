@@ -110,7 +110,7 @@ exports.SABOTAGES = {
   "a row's changed columns are not heeded": readsLack(/=.*~(?!id$)/),
   'a row that gets a value is not heeded': readsLack(/:\+\w+=\w+$/),
   'a value that is too long to name is not heeded': readsLack(/=\?$/),
-  'old key values are left out': inTriggers(/old_rows( r\s+UNION)/g, 'new_rows$1'),
+  'old key values are left out': inTriggers(/concat\(('\w+=', )?o\./g, 'concat($1r.'),
   'a change to or from null counts as none': inTriggers(
     /record_image_ne\(ROW\((o\.\w+)\), ROW\((r\.\w+)\)\)/g,
     '$1::text <> $2::text',

@@ -11,7 +11,7 @@ export const KIND = `CASE
 
 /** A query for a table's columns. A virtual one is computed from the others whenever it is read. */
 export const columnsOf = (relation: string): string => `
-    SELECT attname::text AS name, tagstamp.label(attname) AS label, attnum, atttypid,
+    SELECT attname::text AS name, tagstamp.label(attname) AS label, attnum, atttypid, attlen < 0 AS is_variable,
       CASE WHEN attgenerated <> 'v' THEN ${KIND} END AS kind, attgenerated = 'v' AS is_virtual
     FROM pg_attribute WHERE attrelid = ${relation} AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
 

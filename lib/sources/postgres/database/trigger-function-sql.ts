@@ -16,33 +16,36 @@ const [LONGEST_NAMED, LONGEST_COMPARED] = [204, 2 ** 18];
 // Each of these is a template for `format`, which takes a column's name and label. `r` is the row, and `o`
 // is what it was before an update. None calls a cast or an operator that a user could have defined.
 
-const digestOf = (digits: number): string =>
-  `left(encode(sha256(convert_to(rtrim(concat(r.%1$I)), 'UTF8')), 'hex'), ${digits})`;
+const quoted = (template: string): string => `$item$${template}$item$`;
 
-const INTEGER_KEY = `concat('%2$s=', r.%1$I)`;
+const digestOf = (row: string, digits: number): string =>
+  `left(encode(sha256(convert_to(rtrim(concat(${row}.%1$I)), 'UTF8')), 'hex'), ${digits})`;
 
-const OTHER_KEY = `'%2$s=' || ${digestOf(16)}`;
+const keyOf = (
+  row: string,
+): string => `CASE kind WHEN 'integer' THEN ${quoted(`concat('%2$s=', ${row}.%1$I)`)}
+  ELSE ${quoted(`'%2$s=' || ${digestOf(row, 16)}`)} END`;
 
 const ANY_ARRIVAL = `'+%2$s=?'`;
 
-const ARRIVAL = `CASE WHEN pg_column_size(r.%1$I) <= ${LONGEST_NAMED} THEN '+%2$s=' || ${digestOf(ARRIVAL_DIGITS)}
+const ARRIVAL = `CASE WHEN pg_column_size(r.%1$I) <= ${LONGEST_NAMED} THEN '+%2$s=' || ${digestOf('r', ARRIVAL_DIGITS)}
   WHEN pg_column_size(r.%1$I) > 0 THEN ${ANY_ARRIVAL} END`;
 
 /** Compares bytes, since `1.0 = 1.00`, and since some types have no `=`. */
-const HAS_CHANGED = `pg_column_size(r.%1$I) > ${LONGEST_COMPARED} OR record_image_ne(ROW(o.%1$I), ROW(r.%1$I))`;
+const DIFFERS = 'record_image_ne(ROW(o.%1$I), ROW(r.%1$I))';
 
-const CHANGE = `CASE WHEN ${HAS_CHANGED} THEN '~%2$s' END`;
+const IS_LARGE = `pg_column_size(r.%1$I) > ${LONGEST_COMPARED}`;
 
-const CHANGED_ARRIVAL = `CASE WHEN ${HAS_CHANGED} THEN ${ARRIVAL} END`;
+const ARRIVES = 'kind IS NOT NULL AND NOT is_key';
+
+/** Gives no word, one or two. */
+const CHANGE = `concat('CASE WHEN ', CASE WHEN is_variable THEN ${quoted(`${IS_LARGE} OR `)} END, ${quoted(`${DIFFERS} THEN `)},
+  CASE WHEN ${ARRIVES} THEN ${quoted(`concat_ws(' ', '~%2$s', ${ARRIVAL})`)} ELSE ${quoted("'~%2$s'")} END, ' END')`;
 
 /** An expression that fills in a template for each column that meets a condition, and lists the results. */
 const listOf = (template: string, condition = 'true'): string => `coalesce((
     SELECT string_agg(format(${template}, name, label), ', ') FROM tagstamp.columns(relation) WHERE ${condition}
   ), 'NULL::text')`;
-
-const quoted = (template: string): string => `$item$${template}$item$`;
-
-const ARRIVES = 'kind IS NOT NULL AND NOT is_key';
 
 /**
  * For a partitioned table. PostgreSQL leaves the rows that a `MERGE` moves to another partition out of the
@@ -87,20 +90,57 @@ const SAME_COLUMNS = 'WITH same_columns AS (TABLE new_rows UNION ALL SELECT %7$s
 const numbered = (rows: string): string =>
   `(SELECT row_number() OVER () AS "tagstamp row", * FROM ${rows})`;
 
-/** Sets `details`, given `rows_seen`, in which an updated row counts twice. */
+/** Most writes change one row, and need only one query. Another row makes it give null. */
+const ONE_ROW = `
+  IF is_described AND TG_OP IN ('INSERT', 'UPDATE') THEN
+    BEGIN
+      IF TG_OP = 'INSERT' THEN
+        keys := ARRAY(SELECT array_to_string(ARRAY[%1$s, '${FINE} ${INSERTED}', %3$s], ' ') FROM new_rows r LIMIT 2);
+      ELSE
+        keys := ARRAY(${SAME_COLUMNS}
+          SELECT array_to_string(ARRAY[%6$s, %1$s, '${FINE}', %5$s], ' ') FROM old_rows o, new_rows r LIMIT 2);
+      END IF;
+      keys := CASE cardinality(keys) WHEN 1 THEN string_to_array(keys[1], ' ') END;
+    EXCEPTION WHEN OTHERS THEN NULL;
+    END;
+  END IF;`;
+
+/** Sets `details` for any number of rows. In `rows_seen`, an updated row counts twice. */
 const DESCRIBE = `
-      IF TG_OP = 'DELETE' THEN
-        details := '{${FINE},${DELETED}}';
-      ELSIF TG_OP = 'INSERT' AND rows_seen > ${MOST_ARRIVING_ROWS} THEN
-        details := ARRAY['${FINE}', '${INSERTED}', %4$s];
+        IF TG_OP = 'DELETE' THEN
+          details := '{${FINE},${DELETED}}';
+        ELSIF TG_OP = 'INSERT' AND rows_seen > ${MOST_ARRIVING_ROWS} THEN
+          details := ARRAY['${FINE}', '${INSERTED}', %4$s];
+        ELSIF TG_OP = 'INSERT' THEN
+          details := '{${FINE},${INSERTED}}'::text[] || ARRAY(SELECT unnest(ARRAY[%3$s]) FROM new_rows r);
+        ELSIF (SELECT count(*) FROM new_rows) * 2 = rows_seen THEN
+          details := ARRAY(${SAME_COLUMNS}
+            SELECT DISTINCT unnest(string_to_array(array_to_string(ARRAY['${FINE}', %5$s], ' '), ' '))
+            FROM ${numbered('old_rows')} o JOIN ${numbered('new_rows')} r USING ("tagstamp row"));
+        END IF;`;
+
+const ANY_ROWS = `
+  IF keys IS NULL THEN
+    BEGIN
+      IF TG_OP = 'UPDATE' THEN
+        keys := ARRAY(${keysIn('old_rows')}
+          UNION ALL ${keysIn('new_rows')} LIMIT ${MOST_KEY_VALUES + 1});
       ELSIF TG_OP = 'INSERT' THEN
-        details := '{${FINE},${INSERTED}}'::text[] || ARRAY(SELECT unnest(ARRAY[%3$s]) FROM new_rows r);
-      ELSIF rows_seen = 2 THEN
-        details := (${SAME_COLUMNS} SELECT ARRAY['${FINE}', %5$s, %6$s] FROM old_rows o, new_rows r);
-      ELSIF (SELECT count(*) FROM new_rows) * 2 = rows_seen THEN
-        details := ARRAY(${SAME_COLUMNS} SELECT DISTINCT unnest(ARRAY['${FINE}', %5$s, %6$s])
-          FROM ${numbered('old_rows')} o JOIN ${numbered('new_rows')} r USING ("tagstamp row"));
-      END IF;`;
+        keys := ARRAY(${keysIn('new_rows')} LIMIT ${MOST_KEY_VALUES + 1});
+      ELSIF TG_OP = 'DELETE' THEN
+        keys := ARRAY(${keysIn('old_rows')} LIMIT ${MOST_KEY_VALUES + 1});
+      END IF;
+      rows_seen := cardinality(keys) / %8$s;
+      IF cardinality(keys) > ${MOST_KEY_VALUES} THEN
+        keys := NULL;
+      ELSIF is_described AND rows_seen > 0 THEN${DESCRIBE}
+      END IF;
+    -- A column has been added, renamed or dropped. What has been found by then still holds.
+    EXCEPTION WHEN OTHERS THEN NULL;
+    END;
+    keys := array_remove(keys || details, NULL);
+    IF keys = '{}' AND rows_seen > 0 THEN keys := NULL; END IF;
+  END IF;`;
 
 /**
  * A template for `format`, whose arguments are in `TRIGGER_FUNCTION`.
@@ -109,6 +149,7 @@ const DESCRIBE = `
 const BODY = `
 DECLARE
   batch text := current_setting('${BATCH_SETTING}', true);
+  is_described boolean := TG_ARGV[TG_NARGS - 1] ^@ 'columns x';
   keys text[];
   details text[];
   rows_seen integer;
@@ -120,28 +161,8 @@ BEGIN
     batch := set_config('${BATCH_SETTING}', batch || TG_ARGV[0] || ' ', true);
     nothing := tagstamp.record(TG_ARGV[0], NULL);
     RETURN NULL;
-  END IF;
-  BEGIN
-    IF TG_OP = 'UPDATE' THEN
-      keys := ARRAY(${keysIn('old_rows')}
-        UNION ALL ${keysIn('new_rows')} LIMIT ${MOST_KEY_VALUES + 1});
-    ELSIF TG_OP = 'INSERT' THEN
-      keys := ARRAY(${keysIn('new_rows')} LIMIT ${MOST_KEY_VALUES + 1});
-    ELSIF TG_OP = 'DELETE' THEN
-      keys := ARRAY(${keysIn('old_rows')} LIMIT ${MOST_KEY_VALUES + 1});
-    END IF;
-    rows_seen := cardinality(keys) / %8$s;
-    IF cardinality(keys) BETWEEN 1 AND ${MOST_KEY_VALUES} AND TG_ARGV[TG_NARGS - 1] ^@ 'columns x' THEN${DESCRIBE}
-    END IF;
-  -- A column has been added, renamed or dropped. What has been found by then still holds.
-  EXCEPTION WHEN OTHERS THEN NULL;
-  END;${DISTRUST_MERGE}%2$s
-  IF cardinality(keys) = 0 THEN RETURN NULL; END IF;
-  IF cardinality(keys) <= ${MOST_KEY_VALUES} THEN
-    keys := nullif(array_remove(keys || details, NULL), '{}');
-  ELSE
-    keys := NULL;
-  END IF;
+  END IF;${ONE_ROW}${ANY_ROWS}${DISTRUST_MERGE}%2$s
+  IF keys = '{}' THEN RETURN NULL; END IF;
   nothing := tagstamp.record(TG_ARGV[0], keys);
   RETURN NULL;
 END`;
@@ -151,12 +172,12 @@ export const TRIGGER_FUNCTION = `
 CREATE OR REPLACE FUNCTION tagstamp.trigger_function(relation oid) RETURNS text LANGUAGE plpgsql ${SAFE_PATH} AS $$
 DECLARE
   body text := format($body$${BODY}$body$,
-    ${listOf(`CASE kind WHEN 'integer' THEN ${quoted(INTEGER_KEY)} ELSE ${quoted(OTHER_KEY)} END`, 'is_key')},
+    ${listOf(keyOf('r'), 'is_key')},
     (SELECT $body$${DISTRUST_MOVES}$body$ FROM pg_class WHERE oid = relation AND relkind = 'p'),
     ${listOf(quoted(ARRIVAL), ARRIVES)},
     ${listOf(quoted(ANY_ARRIVAL), ARRIVES)},
-    ${listOf(quoted(CHANGE), 'NOT is_virtual')},
-    ${listOf(quoted(CHANGED_ARRIVAL), ARRIVES)},
+    ${listOf(CHANGE, 'NOT is_virtual')},
+    ${listOf(keyOf('o'), 'is_key')},
     ${listOf(quoted('r.%1$I'))},
     (SELECT greatest(count(*), 1) FROM tagstamp.keys(relation)));
   function_name text := format('tagstamp.on_write_%s', tagstamp.label(body));

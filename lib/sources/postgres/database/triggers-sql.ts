@@ -29,9 +29,9 @@ RETURNS TABLE (name text, label text, kind text, rank integer) LANGUAGE sql STAB
 $$;
 
 CREATE OR REPLACE FUNCTION tagstamp.columns(relation oid)
-RETURNS TABLE (name text, label text, kind text, is_key boolean, is_virtual boolean)
+RETURNS TABLE (name text, label text, kind text, is_key boolean, is_virtual boolean, is_variable boolean)
 LANGUAGE sql STABLE ${SAFE_PATH} AS $$
-  SELECT name, label, kind, name IN (SELECT name FROM tagstamp.keys(relation)), is_virtual
+  SELECT name, label, kind, name IN (SELECT name FROM tagstamp.keys(relation)), is_virtual, is_variable
   FROM (${columnsOf('relation')}) columns
 $$;
 
