@@ -14,6 +14,8 @@ const VARY_MISS = {
     'It expects `vary-miss` after an invalidation.',
 };
 
+const COARSE = 'It expects the tags of whole tables or rows, where they are finer now.';
+
 const FIRST = {
   features: [],
   suites: [{}],
@@ -59,6 +61,13 @@ const SECOND = {
   },
   corrected: {
     ...VARY_MISS,
+    'a read by key gets the tags of its rows': COARSE,
+    "a read that is not certainly of some rows gets the table's tag": COARSE,
+    'a join passes a condition on, except to the side that it keeps whole': COARSE,
+    'subqueries, WITH and views are tagged in full': COARSE,
+    'ignore also takes functions and views, and tags by hand stay': COARSE,
+    'other rows keep their pages, and a write is invalidated only once': COARSE,
+    'TypeORM: each page has the tags of its own rows, and is fresh after a write': COARSE,
     'public shares a page though the cookie was read':
       "It expects a member's page to go to a guest.",
     'what is not understood is not stored, and the explanation names it without a value':

@@ -31,6 +31,7 @@ const sourceOf = (tagPrefix) => ({
     return this.version;
   },
   caughtUp() {},
+  blindSpotSince() {},
   start() {},
   wake() {},
   async close() {},

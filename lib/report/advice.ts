@@ -44,20 +44,27 @@ function forInvalidation(row: Row): Html {
   }
   const builtIn = BUILT_IN.get(detail);
   if (builtIn) return builtIn;
+  if (row.isSource)
+    return markup`The schema or the privileges have changed, the database has restarted, or the cache has missed some of its changes.`;
   const columns = [...(row.columns ?? [])].flatMap(([name, counts]) =>
     isMostlyNeedless(counts) ? name : [],
   );
-  if (table !== undefined && columns.length > 0) {
+  // A name with unusual characters is known only by its digest.
+  if (
+    table !== undefined &&
+    columns.length > 0 &&
+    !/\bx[\da-f]{16}\b/.test(`${table} ${columns.join()}`)
+  ) {
     const names = columns.map((column) => `'${table.replace(/^public\./, '')}.${column}'`);
     return markup`Changes to ${columns.join(', ')} seldom change a page. Leave that out of the query, or,
-      if pages may show an old value, give the source <code>ignore: [${names.join(', ')}]</code>.`;
+      if pages may show an old value and none filters or sorts by it, give the source <code>ignore: [${names.join(', ')}]</code>.`;
   }
   if (row.unchanged < row.count / 5)
     return markup`Most of these pages had changed, so they had to be rendered.`;
   return table === undefined
     ? markup`Pages were dropped that had not changed. Use a finer tag, such as one for each item, or invalidate only after a real change.`
     : markup`Pages were dropped that had not changed. Select only the columns that a page shows, with each row's id, and
-        filter by equality. A count or an offset depends on the whole table.`;
+        filter by equality. A count or an offset depends on the whole table. On PostgreSQL, call <code>db.install()</code> after each migration.`;
 }
 
 function isMostlyNeedless({ count, unchanged }: Counts): boolean {

@@ -19,9 +19,11 @@ export function routeName(
 export interface TagKind {
   /** Such as `product` or `pg:public.posts`. */
   name: string;
+  /** True for the tag that all of a source's entries have. */
+  isSource?: boolean;
   /** Present for a source's tag: `public.posts`. */
   table?: string;
-  /** Present if it stands for a change to one column. */
+  /** Present if it stands for a change to one column of one row. */
   column?: string;
 }
 
@@ -39,9 +41,12 @@ const WORDS = new RegExp(
 export function kindOfTag(tag: string, prefixes: readonly string[]): TagKind {
   const [first = '', table, ...rest] = tag.split(':');
   if (table !== undefined && prefixes.includes(first)) {
-    const column = /~([^~=]+)$/.exec(rest.join(':'))?.[1];
+    // Only a shown row's: `~published` may decide which rows are shown, and `post=1~post` stands for an insert.
+    const [, key, changed] = /^(\w+)=.*~(\w+)$/.exec(rest.join(':')) ?? [];
+    const column = changed === key ? undefined : changed;
     return { name: kept(`${first}:${table}`), table: kept(table), column: column && kept(column) };
   }
+  if (prefixes.includes(tag)) return { name: tag, isSource: true };
   const words = first.includes('@') ? undefined : WORDS.exec(first)?.[0];
   return { name: words === undefined ? OTHER_TAGS : kept(words) };
 }

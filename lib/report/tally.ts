@@ -20,12 +20,13 @@ export interface Counts {
   unchanged: number;
 }
 
+/** Tells whether a row's `detail` is a source's. */
+type Origin = Pick<TagKind, 'table' | 'isSource'>;
+
 /** The requests that reached the handler for one cause. */
-export interface Row extends Counts {
+export interface Row extends Counts, Origin {
   cause: Cause;
   detail: string | undefined;
-  /** Present if `detail` is a source's table. */
-  table?: string;
   /** The part of the counts that is known to come from a change to one of its columns. */
   columns?: Map<string, Counts>;
 }
@@ -80,15 +81,15 @@ export class RouteTally {
   }
 
   /** Those of the tag's row, and of its column. */
-  #countsOf({ name, table, column }: TagKind): Counts[] {
+  #countsOf({ name, column, ...origin }: TagKind): Counts[] {
     if (!this.#tags.admit(name)) return [this.#row('invalidated', OTHER_TAGS)];
-    const row = this.#row('invalidated', name, table);
+    const row = this.#row('invalidated', name, origin);
     if (column === undefined || !this.#columns.admit(`${name}~${column}`)) return [row];
     return [row, columnOf(row, column)];
   }
 
-  #row(cause: Cause, detail?: string, table?: string): Row {
-    const make = (): Row => ({ cause, detail, table, count: 0, unchanged: 0 });
+  #row(cause: Cause, detail?: string, origin?: Origin): Row {
+    const make = (): Row => ({ cause, detail, ...origin, count: 0, unchanged: 0 });
     return getOrInsert(this.#rows, idOf(cause, detail), make);
   }
 }

@@ -159,6 +159,17 @@ describePostgres('PostgreSQL', () => {
     await expectPrecision(blog, [sql, ['dee']], [post(8, 2)], [set('users', 2, "name = 'dee'")]);
   });
 
+  test('an id that is looked up is not misread in binary', async () => {
+    // Its four bytes spell 1234.
+    const schema = `${SCHEMA} INSERT INTO users VALUES (825373492, 'dee');`;
+    const { page, pool } = await site({ schema, pool: { max: 1, binary: true } });
+    await page('SELECT 1')();
+    const get = page("SELECT title FROM posts p JOIN users u ON u.id = author WHERE name = 'dee'");
+    await untilHit(get);
+    await pool.query("INSERT INTO posts VALUES (5, 825373492, 'e', 'five')");
+    expect((await get()).body).toEqual([{ title: 'five' }]);
+  });
+
   test('ids are taken as the server sends them, whatever the application makes of them', async () => {
     const types = { getTypeParser: () => (text) => `<${text}>` };
     const query = {
@@ -220,6 +231,15 @@ describePostgres('PostgreSQL', () => {
       await untilShown(second, 'two!');
       expect((await first()).outcome).toBe('hit');
       expect(events.flatMap(({ tags }) => tags).join()).not.toContain('views');
+    });
+
+    test('it hides no write whose columns are not known, whatever its name', async () => {
+      const blog = await site({
+        schema: `${SCHEMA} ALTER TABLE posts ADD ine int;`,
+        ignore: ['posts.ine'],
+      });
+      await blog.pool.query('ALTER TABLE posts ADD more int');
+      await expectPrecision(blog, 'SELECT * FROM posts WHERE id = 1', [], [retitle(1)]);
     });
 
     test("a name that means a schema's table keeps that meaning", async () => {

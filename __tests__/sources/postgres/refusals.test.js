@@ -14,6 +14,11 @@ describePostgres('PostgreSQL', () => {
         CREATE FUNCTION f(text) RETURNS bigint ${counting};
         CREATE FUNCTION g(bigint) RETURNS bigint ${constant};
         CREATE FUNCTION g(posts) RETURNS bigint ${counting};
+        CREATE TABLE wide (id bigint PRIMARY KEY, slug varchar);
+        CREATE FUNCTION k(int) RETURNS bigint ${constant};
+        CREATE FUNCTION k(varchar) RETURNS bigint ${constant};
+        CREATE FUNCTION k(bigint) RETURNS bigint ${counting};
+        CREATE FUNCTION k(text) RETURNS bigint ${counting};
         CREATE FUNCTION hidden.h(int) RETURNS bigint ${constant};
         CREATE FUNCTION h(bigint) RETURNS bigint ${counting};`,
     });
@@ -36,6 +41,11 @@ describePostgres('PostgreSQL', () => {
     const found = [];
     for (const call of [...stored, ...refused]) if (await isStored(call)) found.push(call);
     expect(found).toEqual(stored);
+    for (const sql of [
+      'SELECT k(id) FROM posts JOIN wide USING (id)',
+      'SELECT k(s) FROM (SELECT slug::text s FROM wide) w',
+    ])
+      expect(await tagsOf(sql)).toContain('called k()');
   });
 
   describe('row security', () => {
@@ -50,6 +60,7 @@ describePostgres('PostgreSQL', () => {
 
     async function site() {
       const blog = await newSite(server, {
+        ignore: ['act_as_member()'],
         schema: `GRANT CREATE ON SCHEMA public TO PUBLIC;
           CREATE TABLE secrets (id int PRIMARY KEY, owner text);
           INSERT INTO secrets VALUES (1, 'member'), (2, 'other');
@@ -57,6 +68,7 @@ describePostgres('PostgreSQL', () => {
           CREATE POLICY own ON secrets USING (owner = current_user);
           CREATE VIEW all_secrets AS TABLE secrets; ALTER VIEW all_secrets OWNER TO keeper;
           CREATE VIEW own_secrets AS TABLE secrets; ALTER VIEW own_secrets OWNER TO member;
+          CREATE FUNCTION act_as_member() RETURNS text LANGUAGE sql AS $$SELECT set_config('role', 'member', true)$$;
           GRANT SELECT ON ALL TABLES IN SCHEMA public TO PUBLIC;`,
       });
       const client = await connectTo(blog.database.url);
@@ -79,6 +91,8 @@ describePostgres('PostgreSQL', () => {
       const { client, tagsOf } = await site();
       const render = () => client.query('SET LOCAL ROLE member; TABLE secrets').then(() => 1);
       expect(await tagsOf(render)).toContain(REFUSAL);
+      const byCall = () => client.query('SELECT act_as_member(); TABLE secrets').then(() => 1);
+      expect(await tagsOf(byCall)).toContain(REFUSAL);
     });
 
     test("counts in a view if it applies to the view's owner or to the reader", async () => {

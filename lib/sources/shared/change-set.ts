@@ -17,8 +17,8 @@ export interface Change {
 /** Beyond this, a table counts as changed in all rows. */
 const MOST_KEY_VALUES = 2000;
 
-/** Beyond this, a table's rows count as changed in all columns. */
-const MOST_DETAILS = 4000;
+/** Beyond this, a table's rows count as changed in all columns. More would crowd other tables out of the tag log. */
+const MOST_DETAILS = 1000;
 
 /** Beyond this, the follower merely invalidates a change a second time. */
 const MOST_IDS = 1000;
@@ -85,7 +85,9 @@ class TableChanges {
     if (!this.#deeds) return undefined;
     const [words, details] = [new Set<string>(), new Set<string>()];
     for (const deed of this.#deeds.values()) {
-      const effects = deed.effects.filter((it) => !ignored.has(it.slice(1)));
+      const effects = deed.effects.filter(
+        (it) => !(it.startsWith('~') && ignored.has(it.slice(1))),
+      );
       if (effects.length === 0) continue;
       for (const row of deed.rows) words.add(row);
       if (details.size > MOST_DETAILS) continue;

@@ -15,6 +15,9 @@ export const columnsOf = (relation: string): string => `
       CASE WHEN attgenerated <> 'v' THEN ${KIND} END AS kind, attgenerated = 'v' AS is_virtual
     FROM pg_attribute WHERE attrelid = ${relation} AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
 
+/** Comparing more would slow each update down too much. */
+const MOST_COLUMNS = 100;
+
 /**
  * A query for the argument that asks a trigger to describe writes by column. It changes with the columns.
  * A table with inheritance children gets none, since they may have columns that its triggers cannot see.
@@ -22,5 +25,5 @@ export const columnsOf = (relation: string): string => `
 export const columnsArgument = (relation: string): string => `
     SELECT 'columns ' || tagstamp.label(string_agg(concat(label, ' ', kind, ' ', is_virtual), ','))
     FROM (${columnsOf(relation)}) columns
-    HAVING count(*) > 0 AND NOT EXISTS (SELECT FROM pg_inherits JOIN pg_class parent ON parent.oid = inhparent
+    HAVING count(*) BETWEEN 1 AND ${MOST_COLUMNS} AND NOT EXISTS (SELECT FROM pg_inherits JOIN pg_class parent ON parent.oid = inhparent
       WHERE inhparent = ${relation} AND parent.relkind <> 'p')`;

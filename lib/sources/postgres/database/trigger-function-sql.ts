@@ -10,8 +10,11 @@ const MOST_KEY_VALUES = 500;
 /** Of an insert of more rows, only the keys' values are named. */
 const MOST_ARRIVING_ROWS = 20;
 
-/** In bytes. A longer value is not named, and one that is longer than the second is not compared. */
-const [LONGEST_NAMED, LONGEST_COMPARED] = [204, 2 ** 18];
+/** In bytes, as stored. A longer value is not named. */
+const LONGEST_NAMED = 204;
+
+/** In bytes, as stored, over all the rows of an update. Larger values are not compared, and count as changed. */
+const MOST_COMPARED = 2 ** 18;
 
 // Each of these is a template for `format`, which takes a column's name and label. `r` is the row, and `o`
 // is what it was before an update. None calls a cast or an operator that a user could have defined.
@@ -34,7 +37,7 @@ const ARRIVAL = `CASE WHEN pg_column_size(r.%1$I) <= ${LONGEST_NAMED} THEN '+%2$
 /** Compares bytes, since `1.0 = 1.00`, and since some types have no `=`. */
 const DIFFERS = 'record_image_ne(ROW(o.%1$I), ROW(r.%1$I))';
 
-const IS_LARGE = `pg_column_size(r.%1$I) > ${LONGEST_COMPARED}`;
+const IS_LARGE = 'pg_column_size(r.%1$I) > longest';
 
 const ARRIVES = 'kind IS NOT NULL AND NOT is_key';
 
@@ -114,6 +117,7 @@ const DESCRIBE = `
         ELSIF TG_OP = 'INSERT' THEN
           details := '{${FINE},${INSERTED}}'::text[] || ARRAY(SELECT unnest(ARRAY[%3$s]) FROM new_rows r);
         ELSIF (SELECT count(*) FROM new_rows) * 2 = rows_seen THEN
+          longest := longest * 2 / rows_seen;
           details := ARRAY(${SAME_COLUMNS}
             SELECT DISTINCT unnest(string_to_array(array_to_string(ARRAY['${FINE}', %5$s], ' '), ' '))
             FROM ${numbered('old_rows')} o JOIN ${numbered('new_rows')} r USING ("tagstamp row"));
@@ -147,12 +151,14 @@ const ANY_ROWS = `
  * Static SQL is planned only once, and an assignment is cheaper than `PERFORM`.
  */
 const BODY = `
+#variable_conflict use_variable
 DECLARE
   batch text := current_setting('${BATCH_SETTING}', true);
   is_described boolean := TG_ARGV[TG_NARGS - 1] ^@ 'columns x';
   keys text[];
   details text[];
   rows_seen integer;
+  longest integer := ${MOST_COMPARED};
   callers text;
   nothing text;
 BEGIN
@@ -166,6 +172,9 @@ BEGIN
   nothing := tagstamp.record(TG_ARGV[0], keys);
   RETURN NULL;
 END`;
+
+/** A setting such as `enable_nestloop = off` makes any join look costly enough to be compiled. */
+const NO_JIT = 'SET jit = off';
 
 /** Tables with the same columns and keys share a trigger function. This makes it if it is missing. */
 export const TRIGGER_FUNCTION = `
@@ -183,7 +192,7 @@ DECLARE
   function_name text := format('tagstamp.on_write_%s', tagstamp.label(body));
 BEGIN
   IF to_regproc(function_name) IS NULL THEN
-    EXECUTE format('CREATE FUNCTION %s() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER ${SAFE_PATH} AS %L',
+    EXECUTE format('CREATE FUNCTION %s() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER ${SAFE_PATH} ${NO_JIT} AS %L',
       function_name, body);
     EXECUTE format('REVOKE ALL ON FUNCTION %s() FROM PUBLIC', function_name);
     EXECUTE format('ALTER FUNCTION %s() OWNER TO %s', function_name,

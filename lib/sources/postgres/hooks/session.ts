@@ -131,7 +131,10 @@ export class Session implements MessageWatcher {
   query(text: string, values: readonly unknown[], answered: (row: Row | undefined) => void): void {
     this.#hasJustAsked = true;
     const config = { text, values, rowMode: 'array', types: AS_TEXT };
-    this.send(config, (error, result) => answered(error ? undefined : result.rows[0]));
+    this.send(config, (error, result) => {
+      const isText = !error && result.fields.every(({ format }) => format === 'text');
+      answered(isText ? result.rows[0] : undefined);
+    });
   }
 
   // The server's messages, as `MessageWatcher` describes them.

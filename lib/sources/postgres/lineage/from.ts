@@ -190,7 +190,10 @@ function matchByName(
     const isKept = equations.length > 0 && jointype !== 'JOIN_FULL';
     match.equations.push(...equations);
     match.values.push(a, b);
-    match.fields.push({ name, value: isKept ? kept : computedFrom([a, b]) });
+    match.fields.push({
+      name,
+      value: isKept ? { ...kept, isConverted: true } : computedFrom([a, b]),
+    });
   }
   match.fields.push(...both.filter(({ name }) => name === undefined || !names.includes(name)));
   return match;

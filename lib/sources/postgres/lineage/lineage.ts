@@ -66,6 +66,8 @@ export interface Value {
   inputs: readonly ItemId[];
   /** Present if it is just this column. */
   plain?: Column | undefined;
+  /** True if it has the column's value, but may have another type. */
+  isConverted?: boolean;
   /** True if it has a window or a function that returns a set. */
   spansRows?: boolean;
 }

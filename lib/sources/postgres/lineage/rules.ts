@@ -51,10 +51,7 @@ export function onlyAddsTo(steps: readonly Step[], joined: ItemId): boolean {
   return true;
 }
 
-/**
- * True if the order in which a table stores its rows does not show in the result. Any update may move a
- * row, and a page should be what the database would give now.
- */
+/** False if the result has rows in the order in which their table stores them, which any update may change. */
 export function hidesStorageOrder({ isSorted, conditions, used, deciding }: Read): boolean {
   const picksOne = (it: Equation): boolean =>
     it.column.column.isUnique &&

@@ -1,5 +1,6 @@
 import type { Node } from 'libpg-query';
 import type { Name } from '../database/catalog';
+import type { Argument } from '../database/overloads';
 import { castOperandOf, equalitiesIn, kindOf } from '../sql/equalities';
 import { callsIn, partsOf } from '../sql/nodes';
 import type { Parsed } from '../sql/parser';
@@ -26,8 +27,8 @@ export class Trace {
   fields: Field[] = [];
   /** Those of all its parts. An offset that is not known when the statement is run is `undefined`. */
   readonly offsets: (Operand | undefined)[] = [];
-  /** The column that each expression is, if it is always the same one. */
-  readonly columns = new Map<Node, Column | undefined>();
+  /** The type of each expression that is a table's column, and always the same one. */
+  readonly arguments = new Map<Node, Argument | undefined>();
   /** Each item that has been made or mentioned, in that order. */
   readonly #mentions: ItemId[] = [];
   #items = 0;
@@ -88,7 +89,7 @@ export class Trace {
 
     const value = computedFrom(Object.values(part).map((member) => this.value(member, scope)));
     const spansRows = value.spansRows || 'over' in node || this.#mayReturnSet(node);
-    return { ...value, spansRows, plain: this.#castColumn(node, scope) };
+    return { ...value, spansRows, plain: this.#castColumn(node, scope), isConverted: true };
   }
 
   /** The same for all the columns that `*` or `posts.*` stands for. */
@@ -117,9 +118,9 @@ export class Trace {
   #column(node: Node, parts: readonly string[], scope: Scope): Value {
     const value = scope.value(parts);
     this.#mentions.push(...value.inputs);
-    const isSame =
-      !this.columns.has(node) || this.columns.get(node)?.column === value.plain?.column;
-    this.columns.set(node, isSame ? value.plain : undefined);
+    const column = value.isConverted ? undefined : value.plain?.column;
+    const isSame = !this.arguments.has(node) || this.arguments.get(node) === column;
+    this.arguments.set(node, isSame ? column : undefined);
     return value.plain ? value : { ...value, spansRows: this.#mayReturnSet(node) };
   }
 

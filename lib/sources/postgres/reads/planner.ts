@@ -120,6 +120,10 @@ export class Planner implements Schema {
     const tables = [...new Set(reaches.flatMap((it) => it.tables))];
     if (!trace && systemColumn && tables.length > 0)
       throw new Untracked(`read the system column ${systemColumn}, which changes without the row`);
+    const secured = reaches.flatMap((it) => it.secured);
+    // It might change the role in the middle of the statement, even if it is ignored.
+    if (secured[0] && calls.some(({ name }) => name === 'set_config'))
+      throw new Untracked(rowSecurityOf(secured[0]));
     const planReads = (isPaged: boolean): Plan['reads'] =>
       trace?.reads.map((read) => planRead(read, trace.fields, isPaged)) ?? [
         { tables, filters: [] },
@@ -129,7 +133,7 @@ export class Planner implements Schema {
       pagedReads: planReads(true),
       offsets: trace?.offsets ?? [],
       tables,
-      secured: reaches.flatMap((it) => it.secured),
+      secured,
       unfollowed: [
         ...(hasClockLiteral && !this.ignored.has('now()') ? [READS_CLOCK] : []),
         ...calls.flatMap((call) => this.#checkCall(call, trace) ?? []),
@@ -238,7 +242,7 @@ function argumentsOf(node: Node, trace: Trace | undefined): (Argument | undefine
   const { args = [], agg_within_group, func_variadic } = node.FuncCall;
   if (agg_within_group || func_variadic || args.some((it) => 'NamedArgExpr' in it))
     return undefined;
-  return args.map((it) => trace?.columns.get(it)?.column);
+  return args.map((it) => trace?.arguments.get(it));
 }
 
 function lacksTriggers(name: Name): Untracked {

@@ -81,19 +81,19 @@ export class TrackedQuery {
     const { facts } = session;
     const mayBeOld = session.mayHaveSnapshotBefore(scope.beganAt);
     const isKnown = facts && this.#ownerOf(facts)?.isBehind(facts, scope) === false;
+    // An earlier statement of the same query may change the role, or what a name means.
+    const isAlone = !parsed.statement.hasControl && parsed.statement.queries.length === 1;
     // Any statement may change the role, so an answer about row security is good only for the next one.
     const secured = this.trackers.flatMap((it) => it.securedIn(parsed.statement));
     if (isKnown && !mayBeOld && secured.length === 0) {
       this.#track(parsed, facts, tracker);
-      // An earlier part of the query itself may change what a name means.
-      if (this.#rowsOf && !session.mayBeInTransaction && !parsed.statement.hasControl)
-        this.#tags?.lookUp(session);
+      if (this.#rowsOf && isAlone && !session.mayBeInTransaction) this.#tags?.lookUp(session);
       return;
     }
     if (parsed.statement.hasControl && session.mayBeInTransaction)
       return scope.markAsUntracked(MIXED);
 
-    session.ask(parsed.statement.hasControl ? [] : secured, (answer) => {
+    session.ask(isAlone ? secured : [], (answer) => {
       if (!answer) return scope.markAsUntracked(FAILED);
       this.#track(parsed, answer, tracker);
       const isOld = mayBeOld && !FRESH_SNAPSHOTS.includes(answer.isolation);
