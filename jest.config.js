@@ -2,12 +2,12 @@ const { availableParallelism } = require('node:os');
 
 module.exports = {
   testMatch: ['<rootDir>/__tests__/**/*.test.js'],
-  // `npm run test:auto`, `test:long`, `test:nest` and `test:postgres` run these.
+  // `npm run test:auto`, `test:long`, `test:mongodb`, `test:nest` and `test:postgres` run these.
   testPathIgnorePatterns: [
     '<rootDir>/__tests__/auto/',
     '<rootDir>/__tests__/long/',
     '<rootDir>/__tests__/frameworks/nest/',
-    '<rootDir>/__tests__/sources/postgres/',
+    '<rootDir>/__tests__/sources/(mongodb|postgres)/',
   ],
   modulePathIgnorePatterns: [
     '<rootDir>/.released/',

@@ -1,23 +1,19 @@
 // Debian's MariaDB and conda-forge's MongoDB, on loopback.
-const { spawnSync } = require('node:child_process');
 const { existsSync, mkdirSync, mkdtempSync, rmSync } = require('node:fs');
 const { tmpdir, userInfo } = require('node:os');
 const path = require('node:path');
 const { environmentOf, unpack } = require('../support/debian');
+const { fetchMongoDb, MongoServer } = require('../support/mongodb/server');
 const { launch } = require('../support/processes');
 const { nextPort } = require('../support/redis/server');
 
 const MARIADB = path.join(__dirname, '../../.mariadb');
 const MARIADB_ROOT = path.join(MARIADB, 'root');
-const MONGODB = path.join(__dirname, '../../.mongodb');
 
 function fetchServers() {
   if (!existsSync(MARIADB_ROOT) && !unpack(MARIADB, () => ['mariadb-server-core']))
     throw new Error('MariaDB could not be fetched. That takes apt-get.');
-  const args = ['create', '-qy', '-p', MONGODB, '--override-channels', '-c', 'conda-forge'];
-  const fetch = () => spawnSync('micromamba', [...args, 'mongodb'], { stdio: 'inherit' });
-  if (!existsSync(path.join(MONGODB, 'bin/mongod')) && fetch().status !== 0)
-    throw new Error('MongoDB could not be fetched. That takes micromamba.');
+  fetchMongoDb();
 }
 
 /** One server for all the tests of a file. It has a `port` once they run. */
@@ -48,10 +44,10 @@ const useMariaDb = () =>
   });
 
 const useMongoDb = () =>
-  useServer((port, dir) => {
-    const args = ['--dbpath', dir, '--bind_ip', '127.0.0.1', '--port', port, '--nounixsocket'];
-    const settings = { ready: /Waiting for connections/ };
-    return launch(path.join(MONGODB, 'bin/mongod'), [...args, '--quiet'], settings);
+  useServer(async (port) => {
+    const server = new MongoServer([], port);
+    await server.start();
+    return { stop: () => server.remove() };
   });
 
 module.exports = { fetchServers, useMariaDb, useMongoDb };

@@ -1,12 +1,9 @@
 // An Express site on a database of its own, in which no tag is written by hand.
-const express = require('express');
 const pg = require('pg');
-const { createCache, memoryStore } = require('tagstamp');
 const { postgres } = require('tagstamp/postgres');
-const { outcome, serve } = require('../http');
 const { afterTest } = require('../jest/cleanup');
-const { closedAfterTest } = require('../matrix');
-const { record, until } = require('../sync');
+const { siteWith, untilHit, untilShown } = require('../source-site');
+const { until } = require('../sync');
 const { PostgresServer } = require('./server');
 
 const describePostgres = JSON.parse(process.env.TEST_POSTGRES) ? describe : describe.skip;
@@ -50,13 +47,6 @@ async function newBlog(server, more = '') {
   return database;
 }
 
-/** Resolves with a page once it is a hit. */
-const untilHit = (get) => until(() => get().then((page) => page.outcome === 'hit' && page), 20_000);
-
-/** Resolves once a page shows a text. */
-const untilShown = (get, text) =>
-  until(async () => JSON.stringify((await get()).body).includes(text), 10_000);
-
 /** Makes a database with `schema`, and a site on it. */
 async function newSite(server, { schema = BLOG, ...options } = {}) {
   const database = await server.createDatabase();
@@ -64,56 +54,23 @@ async function newSite(server, { schema = BLOG, ...options } = {}) {
   return siteOn(database, options);
 }
 
-/**
- * `page(render)` adds a page and returns a function that requests it. `render` is a function of
- * `(req, res)`, or the arguments for `pool.query`. What it gives is sent as JSON.
- */
+/** As `siteWith` gives it. In place of a function, `page` and `tagsOf` also take the arguments for `pool.query`. */
 async function siteOn(database, settings = {}) {
-  const {
-    ignore,
-    pool: poolOptions,
-    upstream = [],
-    install = true,
-    driver = pg,
-    ...options
-  } = settings;
+  const { ignore, pool: poolOptions, install = true, driver = pg, ...options } = settings;
   const db = postgres(driver, { connection: database.url, ignore });
-  const store = options.store ?? memoryStore();
-  const cache = closedAfterTest(createCache({ ttl: '1y', sources: [db], ...options, store }));
-  const [errors, misses, stores] = ['error', 'miss', 'store'].map((name) => record(cache, name));
+  const site = await siteWith(db, /^pg:(public\.)?/, options);
   if (install) await db.install();
   else await until(() => db.version);
   const pool = poolFor(database.url, poolOptions, driver);
-  const app = express().set('env', 'test');
-  app.use(...upstream, cache.express());
-  const client = await serve(app);
-  let pages = 0;
-
-  function page(...given) {
-    const path = `/${++pages}`;
-    const [render] = typeof given[0] === 'function' ? given : [() => rowsOf(pool, ...given)];
-    app.get(path, async (req, res) => res.json(await render(req, res)));
-    return async function get(query = '') {
-      // A busy machine can hold a poll up for so long that nothing is served.
-      await until(() => db.version);
-      const [count, missed] = [stores.length, misses.length];
-      const res = await client.raw(path + query);
-      if (outcome(res) === 'stored')
-        await until(() => stores.length > count || misses[missed]?.reason);
-      return { outcome: outcome(res), body: res.status === 200 ? JSON.parse(res.text) : res.text };
-    };
-  }
-
-  /** The tags from PostgreSQL, without the one that all such pages have, or why there are none. */
-  async function tagsOf(...given) {
-    const { outcome, body } = await page(...given)();
-    if (outcome === 'untracked-sql') return misses.at(-1).explanation;
-    if (outcome !== 'stored') throw new Error(`${outcome}: ${body}`);
-    const tags = stores.at(-1).tags.filter((tag) => tag.startsWith('pg:'));
-    return tags.map((tag) => tag.replace(/^pg:(public\.)?/, '')).sort();
-  }
-
-  return { app, cache, client, database, db, errors, misses, page, pool, store, stores, tagsOf };
+  const renderOf = (given) =>
+    typeof given[0] === 'function' ? given[0] : () => rowsOf(pool, ...given);
+  return {
+    ...site,
+    database,
+    pool,
+    page: (...given) => site.page(renderOf(given)),
+    tagsOf: (...given) => site.tagsOf(renderOf(given)),
+  };
 }
 
 async function rowsOf(client, ...query) {

@@ -1,0 +1,33 @@
+// Mongoose queues calls while it is not connected. Version 8 then runs them outside their async context, and
+// in any version they may time out without ever reaching the driver.
+import { Scope } from '../../../engine/scope';
+import { isPatched, loadedCopiesOf, patch } from '../../../instrument/patch';
+import type { Method } from '../../../node/response';
+
+const QUEUED = 'The handler used Mongoose while that was not connected.';
+
+const CONNECTED = 1;
+
+/** Hooks each loaded copy that lacks the hooks, and returns their number. */
+export function hookMongoose(): number {
+  const prototypesIn = (file: string): object[] =>
+    loadedCopiesOf(new RegExp(`[\\\\/]mongoose\\d*[\\\\/]lib[\\\\/]${file}\\.js$`)).flatMap(
+      (it) => (it as { prototype?: object } | undefined)?.prototype ?? [],
+    );
+  const found = prototypesIn('collection').filter(
+    (it) => 'addQueue' in it && !isPatched(it, 'addQueue'),
+  );
+  for (const prototype of found) patch(prototype, 'addQueue', onQueue);
+  if (found.length > 0)
+    for (const prototype of prototypesIn('connection'))
+      patch(prototype, '_waitForConnect', onQueue);
+  return found.length;
+}
+
+/** `self` is a collection or a connection. */
+function onQueue(queue: Method, self: { readyState?: number }, args: unknown[]): unknown {
+  const scope = Scope.current();
+  const isTracked = scope?.sources.some(({ kind }) => kind === 'mongodb');
+  if (isTracked && self.readyState !== CONNECTED) scope?.markAsUntracked(QUEUED);
+  return queue.apply(self, args);
+}
