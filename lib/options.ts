@@ -87,7 +87,11 @@ function checkSources(value: unknown): Source[] {
   if (!Array.isArray(value)) throw invalid('sources', value, 'a list, such as [db]');
   return Array.from(value, (item: Partial<Source> | null | undefined, index) => {
     if (typeof item?.start === 'function' && typeof item.kind === 'string') return item as Source;
-    throw invalid(`sources[${index}]`, item, "what postgres() from 'tagstamp/postgres' returns");
+    throw invalid(
+      `sources[${index}]`,
+      item,
+      "what postgres() from 'tagstamp/postgres' returns, or mongodb()",
+    );
   });
 }
 

@@ -106,8 +106,8 @@ export const REASONS = {
   'tag-too-long': ['One of its tags is too long.', COARSER],
   lag: ['One of its tags was invalidated less than lag before, so its data may be behind.'],
   'untracked-sql': [
-    'The handler ran SQL whose result may change without an invalidation.',
-    'The explanation of the miss event, or DEBUG=tagstamp, names the table or the function.',
+    'The handler ran a query whose result may change without an invalidation.',
+    'The explanation of the miss event, or DEBUG=tagstamp, names the cause.',
   ],
   untracked: [
     "Under ttl: 'auto', the page read something that reports no changes, or read nothing.",

@@ -18,7 +18,7 @@ const DRIVERS = {
   7: load('mongodb'),
   8: load('mongodb8'),
   // As in a bundle, it is not among the modules that the source can list.
-  'that is bundled': requireOutsideSandbox(load.resolve('mongodb65')),
+  'that is bundled': globalThis.requireOutsideSandbox(load.resolve('mongodb65')),
 };
 
 // A copy that is loaded after a cache was made would empty it.

@@ -13,7 +13,7 @@ const load = createRequire(path.join(__dirname, '../../sources/mongodb/drivers/p
 const driver = load('mongodb');
 
 /** The source knows nothing of this copy, so its writes are another writer's. */
-const foreignDriver = requireOutsideSandbox(load.resolve('mongodb'));
+const foreignDriver = globalThis.requireOutsideSandbox(load.resolve('mongodb'));
 
 /** One server for all the tests of a file. */
 function use(server) {

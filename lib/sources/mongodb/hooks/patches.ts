@@ -75,7 +75,10 @@ export function internalsOf(client: Client): Internals | undefined {
 export function missingIn({ connection, pool, topology }: Internals): string | undefined {
   const members = {
     'Connection.command': Reflect.get(connection, 'command') as unknown,
-    'Connection.hello': Object.getOwnPropertyDescriptor(connection, 'hello')?.set,
+    'Connection.hello': Reflect.get(
+      Object.getOwnPropertyDescriptor(connection, 'hello') ?? {},
+      'set',
+    ) as unknown,
     'ConnectionPool.checkOut': Reflect.get(pool, 'checkOut') as unknown,
     'ConnectionPool.createConnection': Reflect.get(pool, 'createConnection') as unknown,
     'Topology.selectServer': Reflect.get(topology, 'selectServer') as unknown,

@@ -48,13 +48,17 @@ export class ReadTracker {
       checkKind(scope, operation);
       if (nameOf(operation.command) === 'getMore') return undefined;
       if (database.deployment.roleOf(operation.hello) !== 'primary') {
-        if (operation.needsPrimary) return void scope.markAsUntracked(NEW_PRIMARY);
+        if (operation.needsPrimary) {
+          scope.markAsUntracked(NEW_PRIMARY);
+          return undefined;
+        }
         await this.#checkSecondary(scope, operation);
       }
       return this.#accept(scope, operation.asSent(), database);
     } catch (error) {
       if (!(error instanceof Untracked)) throw error;
-      return void this.verdicts.refuse(scope, error.message);
+      this.verdicts.refuse(scope, error.message);
+      return undefined;
     }
   }
 

@@ -83,7 +83,7 @@ export class ChangeStream {
       // Dropping the database ends the stream.
       if (!this.#cursor) {
         if (events.length === 0) return false;
-        start = { startAfter: events.at(-1)?._id };
+        start = { startAfter: events.at(-1)?.token };
         continue;
       }
 

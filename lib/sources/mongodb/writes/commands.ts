@@ -83,7 +83,7 @@ function fieldsSetBy(update: unknown): Assignment[] | undefined {
 }
 
 function assignmentsOf(document: unknown): Assignment[] {
-  return Object.entries(document ?? {}).map(([k, v]) => ({ k, v }));
+  return Object.entries((document ?? {}) as Document).map(([k, v]) => ({ k, v }));
 }
 
 function listOf(value: unknown): Document[] {

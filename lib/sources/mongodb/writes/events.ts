@@ -5,7 +5,7 @@ import type { Assignment, Changes } from './changes';
 /** As `PROJECTION` leaves it. */
 export interface ChangeEvent {
   /** Its resume token. */
-  _id: object;
+  token: object;
   operationType: string;
   clusterTime: Timestamp;
   ns?: { db: string; coll?: string };
@@ -23,6 +23,7 @@ const LARGEST_VALUE = 1024;
 
 /** Keeps events small, whatever the documents are. */
 export const PROJECTION = {
+  token: '$_id',
   operationType: 1,
   clusterTime: 1,
   ns: 1,

@@ -6,7 +6,6 @@ import { addConditions, addStep, computedFrom, equationsOf, markAsDeciding } fro
 import { NotUnderstood, opaqueRows, valuesOf } from './lineage';
 import type { Equation, Field, ItemId, Read, Rows, Value } from './lineage';
 import { fieldNamed, Scope, type Item, type Level } from './scope';
-import { traceSelect } from './select';
 import type { Trace } from './trace';
 
 /** One side of a join. */
@@ -54,7 +53,7 @@ function rowsOf(trace: Trace, node: Node, around: Scope, before: Level): Rows {
   const { subquery, lateral = true } =
     'RangeSubselect' in node ? { lateral: false, ...node.RangeSubselect } : {};
   const scope = lateral ? around.withLevel(before) : around;
-  if (subquery && 'SelectStmt' in subquery) return traceSelect(trace, subquery.SelectStmt, scope);
+  if (subquery && 'SelectStmt' in subquery) return trace.select(subquery.SelectStmt, scope);
   return opaqueRows(markAsDeciding([trace.value(node, scope)]));
 }
 
@@ -74,7 +73,7 @@ function rowsNamed(trace: Trace, range: RangeVar, scope: Scope): Rows {
 function rowsOfView(trace: Trace, { statement, literals }: Parsed): Rows {
   const [query] = statement.queries;
   if (!query || !('SelectStmt' in query)) throw new NotUnderstood();
-  return traceSelect(trace, query.SelectStmt, Scope.around(literals));
+  return trace.select(query.SelectStmt, Scope.around(literals));
 }
 
 function rowsOfTable(read: Read): Rows {

@@ -1,20 +1,41 @@
 // Follows the clauses of one `SELECT`, in the order in which they take effect.
 import type { Node, ResTarget, SelectStmt, WithClause } from 'libpg-query';
 import { partsOf } from '../sql/nodes';
+import type { Statement } from '../sql/statement';
 import { renamed, traceFrom } from './from';
 import { addConditions, addStep, computedFrom, markAsDeciding, markAsUsed } from './lineage';
 import { NotUnderstood, opaqueRows, valuesOf } from './lineage';
 import type { Field, ItemId, Rows, Value } from './lineage';
-import { fieldNamed, type Scope } from './scope';
-import type { Trace } from './trace';
+import { fieldNamed, Scope } from './scope';
+import { Trace, type Schema } from './trace';
+
+export interface Lineage {
+  trace: Trace;
+  /** The result's columns. Empty if there are several results. */
+  fields: Field[];
+}
+
+/** Returns `undefined` if the statement is not understood. */
+export function lineageOf(statement: Statement, schema: Schema): Lineage | undefined {
+  const trace: Trace = new Trace(statement, schema, (...subquery) =>
+    traceSelect(trace, ...subquery),
+  );
+  try {
+    const [fields = [], other] = statement.queries.map((query) => {
+      if (!('SelectStmt' in query)) throw new NotUnderstood();
+      const result = traceSelect(trace, query.SelectStmt, Scope.around(), true);
+      markAsUsed(valuesOf(result.fields));
+      return result.fields;
+    });
+    return { trace, fields: other ? [] : fields };
+  } catch (error) {
+    if (error instanceof NotUnderstood) return undefined;
+    throw error;
+  }
+}
 
 /** `isResult` is true if its rows go straight to the client. */
-export function traceSelect(
-  trace: Trace,
-  select: SelectStmt,
-  outer: Scope,
-  isResult = false,
-): Rows {
+function traceSelect(trace: Trace, select: SelectStmt, outer: Scope, isResult = false): Rows {
   const { withClause, larg, rarg, ...rest } = select;
   const items = trace.watchItems();
   const around = withQueries(trace, withClause, outer);
@@ -36,7 +57,9 @@ function traceClauses(trace: Trace, select: SelectStmt, around: Scope, isResult:
     havingClause,
     ...last
   } = select;
-  const { distinctClause, sortClause = [], limitCount, limitOffset, lockingClause, ...rest } = last;
+  const { distinctClause, sortClause = [], limitCount, limitOffset, ...others } = last;
+  // Locks change no result.
+  const rest = { ...others, lockingClause: undefined };
   const items = trace.watchItems();
   const from = traceFrom(trace, fromClause, around);
   const scope = around.withLevel(from);

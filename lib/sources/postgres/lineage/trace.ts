@@ -1,14 +1,13 @@
-import type { Node } from 'libpg-query';
+import type { Node, SelectStmt } from 'libpg-query';
 import type { Name } from '../database/catalog';
 import type { Argument } from '../database/overloads';
 import { castOperandOf, equalitiesIn, kindOf } from '../sql/equalities';
 import { callsIn, partsOf } from '../sql/nodes';
 import type { Parsed } from '../sql/parser';
 import type { Operand, Statement } from '../sql/statement';
-import { computedFrom, equationsOf, markAsUsed, NotUnderstood, Read, valuesOf } from './lineage';
-import type { Column, Equation, Field, ItemId, Table, Value } from './lineage';
-import { Scope } from './scope';
-import { traceSelect } from './select';
+import { computedFrom, equationsOf, NotUnderstood, Read, valuesOf } from './lineage';
+import type { Column, Equation, Field, ItemId, Rows, Table, Value } from './lineage';
+import type { Scope } from './scope';
 
 /** What a trace needs to know of the database. */
 export interface Schema {
@@ -23,8 +22,6 @@ const MOST_ITEMS = 1000;
 /** The lineage of one statement. */
 export class Trace {
   readonly reads: Read[] = [];
-  /** The result's columns. Empty if there are several results. */
-  fields: Field[] = [];
   /** Those of all its parts. An offset that is not known when the statement is run is `undefined`. */
   readonly offsets: (Operand | undefined)[] = [];
   /** The type of each expression that is a table's column, and always the same one. */
@@ -33,27 +30,12 @@ export class Trace {
   readonly #mentions: ItemId[] = [];
   #items = 0;
 
-  /** Returns `undefined` if the statement is not understood. */
-  static of(statement: Statement, schema: Schema): Trace | undefined {
-    try {
-      return new Trace(statement, schema);
-    } catch (error) {
-      if (error instanceof NotUnderstood) return undefined;
-      throw error;
-    }
-  }
-
-  private constructor(
+  constructor(
     readonly statement: Statement,
     readonly schema: Schema,
-  ) {
-    for (const query of statement.queries) {
-      if (!('SelectStmt' in query)) throw new NotUnderstood();
-      const { fields } = traceSelect(this, query.SelectStmt, Scope.around(), true);
-      markAsUsed(valuesOf(fields));
-      if (statement.queries.length === 1) this.fields = fields;
-    }
-  }
+    /** Traces a subquery. */
+    readonly select: (select: SelectStmt, scope: Scope) => Rows,
+  ) {}
 
   newItem(): ItemId {
     if (this.#items === MOST_ITEMS) throw new NotUnderstood();
@@ -126,7 +108,7 @@ export class Trace {
 
   #subquery({ SelectStmt: select }: Extract<Node, { SelectStmt: object }>, scope: Scope): Value {
     const items = this.watchItems();
-    const { columns } = computedFrom(valuesOf(traceSelect(this, select, scope).fields));
+    const { columns } = computedFrom(valuesOf(this.select(select, scope).fields));
     return { columns, inputs: items().inputs };
   }
 

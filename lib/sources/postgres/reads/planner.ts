@@ -3,7 +3,8 @@ import { mayBeTime } from '../../shared/given-time';
 import { wroteTo } from '../../shared/verdicts';
 import type { Call, Catalog, Name, Relation } from '../database/catalog';
 import type { Argument } from '../database/overloads';
-import { Trace, type Schema } from '../lineage/trace';
+import { lineageOf } from '../lineage/select';
+import type { Schema, Trace } from '../lineage/trace';
 import { mayMeanNow } from '../sql/clock';
 import type { Parsed, Parser } from '../sql/parser';
 import type { Statement, Values } from '../sql/statement';
@@ -116,7 +117,7 @@ export class Planner implements Schema {
     const written = writes.find((name) => !this.#isIgnored(name));
     if (written) throw new Untracked(wroteTo(shown(written)));
     const reaches = reads.flatMap((name) => this.#reachOf(name));
-    const trace = Trace.of(statement, this);
+    const { trace, fields = [] } = lineageOf(statement, this) ?? {};
     const tables = [...new Set(reaches.flatMap((it) => it.tables))];
     if (!trace && systemColumn && tables.length > 0)
       throw new Untracked(`read the system column ${systemColumn}, which changes without the row`);
@@ -125,9 +126,7 @@ export class Planner implements Schema {
     if (secured[0] && calls.some(({ name }) => name === 'set_config'))
       throw new Untracked(rowSecurityOf(secured[0]));
     const planReads = (isPaged: boolean): Plan['reads'] =>
-      trace?.reads.map((read) => planRead(read, trace.fields, isPaged)) ?? [
-        { tables, filters: [] },
-      ];
+      trace?.reads.map((read) => planRead(read, fields, isPaged)) ?? [{ tables, filters: [] }];
     return {
       reads: planReads(false),
       pagedReads: planReads(true),
