@@ -94,17 +94,23 @@ describe.each(Object.keys(MONGOOSES))('Mongoose %s', (name) => {
     expect(errors).toEqual([]);
   });
 
-  test('a page that has waited for the connection is not stored without its tags', async () => {
-    const { mongoose, page, Post, url } = await blog({ ttl: '1y' });
-    let isWaiting = false;
-    const get = page(() => ((isWaiting = true), Post.findOne()));
-    const first = get();
-    await until(() => isWaiting);
-    await mongoose.connect(url);
-    expect((await first).body).toBeNull();
-    await Post.create({ title: 'one' });
-    expect((await get()).body.title).toBe('one');
-  });
+  test.each([
+    ['a query', (Post) => Post.findOne()],
+    ['a cursor', (Post) => Post.find().cursor().next()],
+  ])(
+    '%s that has waited for the connection is not stored without its tags',
+    async (_name, read) => {
+      const { mongoose, page, Post, url } = await blog({ ttl: '1y' });
+      let isWaiting = false;
+      const get = page(() => ((isWaiting = true), read(Post)));
+      const first = get();
+      await until(() => isWaiting);
+      await mongoose.connect(url);
+      expect((await first).body).toBeNull();
+      await Post.create({ title: 'one' });
+      expect((await get()).body.title).toBe('one');
+    },
+  );
 });
 
 test('the copy for other writers is not hooked', async () => {

@@ -106,6 +106,23 @@ test('while the stream fails nothing is served and writes go on, and then it rec
   expect((await untilHit(postPage(site))).body.title).toBe('edited');
 });
 
+test('a write that waits for the source has given its connection back', async () => {
+  const site = await newSite(server, { clientOptions: { maxPoolSize: 1 } });
+  const data = {
+    failCommands: ['getMore'],
+    blockConnection: true,
+    blockTimeMS: 3000,
+    appName: 'tagstamp',
+  };
+  await admin({ configureFailPoint: 'failCommand', mode: { times: 1 }, data });
+  const ended = [];
+  const writing = retitle(site.data).then(() => ended.push('write'));
+  await until(() => site.data.collection('posts').findOne({ title: 'edited' }));
+  ended.push('read');
+  await writing;
+  expect(ended).toEqual(['read', 'write']);
+});
+
 test('a restart of the application keeps the entries in Redis, but for what has changed meanwhile', async () => {
   const [database, options] = [await newDatabase(server, BLOG), ownOptions()];
   async function start(settings) {
@@ -123,12 +140,14 @@ test('a restart of the application keeps the entries in Redis, but for what has 
   expect(await outcomesIn(await start({ ignore: ['posts.views'] }))).toEqual(['stored', 'stored']);
 });
 
-test('on a standalone server, a collection with a TTL index is not followed', async () => {
+test('on a standalone server, a collection that is capped or has a TTL index is not followed', async () => {
   const { data, tagsOf } = await newSite(standalone, { ownWritesOnly: true });
   await data.collection('posts').createIndex({ at: 1 }, { expireAfterSeconds: 1 });
   expect(await tagsOf(() => data.collection('posts').findOne())).toContain(
     'read posts, whose documents expire',
   );
+  const log = await data.createCollection('log', { capped: true, size: 4096 });
+  expect(await tagsOf(() => log.findOne())).toContain('read log, whose documents expire');
 });
 
 describe('an error says what to do about', () => {

@@ -51,6 +51,13 @@ test('what is not understood is not stored, and the explanation names it without
     [() => data.listCollections().toArray(), 'ran listCollections'],
     [() => posts.findOne({}, { showRecordId: true }), 'the option showRecordId'],
     [() => retitle(posts, 'private'), 'wrote to posts'],
+    [
+      () =>
+        data.client
+          .bulkWrite([{ namespace: posts.namespace, name: 'insertOne', document: {} }])
+          .catch(() => 0),
+      'ran bulkWrite',
+    ],
     [() => opened.next(), 'a cursor that it has not opened'],
     [
       () => data.client.db('other').collection('posts').findOne(),
@@ -89,6 +96,12 @@ test('a page is not stored if its client finds no server', async () => {
       .catch(() => 'fallback');
   expect(await tagsOf(render)).toContain('failed');
   await client.close();
+});
+
+test('a value that cannot be turned into a string fails no query', async () => {
+  const { page, posts } = await site({ ttl: 'auto' });
+  const get = page(() => posts.find({ slug: { $eq: { toString: 1 } }, views: 0 }).toArray());
+  expect(await get()).toEqual({ outcome: 'stored', body: [] });
 });
 
 test('an ignored collection adds no tag, and may be written to', async () => {

@@ -20,7 +20,7 @@ const READS = new Set(['find', 'aggregate', 'count', 'distinct', 'getMore']);
 
 /** These change nothing, and are not tracked. */
 const INSPECTIONS =
-  /^(?:list[A-Z]\w*|\w+(?:Stats|Status)|explain|validate|currentOp|getParameter|\w+Info)$/;
+  /^(?:list[A-Z]\w*|\w+(?:Stats|Status)|explain|validate|currentOp|dataSize|get[A-Z]\w*|\w+Info)$/;
 
 const DOCUMENT_WRITES = new Set(['insert', 'update', 'delete', 'findAndModify', 'findandmodify']);
 

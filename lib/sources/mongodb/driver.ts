@@ -68,3 +68,9 @@ export function timeOf({ t, i }: Timestamp): bigint {
 export function positionOf(time: bigint): number {
   return Number(time >> 32n) * 2 ** 22 + Math.min(Number(time & 0xffffffffn), 2 ** 22 - 1);
 }
+
+/** The time of a write, by its reply. For another command, that of the server's latest write. */
+export function operationTimeOf(reply: unknown): bigint | undefined {
+  const { operationTime } = (reply ?? {}) as { operationTime?: Timestamp | null };
+  return operationTime ? timeOf(operationTime) : undefined;
+}

@@ -5,7 +5,7 @@ import { PolledSource } from '../shared/polled-source';
 import type { Poller } from '../shared/poller';
 import { Connection } from './database/connection';
 import type { Client, Driver } from './driver';
-import { copies, hookDriver, subscribe } from './hooks/driver';
+import { copies, hookDriver, subscribers } from './hooks/driver';
 import { internalsOf, loadedDrivers } from './hooks/patches';
 import { checkDriver, checkMongodbOptions } from './options';
 import type { MongodbOptions, MongodbSettings } from './options';
@@ -58,7 +58,7 @@ class MongodbSource extends PolledSource {
       this.#hookBundled(client),
     );
     const follower = new Follower(connection, host, copies.watch(host));
-    this.#unsubscribe = subscribe(this, new ReadTracker(follower), new OwnWrites(follower));
+    this.#unsubscribe = subscribers.add(this, new ReadTracker(follower), new OwnWrites(follower));
     return follower.poller;
   }
 

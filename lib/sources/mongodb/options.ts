@@ -12,7 +12,7 @@ export interface MongodbOptions {
    * Also fields, such as `posts.views`, whose changes then invalidate nothing.
    */
   ignore?: readonly string[];
-  /** Allows a standalone server. Every process that writes to the database must then have the source. */
+  /** Allows a standalone server. Every process that writes to the database must then have the source, and the same store. */
   ownWritesOnly?: boolean;
 }
 

@@ -4,7 +4,7 @@ import { PolledSource } from '../shared/polled-source';
 import { LONGEST_DELAY, type Poller } from '../shared/poller';
 import { Connection, sourceFailure, type Driver } from './database/connection';
 import { install, uninstall } from './database/install';
-import { copies, hookDriver, subscribe } from './hooks/driver';
+import { copies, hookDriver, subscribers } from './hooks/driver';
 import { prismaBlindSpot, prismaExtension, type PrismaExtension } from './hooks/prisma';
 import { checkDriver, checkPostgresOptions } from './options';
 import type { PostgresOptions, PostgresSettings } from './options';
@@ -76,7 +76,7 @@ class Postgres extends PolledSource implements PostgresSource {
     const beforePoll = (): Promise<void> => this.#parser.ready.then(hookOtherCopies);
     const follower = new Follower(this.#connect(FOLLOW_TIMEOUT), host, ignore, beforePoll);
     const reads = new ReadTracker(follower, host, this.#parser, new Set(ignore), this.#driver);
-    this.#unsubscribe = subscribe(this, reads, {
+    this.#unsubscribe = subscribers.add(this, reads, {
       wrote: (changes, hasEnded) => follower.invalidateOwn(changes, hasEnded),
       // After that long, a source that has not caught up lets nothing be served.
       catchUp: () => within(LONGEST_DELAY, follower.poller.catchUp(), undefined),

@@ -5,6 +5,9 @@ import type { Poller } from './poller';
 
 // A deed ends a sentence that begins with "The handler". It holds none of the user's data.
 
+/** Thrown while a query is planned. The message is a deed. */
+export class Untracked extends Error {}
+
 /** The page may show a fallback, which is to last no longer than the fault. */
 export const FAILED = 'A query of the handler failed.';
 
@@ -13,7 +16,7 @@ export const ON_REPLICA = 'read from a replica, which may be behind. Set the opt
 export const BEHIND_LAG = 'read from a replica that is further behind than the option lag';
 
 export function wroteTo(table: string): string {
-  return `wrote to ${table}, which a hit would not do. If that is fine, add it to ignore`;
+  return `wrote to ${table}, which a hit would not do. If that is fine, add it to ignore, or run the write in cache.ignore()`;
 }
 
 const GIVEN_TIME: Unfollowed = {

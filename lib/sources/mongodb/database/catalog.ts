@@ -7,6 +7,7 @@ export interface Collection {
   /** `collection`, `view` or `timeseries`. */
   type: string;
   options: {
+    capped?: boolean;
     collation?: object;
     viewOn?: string;
     pipeline?: Document[];
@@ -50,7 +51,10 @@ export class Catalog {
 async function expires(connection: Connection, { name, options }: Collection): Promise<boolean> {
   try {
     const indexes = await connection.list<Collection['options']>({ listIndexes: name }, name);
-    return [options, ...indexes].some((it) => it.expireAfterSeconds !== undefined);
+    return (
+      Boolean(options.capped) ||
+      [options, ...indexes].some((it) => it.expireAfterSeconds !== undefined)
+    );
   } catch (error) {
     if (codeOf(error) === NO_SUCH_COLLECTION) return false;
     throw error;

@@ -47,5 +47,5 @@ function problemOf(hello: Hello, ownWritesOnly: boolean): string | undefined {
   if (!hello.isWritablePrimary)
     return 'The connection must lead to the primary of a replica set that has been initiated';
   if (hello.setName !== undefined || ownWritesOnly) return undefined;
-  return 'It is a standalone server, which reports no changes. Make it a replica set of one member: start it with --replSet rs0, and run rs.initiate(). Or set ownWritesOnly: true, if every writer has the source';
+  return 'It is a standalone server, which reports no changes. Make it a replica set of one member: start it with --replSet rs0, and run rs.initiate(). Or set ownWritesOnly: true, if every writer has the source and the same store';
 }

@@ -1,18 +1,21 @@
 // The hooks in the application's driver. They serve all sources, until the last cache is closed.
 import { Aside, noteStrayRead, Scope } from '../../../engine/scope';
-import type { Source } from '../../../engine/source';
 import { unsupported } from '../../../instrument/check';
 import { isPatched, patch } from '../../../instrument/patch';
 import { outsideScope } from '../../../node/context';
 import type { Method } from '../../../node/response';
+import { tried } from '../../../util';
 import { callConnect } from '../../shared/calls';
 import { Copies } from '../../shared/copies';
+import { Subscribers } from '../../shared/subscribers';
 import { FAILED } from '../../shared/verdicts';
 import { collectionOf, kindOf, nameOf } from '../commands';
-import type { Bson, Driver } from '../driver';
+import { codeOf } from '../database/connection';
+import { operationTimeOf, type Bson, type Driver } from '../driver';
 import { isDriver, outdatedVersionOf } from '../options';
-import type { ReadTracker, Tagger } from '../reads/read-tracker';
+import { NOT_UNDERSTOOD, type ReadTracker, type Tagger } from '../reads/read-tracker';
 import type { OwnWrites } from '../writes/own-writes';
+import { Holds } from './holds';
 import { hookMongoose } from './mongoose';
 import { Operation } from './operation';
 import { loadedDrivers, missingIn } from './patches';
@@ -20,21 +23,20 @@ import type { CommandArguments, DriverConnection, Internals } from './patches';
 
 const TOO_EARLY = 'The handler used MongoDB while the cache did not follow it.';
 
-const subscribers = new Map<Source, { reads: ReadTracker; writes: OwnWrites }>();
+export const subscribers = new Subscribers<ReadTracker, OwnWrites>();
 
-/** Returns a function that ends the subscription. */
-export function subscribe(source: Source, reads: ReadTracker, writes: OwnWrites): () => void {
-  subscribers.set(source, { reads, writes });
-  return () => subscribers.delete(source);
-}
+const holds = new Holds();
 
 /** Throws if the driver has changed too much. */
 export function hookDriver({ MongoClient, BSON }: Driver, internals: Internals): void {
   const missing = missingIn(internals);
   if (missing) throw unsupported('mongodb', missing);
-  const { connection, pool, topology } = internals;
+  const { connection, pool, server, topology } = internals;
   patch(connection, 'command', (send: Method, self: DriverConnection, args: CommandArguments) =>
     onCommand(send.bind(self), self, args, BSON),
+  );
+  patch(server, 'command', (send: Method, self: object, args: unknown[]) =>
+    holds.after(send.apply(self, args)),
   );
   patch(MongoClient.prototype as object, 'connect', onConnect);
   patch(pool, 'checkOut', onConnect);
@@ -58,12 +60,8 @@ export const copies = new Copies(() => {
   return found.length + hookMongoose();
 });
 
-function trackersOf(scope: Scope | undefined): ReadTracker[] {
-  return scope?.sources.flatMap((source) => subscribers.get(source)?.reads ?? []) ?? [];
-}
-
 function onConnect(connect: Method, self: object, args: unknown[]): unknown {
-  const isTracked = trackersOf(Scope.current()).length > 0;
+  const isTracked = subscribers.trackersOf(Scope.current()).length > 0;
   return isTracked ? callConnect(connect.bind(self), args, true) : connect.apply(self, args);
 }
 
@@ -74,12 +72,13 @@ function onCommand(
   bson: Bson,
 ): unknown {
   const [kind, scope] = [kindOf(args[1]), Scope.current()];
-  const trackers = trackersOf(scope);
+  const trackers = subscribers.trackersOf(scope);
   // A socket must not count as one more thing that a tracked rendering has used.
   const sendAside: Method =
     trackers.length > 0 ? (...given) => outsideScope(() => send(...given)) : send;
   if (kind === 'housekeeping' || !connection.hello) return sendAside(...args);
-  if (kind === 'read' && !scope) noteStrayRead();
+  // A change stream of the application's own sends `getMore` all the time.
+  if (kind === 'read' && !scope && nameOf(args[1]) !== 'getMore') noteStrayRead();
   Aside.noteRead();
   const isWrite = kind !== 'read' && kind !== 'inspection';
   if (!isWrite && trackers.length === 0) return send(...args);
@@ -99,7 +98,8 @@ async function runInScope(
   try {
     const tagger = await track(scope, trackers, operation);
     const reply = await run();
-    tagger?.(operation.replyOf(reply));
+    const isTagged = !tagger || tried(() => (tagger(operation.replyOf(reply)), true));
+    if (!isTagged) scope.markAsUntracked(`The handler ${NOT_UNDERSTOOD}.`);
     return reply;
   } catch (error) {
     scope.markAsUntracked(FAILED);
@@ -134,22 +134,23 @@ function track(
   return undefined;
 }
 
-/** Holds the reply back until every source has invalidated the write. */
+/** Has the reply held back until every source has invalidated the write. */
 async function write(operation: Operation, args: CommandArguments): Promise<unknown> {
-  const tell = (isAnswered: boolean): Promise<unknown> =>
-    outsideScope(() =>
-      Promise.all(
-        [...subscribers.values()].map(({ writes }) => writes.ended(operation, isAnswered)),
-      ),
+  const hold = (outcome: unknown, isOver: boolean): void => {
+    const told = (writes: OwnWrites): Promise<void> =>
+      writes.ended(operation, isOver, operationTimeOf(outcome));
+    holds.add(
+      outcome,
+      outsideScope(() => Promise.all(Array.from(subscribers.writes, told))),
     );
-  let reply: unknown;
+  };
   try {
-    reply = await operation.send(...args);
-    if (operation.isUnacknowledged) await operation.appliedTime().catch(() => undefined);
+    const reply = await operation.send(...args);
+    hold(reply, !operation.isUnacknowledged);
+    return reply;
   } catch (error) {
-    await tell(typeof (error as { code?: unknown }).code === 'number');
+    // Only the server's own errors have a number.
+    hold(error, typeof codeOf(error) === 'number');
     throw error;
   }
-  await tell(true);
-  return reply;
 }

@@ -15,19 +15,24 @@ export function hookMongoose(): number {
       (it) => (it as { prototype?: object } | undefined)?.prototype ?? [],
     );
   const found = prototypesIn('collection').filter(
-    (it) => 'addQueue' in it && !isPatched(it, 'addQueue'),
+    (it) => '_shouldBufferCommands' in it && !isPatched(it, '_shouldBufferCommands'),
   );
-  for (const prototype of found) patch(prototype, 'addQueue', onQueue);
+  for (const prototype of found) patch(prototype, '_shouldBufferCommands', onQueue);
   if (found.length > 0)
     for (const prototype of prototypesIn('connection'))
       patch(prototype, '_waitForConnect', onQueue);
   return found.length;
 }
 
-/** `self` is a collection or a connection. */
-function onQueue(queue: Method, self: { readyState?: number }, args: unknown[]): unknown {
+/** `self` is a collection, which has `buffer`, or a connection. */
+function onQueue(
+  method: Method,
+  self: { buffer?: boolean; readyState?: number },
+  args: unknown[],
+): unknown {
   const scope = Scope.current();
-  const isTracked = scope?.sources.some(({ kind }) => kind === 'mongodb');
-  if (isTracked && self.readyState !== CONNECTED) scope?.markAsUntracked(QUEUED);
-  return queue.apply(self, args);
+  const isWaiting = self.buffer ?? self.readyState !== CONNECTED;
+  if (isWaiting && scope?.sources.some(({ kind }) => kind === 'mongodb'))
+    scope.markAsUntracked(QUEUED);
+  return method.apply(self, args);
 }

@@ -2,14 +2,7 @@ import { peerAt, type Peer } from '../../../engine/unfollowed';
 import { isPlainObject } from '../../../config/check';
 import type { Method } from '../../../node/response';
 import type { CommandKind } from '../commands';
-import {
-  timeOf,
-  type Bson,
-  type CursorReply,
-  type Document,
-  type Hello,
-  type Timestamp,
-} from '../driver';
+import { operationTimeOf, type Bson, type CursorReply, type Document, type Hello } from '../driver';
 import {
   bytesOf,
   sequenceOf,
@@ -106,12 +99,9 @@ export class Operation {
     return (cursor ? { cursor: { ...cursor, firstBatch } } : {}) as CursorReply;
   }
 
-  /** How far the server has applied the oplog, once it has run all earlier commands of this connection. */
+  /** How far the server has applied the oplog. */
   async appliedTime(): Promise<bigint> {
-    const { operationTime } = (await this.send(this.#namespace, { ping: 1 }, {})) as {
-      operationTime?: Timestamp;
-    };
-    return operationTime ? timeOf(operationTime) : 0n;
+    return operationTimeOf(await this.send(this.#namespace, { ping: 1 }, {})) ?? 0n;
   }
 
   #parse(bytes: Uint8Array): Document {

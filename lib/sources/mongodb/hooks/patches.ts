@@ -9,6 +9,7 @@ import type { Client, Document, Driver, Hello } from '../driver';
 export interface Internals {
   connection: object;
   pool: object;
+  server: object;
   topology: object;
 }
 
@@ -37,14 +38,15 @@ const ENTRY = /[\\/]lib[\\/]index\.js$/;
 export function loadedDrivers(): { driver: unknown; internals: Internals }[] {
   return Object.keys(require.cache).flatMap((file) => {
     if (!file.includes('mongo') || !ENTRY.test(file)) return [];
-    const [connection, pool, topology] = [
+    const [connection, pool, server, topology] = [
       prototypeIn(file, 'cmap/connection.js', 'Connection'),
       prototypeIn(file, 'cmap/connection_pool.js', 'ConnectionPool'),
+      prototypeIn(file, 'sdam/server.js', 'Server'),
       prototypeIn(file, 'sdam/topology.js', 'Topology'),
     ];
     const driver: unknown = require.cache[file]?.exports;
-    return connection && pool && topology
-      ? { driver, internals: { connection, pool, topology } }
+    return connection && pool && server && topology
+      ? { driver, internals: { connection, pool, server, topology } }
       : [];
   });
 }
@@ -62,17 +64,19 @@ export function internalsOf(client: Client): Internals | undefined {
     const { topology } = client as Client & {
       topology: { s: { servers: Map<string, { pool: Pool }> } };
     };
-    const [{ pool }] = [...topology.s.servers.values()] as [{ pool: Pool }];
+    const [server] = [...topology.s.servers.values()] as [{ pool: Pool }];
+    const { pool } = server;
     return {
       connection: pool.options.connectionType.prototype,
       pool: Object.getPrototypeOf(pool) as object,
+      server: Object.getPrototypeOf(server) as object,
       topology: Object.getPrototypeOf(topology) as object,
     };
   });
 }
 
 /** Returns the first member that the hooks need, and that is gone. */
-export function missingIn({ connection, pool, topology }: Internals): string | undefined {
+export function missingIn({ connection, pool, server, topology }: Internals): string | undefined {
   const members = {
     'Connection.command': Reflect.get(connection, 'command') as unknown,
     'Connection.hello': Reflect.get(
@@ -81,6 +85,7 @@ export function missingIn({ connection, pool, topology }: Internals): string | u
     ) as unknown,
     'ConnectionPool.checkOut': Reflect.get(pool, 'checkOut') as unknown,
     'ConnectionPool.createConnection': Reflect.get(pool, 'createConnection') as unknown,
+    'Server.command': Reflect.get(server, 'command') as unknown,
     'Topology.selectServer': Reflect.get(topology, 'selectServer') as unknown,
   };
   return Object.entries(members).find(([, it]) => typeof it !== 'function')?.[0];

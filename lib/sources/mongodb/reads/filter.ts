@@ -1,6 +1,6 @@
 import { isPlainObject } from '../../../config/check';
 import { MOST_VALUES, type Range } from '../../shared/tags';
-import { fieldLabel, ID, isText, spell } from '../tags';
+import { fieldLabel, ID, isText, spell, typeOf } from '../tags';
 
 /** These may look at any field. */
 const ON_WHOLE_DOCUMENT = ['$expr', '$text', '$jsonSchema'];
@@ -21,7 +21,7 @@ export class Filter {
   /** The narrowest: by id, or else by the longest value, as a slug is rarer than a status. */
   range(hasCollation: boolean): Range | undefined {
     const length = ({ field, values }: { field: string; values: unknown[] }): number =>
-      field === ID ? Number.MAX_SAFE_INTEGER : String(values[0]).length;
+      field === ID ? Number.MAX_SAFE_INTEGER : lengthOf(values[0]);
     for (const { field, values } of this.#equalities.toSorted((a, b) => length(b) - length(a))) {
       const range = hasCollation && values.some(isText) ? undefined : rangeOf(field, values);
       if (range) return range;
@@ -51,6 +51,11 @@ export class Filter {
       ...(operators.length > 1 || operators[0] === '$all' ? [field, field] : [field]),
     );
   }
+}
+
+function lengthOf(value: unknown): number {
+  if (typeof value === 'string') return value.length;
+  return typeOf(value) === 'ObjectId' ? 24 : Number(typeof value !== 'boolean');
 }
 
 /** The values of which a field must have one, if the condition has that form. */

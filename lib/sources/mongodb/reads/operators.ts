@@ -1,11 +1,9 @@
 // Looks through a whole command for what makes its result depend on more than the documents.
 import { isPlainObject } from '../../../config/check';
 import { mayBeTime } from '../../shared/given-time';
+import { Untracked } from '../../shared/verdicts';
 import type { Document } from '../driver';
 import { typeOf } from '../tags';
-
-/** Thrown while a command is planned. The message ends a sentence that begins with "The handler". */
-export class Untracked extends Error {}
 
 const REFUSED = new Map([
   ...['$where', '$function', '$accumulator'].map((it) => [it, 'which runs code'] as const),

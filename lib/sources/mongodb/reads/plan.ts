@@ -2,13 +2,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isPlainObject } from '../../../config/check';
 import type { Dependency, Range } from '../../shared/tags';
+import { Untracked } from '../../shared/verdicts';
 import { collectionOf, nameOf } from '../commands';
 import type { Catalog } from '../database/catalog';
 import type { Document } from '../driver';
 import type { Ignored } from '../ignored';
 import { fieldLabel, ID } from '../tags';
 import { Filter, rangeOf } from './filter';
-import { checkOperators, collectionsIn, shownOperator, Untracked } from './operators';
+import { checkOperators, collectionsIn, shownOperator } from './operators';
 
 export interface Plan {
   /** Those that it reads, also through views and stages. */
@@ -61,7 +62,9 @@ export function planOf(command: Document, catalog: Catalog, ignored: Ignored): P
       if (type === 'timeseries')
         throw new Untracked(`read the time series ${name}, whose changes are not reported`);
       if (expiresUnseen)
-        plan.unfollowed.push(`read ${name}, whose documents expire on a standalone server`);
+        plan.unfollowed.push(
+          `read ${name}, whose documents expire or are evicted, which a standalone server does not report`,
+        );
       if (type === 'view' && isNew) visit(options, [options.viewOn]);
     }
   };

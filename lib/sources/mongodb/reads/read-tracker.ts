@@ -1,13 +1,22 @@
 import type { Scope } from '../../../engine/scope';
 import { getOrInsert } from '../../../util';
-import { addQueryTags, BEHIND_LAG, ON_REPLICA, Verdicts, wroteTo } from '../../shared/verdicts';
+import {
+  addQueryTags,
+  BEHIND_LAG,
+  ON_REPLICA,
+  Untracked,
+  Verdicts,
+  wroteTo,
+} from '../../shared/verdicts';
 import { collectionOf, nameOf } from '../commands';
 import { isExhausted, positionOf, type CursorReply, type Document } from '../driver';
 import type { Operation } from '../hooks/operation';
 import { collectionLabel, ID, TAGS } from '../tags';
 import type { Database, Follower } from '../writes/follower';
-import { hasTime, shownOperator, Untracked } from './operators';
+import { hasTime, shownOperator } from './operators';
 import { dependencyOf, planOf, type Plan } from './plan';
+
+export const NOT_UNDERSTOOD = 'sent a command or got a reply that is not understood';
 
 const NEW_PRIMARY = 'The handler read from a primary that the cache does not yet follow.';
 
@@ -27,10 +36,11 @@ export class ReadTracker {
 
   /** True if an operation is on this tracker's database. */
   owns({ kind, database, hello }: Operation): boolean {
+    // Such as a commit, or a client's `bulkWrite`.
+    const isOnAny = database === 'admin' && kind !== 'read' && kind !== 'inspection';
     const role = this.follower.database?.deployment.roleOf(hello) ?? 'stranger';
     return (
-      role !== 'stranger' &&
-      (kind === 'commit' || database === this.follower.connection.settings.database)
+      role !== 'stranger' && (isOnAny || database === this.follower.connection.settings.database)
     );
   }
 
@@ -56,8 +66,8 @@ export class ReadTracker {
       }
       return this.#accept(scope, operation.asSent(), database);
     } catch (error) {
-      if (!(error instanceof Untracked)) throw error;
-      this.verdicts.refuse(scope, error.message);
+      // The application's query goes on, whatever has failed here.
+      this.verdicts.refuse(scope, error instanceof Untracked ? error.message : NOT_UNDERSTOOD);
       return undefined;
     }
   }

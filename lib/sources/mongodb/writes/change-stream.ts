@@ -72,7 +72,11 @@ export class ChangeStream {
       const reply = await this.connection.run<CursorReply<ChangeEvent>>(
         id
           ? { getMore: id, collection: COLLECTION, maxTimeMS: wait, batchSize: 5000 }
-          : { aggregate: 1, pipeline: pipelineFrom(start), cursor: {} },
+          : {
+              aggregate: 1,
+              pipeline: pipelineFrom(start, this.connection.settings.ignore),
+              cursor: {},
+            },
       );
       const events = reply.cursor.firstBatch ?? reply.cursor.nextBatch ?? [];
       this.#cursor = isExhausted(reply)
@@ -102,8 +106,16 @@ export class ChangeStream {
   }
 }
 
-function pipelineFrom(start: object): object[] {
-  return [{ $changeStream: { ...start, showExpandedEvents: true } }, { $project: PROJECTION }];
+function pipelineFrom(start: object, ignored: readonly string[]): object[] {
+  const isIgnored = {
+    'ns.coll': { $in: ignored },
+    operationType: { $in: ['insert', 'update', 'replace', 'delete'] },
+  };
+  return [
+    { $changeStream: { ...start, showExpandedEvents: true } },
+    { $match: { $nor: [isIgnored] } },
+    { $project: PROJECTION },
+  ];
 }
 
 /** A resume token begins with a byte for the type, and then has the timestamp. */

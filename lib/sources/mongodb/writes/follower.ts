@@ -17,9 +17,18 @@ import { addEvent } from './events';
 /** How often the checkpoint is saved, and the catalog read without a cause, in milliseconds. */
 const MAINTENANCE_INTERVAL = 5000;
 
+/** The primary is asked for its latest write at least this often, in milliseconds. */
+const HELLO_INTERVAL = 250;
+
 export interface Database {
   deployment: Deployment;
   catalog: Catalog;
+}
+
+/** What the primary has said, and when it was asked, by `performance.now()`. */
+interface Asked {
+  at: number;
+  deployment: Deployment;
 }
 
 /** Reads the change stream, and invalidates what any writer has changed. */
@@ -33,6 +42,11 @@ export class Follower implements Polled {
   readonly #progress: Progress;
   #catalogReadAt = -Infinity;
   #savedAt = -Infinity;
+  #asked: Asked | undefined;
+  /** When a write of an unknown time last ended. */
+  #askAfter = -Infinity;
+  /** The time of the latest write that has waited for a poll. */
+  #wanted = 0n;
   /** The stream may have run ahead of the write that it was waiting for. */
   #latestEvent = 0n;
 
@@ -52,6 +66,13 @@ export class Follower implements Polled {
     return new Changes(this.connection.settings.database, this.ignored);
   }
 
+  /** Resolves when a write that has ended is invalidated, or the poll for that has failed. */
+  catchUp(time: bigint | undefined): Promise<void> {
+    if (time === undefined) this.#askAfter = performance.now();
+    else this.#wanted = latestOf(this.#wanted, time);
+    return this.poller.catchUp();
+  }
+
   /** Has the next poll read the catalog. */
   doubtCatalog(): void {
     this.#catalogReadAt = -Infinity;
@@ -64,11 +85,10 @@ export class Follower implements Polled {
   }
 
   async poll(isThorough: boolean): Promise<number> {
-    // Looking for copies is slow, and a write waits for a thorough poll.
-    if (!isThorough) await this.hookOtherCopies();
     try {
-      return await this.#poll();
+      return await this.#poll(isThorough);
     } catch (error) {
+      this.#asked = undefined;
       this.#stream.close();
       throw error;
     }
@@ -97,62 +117,78 @@ export class Follower implements Polled {
     );
   }
 
-  async #poll(): Promise<number> {
-    const { database: name, ignore, ownWritesOnly } = this.connection.settings;
+  async #poll(isThorough: boolean): Promise<number> {
     const from = await this.#progress.start();
-    const sentAt = performance.now();
-    const hello = await this.connection.run<Hello>({ hello: 1 });
-    const deployment = new Deployment(hello, name, ownWritesOnly);
-    const { version } = deployment;
-    if (version !== this.version) {
-      this.poller.suspend();
-      this.doubtCatalog();
-    }
-
+    const [now, wanted] = [performance.now(), this.#wanted];
+    // For a write whose time is known, there is no need to ask for the latest.
+    const last = this.#asked;
+    const isQuick =
+      last && isThorough && last.at > this.#askAfter && now - last.at < HELLO_INTERVAL;
+    const asked = isQuick ? last : await this.#ask();
+    const { deployment } = asked;
+    const { version, hello } = deployment;
     const changes = this.newChanges();
-    const point = await this.#readChanges(
-      hello,
-      from?.version === version ? BigInt(from.point) : undefined,
-      changes,
-    );
+    const since = from?.version === version ? BigInt(from.point) : undefined;
+    const point = await this.#readChanges(hello, since, isQuick ? wanted : 0n, changes);
     // Before the invalidation, so that no later rendering is tagged by the earlier catalog.
     const catalog = await this.#catalogFor(deployment);
     this.database = { deployment, catalog };
     // While a field was ignored, its changes have invalidated nothing.
-    const environment = digest(JSON.stringify([catalog.fingerprint, ignore.toSorted()]));
+    const environment = digest(
+      JSON.stringify([catalog.fingerprint, this.ignored.names.toSorted()]),
+    );
     if (!isContinuedBy(from, { version, environment })) changes.touchedDatabase();
 
     const tags = changes.tags();
     this.oplog.note(
-      positionOf(this.#latestEvent > point ? this.#latestEvent : point),
+      positionOf(latestOf(point, this.#latestEvent)),
       performance.now(),
       tags.length > 0,
     );
     await this.host.invalidator.invalidateChanges(tags);
     this.#progress.reach({ version, environment, point: String(point) });
-    return sentAt;
+    return asked.at;
   }
 
-  /** Returns the time of the latest write, up to which `changes` then has all. */
+  async #ask(): Promise<Asked> {
+    const { database, ownWritesOnly } = this.connection.settings;
+    await this.hookOtherCopies();
+    const at = performance.now();
+    const deployment = new Deployment(
+      await this.connection.run<Hello>({ hello: 1 }),
+      database,
+      ownWritesOnly,
+    );
+    if (deployment.version !== this.version) {
+      this.poller.suspend();
+      this.doubtCatalog();
+      this.#wanted = this.#latestEvent = 0n;
+    }
+    return (this.#asked = { at, deployment });
+  }
+
+  /** Returns the time up to which `changes` then has all: that of the latest write, or `wanted`. */
   async #readChanges(
     { lastWrite }: Hello,
     since: bigint | undefined,
+    wanted: bigint,
     changes: Changes,
   ): Promise<bigint> {
     if (!lastWrite) return 0n;
-    const latest = timeOf(lastWrite.opTime.ts);
+    const until = latestOf(timeOf(lastWrite.opTime.ts), wanted);
     const read = (after: bigint): Promise<boolean> =>
-      this.#stream.read(after, latest, (event) => {
+      this.#stream.read(after, latestOf(after, until), (event) => {
         if (addEvent(changes, event)) this.doubtCatalog();
         this.#latestEvent = timeOf(event.clusterTime);
       });
-    if (since !== undefined && (await read(since))) return latest;
+    if (since !== undefined && (await read(since))) return latestOf(since, until);
 
     // A read with the concern `majority` does not see the later writes yet, so they have to be waited for.
     changes.touchedDatabase();
     this.doubtCatalog();
-    this.#stream.close();
-    if (await read(timeOf(lastWrite.majorityOpTime.ts))) return latest;
+    const { ts } = (await this.connection.run<Required<Hello>>({ hello: 1 })).lastWrite
+      .majorityOpTime;
+    if (await read(timeOf(ts))) return latestOf(timeOf(ts), until);
     throw new Error('Its change stream has lost events twice in a row');
   }
 
@@ -166,4 +202,8 @@ export class Follower implements Polled {
       throw error;
     });
   }
+}
+
+function latestOf(a: bigint, b: bigint): bigint {
+  return a > b ? a : b;
 }

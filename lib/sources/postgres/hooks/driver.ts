@@ -1,11 +1,11 @@
 // The hooks in the application's `pg`. They serve all sources, until the last cache is closed.
 import type { Client } from 'pg';
 import { Aside, noteStrayRead, Scope } from '../../../engine/scope';
-import type { Source } from '../../../engine/source';
 import { isPatched, loadedCopiesOf, patch } from '../../../instrument/patch';
 import type { Method } from '../../../node/response';
 import { callConnect, isLeftAlone } from '../../shared/calls';
 import { Copies } from '../../shared/copies';
+import { Subscribers } from '../../shared/subscribers';
 import type { Driver } from '../database/connection';
 import { isDriver } from '../options';
 import type { ReadTracker } from '../reads/read-tracker';
@@ -16,23 +16,12 @@ import { notePrismaQuery } from './prisma';
 import { queryOf, sendQuery, type QueryConfig } from './query-call';
 import { Session, type Query } from './session';
 
-const trackers = new Map<Source, ReadTracker>();
-const writeListeners = new Set<WriteListener>();
+export const subscribers = new Subscribers<ReadTracker, WriteListener>();
 const sessions = new WeakMap<object, Session>();
 
 const MAY_READ = /\bselect\b/i;
 
 const CREATES_TEMPORARY = /\btemp(?:orary)?\s|\bpg_temp\b/i;
-
-/** Returns a function that ends the subscription. */
-export function subscribe(source: Source, reads: ReadTracker, writes: WriteListener): () => void {
-  trackers.set(source, reads);
-  writeListeners.add(writes);
-  return () => {
-    trackers.delete(source);
-    writeListeners.delete(writes);
-  };
-}
 
 export function hookDriver({ Client, Pool }: Driver): void {
   const query = wrap(Client.prototype, 'query', (send, args, client) =>
@@ -48,7 +37,12 @@ export function hookDriver({ Client, Pool }: Driver): void {
   function sessionOf(client: Client, isNew: boolean): Session {
     let session = sessions.get(client);
     if (!session) {
-      session = new Session(client, isNew, query.bind(client), new SessionWrites(writeListeners));
+      session = new Session(
+        client,
+        isNew,
+        query.bind(client),
+        new SessionWrites(subscribers.writes),
+      );
       sessions.set(client, session);
     }
     session.resume();
@@ -65,7 +59,7 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
   Aside.noteRead();
   if (!scope) return session.submit(query, () => send(...args));
 
-  const own = scope.sources.flatMap((source) => trackers.get(source) ?? []);
+  const own = subscribers.trackersOf(scope);
   const tracked = own.length > 0 ? new TrackedQuery(scope, own, session, query) : undefined;
   tracked?.begin();
   return session.submit(query, () =>
@@ -75,7 +69,7 @@ function onQuery(send: Method, args: unknown[], session: Session): unknown {
 
 function noteTemporaries({ text = '' }: Query, session: Session): void {
   if (!CREATES_TEMPORARY.test(text) || !/\b(?:create|into)\b/i.test(text)) return;
-  const [tracker] = trackers.values();
+  const [tracker] = subscribers.reads.values();
   session.addTemporaries(tracker?.parser.parse(text).statement.temporaries ?? []);
 }
 

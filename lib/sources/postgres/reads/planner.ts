@@ -1,6 +1,6 @@
 import type { Node } from 'libpg-query';
 import { mayBeTime } from '../../shared/given-time';
-import { wroteTo } from '../../shared/verdicts';
+import { Untracked, wroteTo } from '../../shared/verdicts';
 import type { Call, Catalog, Name, Relation } from '../database/catalog';
 import type { Argument } from '../database/overloads';
 import { lineageOf } from '../lineage/select';
@@ -11,9 +11,6 @@ import type { Statement, Values } from '../sql/statement';
 import { hasValue, type Plan } from './plan';
 import { planRead } from './read-plan';
 import { tableOf } from './table';
-
-/** Thrown within the planner. The message ends a sentence that begins with "The handler". */
-class Untracked extends Error {}
 
 /** Thrown within the planner for a view whose definition has yet to be read. */
 class NotYetKnown extends Error {}
