@@ -1,12 +1,13 @@
-// A quick look at the blogs in orms/: each route's hit ratio, or with `--sql` its statements.
+// A quick look at the blogs in orms/ and examples/mongoose: each route's hit ratio, or with `--sql` its statements.
 import assert from 'node:assert';
 import { parseArgs } from 'node:util';
 import findPostgres from '../../__tests__/support/postgres/find-postgres.js';
 import { PostgresServer } from '../../__tests__/support/postgres/server.js';
 import { stopWithin } from '../support/running.js';
+import { AS_IN_EXAMPLE, withMongoDb } from './mongodb/start.js';
 import { ORMS, startBlog } from './orms/start.js';
 import { replay } from './replay.js';
-import { ormTraffic, send } from './traffic.js';
+import { mongooseTraffic, ormTraffic, send } from './traffic.js';
 
 const { values: flags } = parseArgs({
   options: {
@@ -22,10 +23,8 @@ const SAMPLES = 10;
 
 const share = (part, whole) => Number((part / whole).toFixed(3));
 
-async function printHits(settings) {
-  const cached = await startBlog({ ...settings, isCached: true });
-  const judge = await startBlog(settings);
-  const counts = await replay(ormTraffic(1), { cached, judge, requests, trustsMisses: true });
+async function printHits(name, traffic, cached, judge) {
+  const counts = await replay(traffic(1), { cached, judge, requests, trustsMisses: true });
   await Promise.all([cached.stop(), judge.stop()]);
   const rows = Object.entries(counts).map(([route, { reads, hits, unchanged }]) => [
     route,
@@ -37,7 +36,7 @@ async function printHits(settings) {
       'needless misses': unchanged - hits,
     },
   ]);
-  console.log(`\n${settings.orm}`);
+  console.log(`\n${name}`);
   console.table(Object.fromEntries(rows.sort(([a], [b]) => a.localeCompare(b))));
 }
 
@@ -60,16 +59,30 @@ async function printSql(settings) {
   console.log(lines.join('\n'));
 }
 
+async function printOrmHits(settings) {
+  const cached = await startBlog({ ...settings, isCached: true });
+  await printHits(settings.orm, ormTraffic, cached, await startBlog(settings));
+}
+
+async function onPostgres(orms) {
+  assert(findPostgres());
+  const postgres = await new PostgresServer().start();
+  const print = flags.sql ? printSql : printOrmHits;
+  try {
+    await Promise.all(
+      orms.map(async (orm) => print({ orm, url: (await postgres.createDatabase()).url })),
+    );
+  } finally {
+    await postgres.stop();
+  }
+}
+
 stopWithin(900);
-assert(findPostgres());
-const postgres = await new PostgresServer().start();
-const print = flags.sql ? printSql : printHits;
-const wanted = ORMS.filter((name) => new RegExp(flags.only, 'i').test(name));
-try {
-  await Promise.all(
-    wanted.map(async (orm) => print({ orm, url: (await postgres.createDatabase()).url })),
+const isWanted = (name) => new RegExp(flags.only, 'i').test(name);
+if (ORMS.some(isWanted)) await onPostgres(ORMS.filter(isWanted));
+if (!flags.sql && ['Mongoose', 'MongoDB'].some(isWanted)) {
+  await withMongoDb(async (start) =>
+    printHits('Mongoose', mongooseTraffic, await start(AS_IN_EXAMPLE), await start()),
   );
-} finally {
-  await postgres.stop();
 }
 process.exit();

@@ -2,14 +2,11 @@
 import assert from 'node:assert';
 import findPostgres from '../../__tests__/support/postgres/find-postgres.js';
 import { PostgresServer } from '../../__tests__/support/postgres/server.js';
+import { throughputRatio } from './compare.js';
 import { commandFor } from './contender.js';
 import { ORMS, startBlog } from './orms/start.js';
 import { hitsOverUnchanged, replay } from './replay.js';
-import { interleaved, median, rateOf, ratioOf } from './rounds.js';
 import { ormTraffic, send } from './traffic.js';
-
-const WARM_UP_ROUNDS = 4;
-const LOAD = { callers: 16, milliseconds: 1000 };
 
 export async function orms({ node, rounds }) {
   assert(findPostgres());
@@ -27,12 +24,8 @@ export async function orms({ node, rounds }) {
 
     const uncached = await start(plain, false);
     const next = ormTraffic(2);
-    const measured = await interleaved(WARM_UP_ROUNDS + rounds, [cached, uncached], (server) =>
-      rateOf(() => send(server, next()), LOAD),
-    );
-    const rates = measured.map((each) => each.slice(WARM_UP_ROUNDS));
-    figures[`${orm}: requests a second over no cache's`] =
-      `${ratioOf(...rates).toFixed(2)} (${rates.map((it) => Math.round(median(it))).join(' / ')})`;
+    const speed = await throughputRatio([cached, uncached], (it) => send(it, next()), { rounds });
+    figures[`${orm}: requests a second over no cache's`] = speed;
     await Promise.all([cached.stop(), uncached.stop()]);
   }
   await postgres.stop();

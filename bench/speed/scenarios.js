@@ -6,6 +6,7 @@ import { auto } from './auto.js';
 import { blog } from './blog.js';
 import { commandFor, Contender } from './contender.js';
 import { crawler } from './crawler.js';
+import { mongodb } from './mongodb.js';
 import { orms } from './orms.js';
 import { postgres } from './postgres.js';
 import { interleaved, median, ratioOf } from './rounds.js';
@@ -122,5 +123,6 @@ async function memory({ node, redis }) {
 export const SCENARIOS = {
   figures: { zipf, crawler, memos, latency, invalidation, memory, blog, auto, postgres },
   orms: { orms },
+  mongodb: { mongodb },
   writers: { writers },
 };

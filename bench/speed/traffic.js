@@ -45,8 +45,10 @@ export const blogTraffic = trafficOf(({ page, post, author, text }) => ({
   ],
 }));
 
-/** For the applications in orms/, which add slugs, tags and likes. */
-export const ormTraffic = trafficOf(({ popular, any, page, post, author, text }) => {
+/** Adds slugs, tags and likes. `idOf` gives the id of the nth user. */
+function richMix({ popular, any, page, post, text }, idOf) {
+  const author = () => idOf(any(AUTHORS));
+  const user = () => idOf(any(USERS));
   const slug = () => `post-${post()}`;
   const tag = () => `tag-${popular(TAGS)}`;
   const draft = () => ({ authorId: author(), title: text(), body: text(), tags: [tag(), tag()] });
@@ -59,14 +61,23 @@ export const ormTraffic = trafficOf(({ popular, any, page, post, author, text })
       [2, 'GET /tags/:name', tag],
     ],
     writes: [
-      [9, 'POST /posts/:slug/comments', slug, () => ({ authorId: any(USERS), body: text() })],
-      [5, 'POST /posts/:slug/likes', slug, () => ({ userId: any(USERS) })],
+      [9, 'POST /posts/:slug/comments', slug, () => ({ authorId: user(), body: text() })],
+      [5, 'POST /posts/:slug/likes', slug, () => ({ userId: user() })],
       [3, 'PATCH /posts/:slug', slug, () => ({ body: text() })],
       [2, 'POST /posts', null, draft],
       [1, 'PATCH /authors/:id', author, () => ({ name: text() })],
     ],
   };
-});
+}
+
+/** For the applications in orms/. */
+export const ormTraffic = trafficOf((choices) => richMix(choices, (n) => n));
+
+/** The id that examples/mongoose gives its nth user. */
+export const objectId = (n) => String(n).padStart(24, '0');
+
+/** The same requests, for examples/mongoose. */
+export const mongooseTraffic = trafficOf((choices) => richMix(choices, objectId));
 
 export async function send(server, { method = 'GET', path, json }) {
   const headers = json && { 'Content-Type': 'application/json' };
