@@ -2,9 +2,9 @@
 // page is compared with the database.
 const { setImmediate: tick } = require('node:timers/promises');
 const { connectTo, rowsOf, siteOn } = require('../../../support/postgres/site');
+const { randomFrom } = require('../../../support/random');
 const { times } = require('../../../support/sync');
 const { drawQuery, drawViews } = require('./queries');
-const { randomFrom } = require('./random');
 const { drawSchema } = require('./schema');
 const { Writes } = require('./writes');
 

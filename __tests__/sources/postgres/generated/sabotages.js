@@ -1,15 +1,8 @@
 // Each breaks one rule of the source. `pool` leads to a database that has its triggers.
 const { rowsOf } = require('../../../support/postgres/site');
+const { replace } = require('../../../support/replace');
 
 const internal = (file) => require(`../../../../dist/sources/${file}`);
-
-/** Puts `replacement(original, ...args)` in the place of a function. */
-function replace(owner, name, replacement) {
-  const original = owner[name];
-  jest.spyOn(owner, name).mockImplementation(function (...args) {
-    return replacement(original.bind(this), ...args);
-  });
-}
 
 const inRules = (name, replacement) => () =>
   replace(internal('postgres/lineage/rules'), name, replacement);
