@@ -51,6 +51,11 @@ const CASES = {
     [retitle(2), NEW_POST, remove(3)],
     [retitle(1), set(2, { slug: 'a' })],
   ],
+  'by a field that is not shown': [
+    find({ slug: 'a' }, { projection: { title: 1 } }),
+    [VIEW],
+    [set(1, { slug: 'z' })],
+  ],
   'a first page': [
     find({}, { sort: { _id: 1 }, limit: 2 }),
     [retitle(3), remove(4)],

@@ -82,7 +82,7 @@ export function dependencyOf(
   ids: readonly unknown[] | undefined,
 ): Dependency {
   const { range, deciding, shown, hasIds, isSkipping, hasLimit } = selection;
-  const columns = deciding && shown && [...new Set([...deciding, ...shown])];
+  const columns = deciding && shown && [...new Set([range?.column ?? [], deciding, shown].flat())];
   // If all documents are shown, naming them gains nothing.
   const isPicking = range ?? (deciding?.length || hasLimit || isSkipping);
   const listed = ids && hasIds && isPicking && !range?.isKey ? rangeOf(ID, ids) : undefined;
