@@ -11,6 +11,8 @@ export class History {
   #shown = [];
   /** By item, in the order of their arrival. */
   #acknowledgements = new Map();
+  /** The versions that the database has taken back, and from when they must not be shown. */
+  #withdrawn = [];
 
   read(app, beganAt, items, versions, isHit) {
     this.reads += 1;
@@ -27,16 +29,31 @@ export class History {
     this.#acknowledgements.set(item, list);
   }
 
+  /** The writes acknowledged since then may have been rolled back, and their versions given out again. */
+  forgetWrites(since) {
+    for (const [item, list] of this.#acknowledgements)
+      this.#acknowledgements.set(
+        item,
+        list.filter(({ at }) => at < since),
+      );
+  }
+
+  withdraw(item, version) {
+    this.#withdrawn.push({ at: performance.now(), item, version });
+  }
+
   get acknowledged() {
     return [...this.#acknowledgements.values()].flat().length;
   }
 
-  /** The reads that showed a version older than one acknowledged before they began. */
+  /** The reads that showed a version older than one acknowledged before they began, or one withdrawn by then. */
   staleReads() {
     return this.#shown.filter(({ beganAt, items, versions }) =>
       items.some((item, index) => {
         const due = this.#acknowledgements.get(item)?.findLast(({ at }) => at < beganAt);
-        return versions[index] < (due?.newest ?? 0);
+        const isShown = (it) =>
+          it.item === item && it.version === versions[index] && it.at < beganAt;
+        return versions[index] < (due?.newest ?? 0) || this.#withdrawn.some(isShown);
       }),
     );
   }

@@ -13,6 +13,7 @@ const [READERS, WRITERS] = [24, 2];
 export function startLoad(apps, seed, { writtenItems = ITEMS, mayFail = () => false } = {}) {
   const history = new History();
   let isRunning = true;
+  const writes = new Set();
 
   async function json(app, path, options) {
     const { status, headers, body } = await request(app, path, options);
@@ -30,8 +31,10 @@ export function startLoad(apps, seed, { writtenItems = ITEMS, mayFail = () => fa
 
   async function write(random) {
     const item = random.below(writtenItems);
-    const [result] = await json(random.pick(apps), `/items/${item}`, { method: 'PUT' });
-    history.wrote(item, result);
+    const sent = json(random.pick(apps), `/items/${item}`, { method: 'PUT' });
+    const noted = sent.then(([result]) => history.wrote(item, result));
+    writes.add(noted);
+    await noted.finally(() => writes.delete(noted));
     // The read that is likeliest to be stale comes at once.
     await read(random, item);
     await sleep(random.below(40));
@@ -52,5 +55,7 @@ export function startLoad(apps, seed, { writtenItems = ITEMS, mayFail = () => fa
     isRunning = false;
     await Promise.all(running);
   }
-  return { history, stop };
+  /** Waits for the writes that are under way. */
+  const writesEnded = () => Promise.allSettled([...writes]);
+  return { history, stop, writesEnded };
 }

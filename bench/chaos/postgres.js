@@ -6,16 +6,8 @@ import { PostgresServer } from '../../__tests__/support/postgres/server.js';
 import { RedisServer } from '../../__tests__/support/redis/server.js';
 import { request, startServer } from '../support/running.js';
 import { ANYWHERE } from './deployments.js';
-import { ITEMS, startLoad } from './load.js';
-
-/** A write that its own process has not invalidated is due after so many milliseconds. */
-const PROMISED_DELAY = 1000;
-
-/** Only faults write to the items from here on, so that no other write hides a lost invalidation. */
-const FIRST_QUIET_ITEM = 80;
-
-/** After a fault, each process has so many milliseconds to give so many hits. */
-const [RECOVERY_TIME, RECOVERY_HITS] = [10_000, 50];
+import { ITEMS } from './load.js';
+import { startSourceLoad } from './source-load.js';
 
 /** Reading the view would lock its tables in one order. A migration locks them in the other. */
 const SCHEMA = `CREATE TABLE items (id int PRIMARY KEY, version int DEFAULT 0);
@@ -80,40 +72,13 @@ export async function startOnPostgres(seed, random) {
     startServer(script, { redis: redis.url, database: urls[index], seed });
   const apps = await Promise.all([...urls.keys()].map(startApp));
 
-  let availableSince = 0;
-  const mayFail = (beganAt) => beganAt < availableSince;
-  const load = startLoad(apps, seed, { writtenItems: FIRST_QUIET_ITEM, mayFail });
-
-  /** Requests may fail while a process or the database is down, as they would without a cache. */
-  async function unavailable(work) {
-    availableSince = Infinity;
-    await work();
-    availableSince = performance.now();
-  }
-
-  async function lateWrite(write) {
-    const item = FIRST_QUIET_ITEM + random.below(ITEMS - FIRST_QUIET_ITEM);
-    await write(item);
-    const due = sleep(PROMISED_DELAY);
+  async function versionOf(item) {
     const { stdout } = await database.psql(`SELECT version FROM items WHERE id = ${item}`);
-    await due;
-    load.history.wrote(item, { version: Number(stdout), isAcknowledged: true });
-    // Time for reads of it, before the next fault empties the cache.
-    await sleep(PROMISED_DELAY);
+    return Number(stdout);
   }
-
-  /** Returns how long that took. */
-  async function recovery() {
-    const [start, hitsOf] = [performance.now(), (app) => load.history.hitsBy.get(app) ?? 0];
-    const before = apps.map(hitsOf);
-    while (apps.some((app, index) => hitsOf(app) < before[index] + RECOVERY_HITS)) {
-      if (performance.now() - start > RECOVERY_TIME) throw new Error('Hits have not come back.');
-      await sleep(20);
-    }
-    return performance.now() - start;
-  }
+  const { unavailable, lateWrite, ...load } = startSourceLoad(apps, { seed, random, versionOf });
 
   const own = { apps, startApp, postgres, database, pooledPsql, unavailable, lateWrite };
   const context = async () => ({ ...own, server: redis, any: redis });
-  return { ...load, apps, servers: [bouncer, postgres, redis], context, recovery };
+  return { ...load, apps, servers: [bouncer, postgres, redis], context };
 }

@@ -1,4 +1,4 @@
-// Readers and writers on several application processes, while Redis or PostgreSQL is made to fail.
+// Readers and writers on several application processes, while Redis or a database is made to fail.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { RedisServer } from '../../__tests__/support/redis/server.js';
@@ -6,6 +6,7 @@ import { randomFrom } from '../support/random.js';
 import { requireRedis, startServer, stopWithin } from '../support/running.js';
 import { DEPLOYMENTS } from './deployments.js';
 import { startLoad } from './load.js';
+import { MONGODB_FAULTS, startOnMongoDb } from './mongodb.js';
 import { POSTGRES_FAULTS, startOnPostgres } from './postgres.js';
 
 const { values: flags } = parseArgs({
@@ -63,7 +64,7 @@ async function trial(start, script) {
   const faults = await script({ history, inflict, random });
   // The cache has to come back by itself.
   const { hits } = history;
-  while (history.hits < hits + 5000) await sleep(100);
+  while (history.hits < hits + (recovery ? 500 : 5000)) await sleep(100);
   await stop();
 
   const crashed = apps.filter(({ child }) => (child.exitCode ?? child.signalCode) !== null);
@@ -91,17 +92,17 @@ async function trial(start, script) {
 
 /** Each fault in turn, in whole rounds, until there have been enough reads. */
 const everyFault =
-  (faults) =>
+  (faults, reads = READS) =>
   async ({ history, inflict, random }) => {
     let count = 0;
     do {
       for (const fault of random.shuffled(Object.values(faults)))
         await inflict(fault).then(() => count++);
-    } while (history.reads < READS);
+    } while (history.reads < reads);
     return count;
   };
 
-stopWithin(flags.short ? 420 : 1800);
+stopWithin(flags.short ? 480 : 2400);
 requireRedis();
 const chosen = Object.entries(DEPLOYMENTS).filter(([name]) => name === (flags.only ?? name));
 
@@ -112,6 +113,11 @@ for (const [name, deployment] of chosen)
   results[name] = await trial(onRedis(deployment), everyFault(deployment.faults));
 if ((flags.only ?? 'postgres') === 'postgres')
   results.postgres = await trial(startOnPostgres, everyFault(POSTGRES_FAULTS));
+if ((flags.only ?? 'mongodb') === 'mongodb')
+  results.mongodb = await trial(
+    startOnMongoDb,
+    everyFault(MONGODB_FAULTS, flags.short ? 0 : READS),
+  );
 console.log(`Seed ${seed}:`);
 console.table({ ...results, 'control: no shared store': control });
 

@@ -30,6 +30,11 @@ class MongoServer {
     this.host = `127.0.0.1:${port}`;
   }
 
+  /** That of its data, once it has started. */
+  get dir() {
+    return this.#dir;
+  }
+
   async start() {
     this.#dir ??= mkdtempSync(path.join(tmpdir(), 'tagstamp-mongodb-'));
     const args = [
@@ -81,11 +86,11 @@ class MongoServer {
 
 class ReplicaSet {
   /** `driver` is the package `mongodb`. Each server gets `args`, and the set's configuration `settings`. */
-  constructor(driver, { size = 1, args = [], settings = {} } = {}) {
+  constructor(driver, { size = 1, args = [], settings = {}, oplogMegabytes = 50 } = {}) {
     Object.assign(this, { driver, settings });
     this.members = Array.from(
       { length: size },
-      () => new MongoServer(['--replSet', 'rs0', '--oplogSize', '50', ...args]),
+      () => new MongoServer(['--replSet', 'rs0', '--oplogSize', oplogMegabytes, ...args]),
     );
   }
 
