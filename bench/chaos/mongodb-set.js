@@ -19,6 +19,8 @@ export class FaultySet extends ReplicaSet {
 
   constructor(driver) {
     const args = ['--setParameter', 'enableTestCommands=1', '--slowms', 60_000];
+    // The oplog is kept back to the storage engine's latest periodic checkpoint.
+    args.push('--syncdelay', 1);
     super(driver, { size: 3, args, settings: SETTINGS, oplogMegabytes: 2 });
   }
 
@@ -90,8 +92,7 @@ export class FaultySet extends ReplicaSet {
     const latest = await end(-1);
     await until(async () => {
       for (let count = 0; count < 4; count++) await this.#writeToAll(FILLER);
-      // The oplog is kept back to the latest checkpoint of the storage engine.
-      await this.#run(this.primary, { fsync: 1 });
+      await sleep(200);
       return end(1).then(
         (oldest) => oldest.greaterThan(latest),
         () => false,
