@@ -9,7 +9,7 @@ const { record, until } = require('./sync');
  * `page(render)` adds a page and returns a function that requests it. What `render(req, res)` gives is sent
  * as JSON. `prefix` matches the beginning of the source's tags.
  */
-async function siteWith(db, prefix, { upstream = [], sources = [], ...options }) {
+async function siteWith(db, prefix, { headers, upstream = [], sources = [], ...options }) {
   const store = options.store ?? memoryStore();
   const cache = closedAfterTest(
     createCache({ ttl: '1y', ...options, sources: [db, ...sources], store }),
@@ -27,7 +27,7 @@ async function siteWith(db, prefix, { upstream = [], sources = [], ...options })
       // A busy machine can hold a poll up for so long that nothing is served.
       await until(() => db.version);
       const [count, missed] = [stores.length, misses.length];
-      const res = await client.raw(path + query, { Host: 'blog.example' });
+      const res = await client.raw(path + query, headers);
       if (outcome(res) === 'stored')
         await until(() => stores.length > count || misses[missed]?.reason);
       return { outcome: outcome(res), body: res.status === 200 ? JSON.parse(res.text) : res.text };

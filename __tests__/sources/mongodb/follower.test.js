@@ -96,9 +96,7 @@ test('while the stream fails nothing is served and writes go on, and then it rec
     await retitle(site.data);
     await until(() => site.errors.length > 0);
     expect(site.db.version).toBeUndefined();
-    expect(JSON.parse((await site.client.raw('/1', { Host: 'blog.example' })).text).title).toBe(
-      'edited',
-    );
+    expect(JSON.parse((await site.client.raw('/1')).text).title).toBe('edited');
   } finally {
     await admin({ configureFailPoint: 'failCommand', mode: 'off' });
   }
@@ -126,7 +124,11 @@ test('a write that waits for the source has given its connection back', async ()
 test('a restart of the application keeps the entries in Redis, but for what has changed meanwhile', async () => {
   const [database, options] = [await newDatabase(server, BLOG), ownOptions()];
   async function start(settings) {
-    const site = await siteOn(database, { store: redisStore(redis.url, options), ...settings });
+    const site = await siteOn(database, {
+      store: redisStore(redis.url, options),
+      headers: { Host: 'blog.example' },
+      ...settings,
+    });
     return { ...site, pages: [postPage(site, 1), postPage(site, 2)] };
   }
   const outcomesIn = async ({ pages }) => [(await pages[0]()).outcome, (await pages[1]()).outcome];
