@@ -158,11 +158,7 @@ test.each([
     () => replace('auto/connections/sockets', 'watchConnections'),
   ],
   ['reads before the cache', 'role', () => replace('auto/arrival', 'watchArrivals', () => {})],
-  [
-    'dates in queries',
-    'scheduled',
-    () => replace('sources/postgres/sql/clock', 'mayBeTime', false),
-  ],
+  ['dates in queries', 'scheduled', () => replace('sources/shared/given-time', 'mayBeTime', false)],
   [
     'freshUntil',
     'sale',

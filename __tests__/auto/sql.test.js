@@ -30,7 +30,7 @@ const MORE = `
   CREATE FUNCTION total() RETURNS bigint LANGUAGE sql STABLE AS 'SELECT count(*) FROM posts';
   CREATE TABLE visits (id int);
   CREATE TABLE notes (id int);
-  ALTER TABLE notes ENABLE ROW LEVEL SECURITY;`;
+  ALTER TABLE notes ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;`;
 
 async function blog(options) {
   const site = await siteOn(await newBlog(server, MORE), { ttl: 'auto', ...options });
