@@ -37,7 +37,6 @@ export interface Hello {
   topologyVersion?: { processId: { toString(): string } };
   // A standalone server has none of the rest.
   setName?: string;
-  me?: string;
   hosts?: string[];
   passives?: string[];
   arbiters?: string[];

@@ -6,7 +6,7 @@ import { equalValuesOf } from '../reads/filter';
 import { fieldLabel, ID, isText, spell } from '../tags';
 import type { Assignment, Changes } from './changes';
 
-/** These change no document, though an index may change the order of a result. */
+/** These affect only the collection that they name. */
 const ON_ONE_COLLECTION = ['create', 'drop', 'collMod', 'createIndexes', 'dropIndexes'];
 
 /** Mongoose sends these at each start, and they change no result. */

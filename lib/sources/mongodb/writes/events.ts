@@ -8,9 +8,9 @@ export interface ChangeEvent {
   token: object;
   operationType: string;
   clusterTime: Timestamp;
-  ns?: { db: string; coll?: string };
+  ns?: { coll?: string };
   /** A collection's new name. */
-  to?: { db: string; coll: string };
+  to?: { coll: string };
   id?: unknown;
   /** Those of a new document, or those that an update has set. */
   fields?: Assignment[] | null;

@@ -1,6 +1,6 @@
 // What a read's lineage proves about the writes that cannot change the result.
 import type { TableColumn } from '../database/catalog';
-import type { Operand } from '../sql/statement';
+import { isOneValue, type Operand } from '../sql/statement';
 import type { Column, Equation, ItemId, Read, Step } from './lineage';
 
 /** The lists of values to which a column is limited. They carry over a join. */
@@ -54,8 +54,7 @@ export function onlyAddsTo(steps: readonly Step[], joined: ItemId): boolean {
 /** False if the result has rows in the order in which their table stores them, which any update may change. */
 export function hidesStorageOrder({ isSorted, conditions, used, deciding }: Read): boolean {
   const picksOne = (it: Equation): boolean =>
-    it.column.column.isUnique &&
-    ('other' in it || (it.operands.length === 1 && !it.operands[0]?.isArray));
+    it.column.column.isUnique && ('other' in it || isOneValue(it.operands));
   const isDeciding = (column: TableColumn): boolean => deciding.has(column);
   return isSorted || conditions.some(picksOne) || [...used].every(isDeciding);
 }

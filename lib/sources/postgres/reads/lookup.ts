@@ -3,7 +3,7 @@
 import type { TableColumn } from '../database/catalog';
 import type { Read } from '../lineage/lineage';
 import { givenValuesOf } from '../lineage/rules';
-import type { Operand } from '../sql/statement';
+import { isOneValue, type Operand } from '../sql/statement';
 
 export interface Lookup {
   /** The key whose value is looked up. */
@@ -36,10 +36,6 @@ export function planLookup({ conditions }: Read): Lookup | undefined {
 /** One query for several lookups, which takes a parameter for each. */
 export function sqlOf(lookups: readonly Lookup[]): string {
   return `SELECT ${lookups.map(({ sql }, index) => `(${sql} $${index + 1})`).join(', ')}`;
-}
-
-function isOneValue([operand, other]: readonly Operand[]): boolean {
-  return operand !== undefined && !operand.isArray && !other;
 }
 
 function quoted(name: string): string {

@@ -45,3 +45,7 @@ export type Values = Record<Operand['source'], readonly unknown[]>;
 export function valueOf({ source, index, constants }: Operand, values: Values): unknown {
   return (constants ?? values[source])[index];
 }
+
+export function isOneValue([operand, other]: readonly Operand[]): boolean {
+  return operand !== undefined && !operand.isArray && !other;
+}
