@@ -201,6 +201,17 @@ describePostgres('PostgreSQL', () => {
     expect((await get()).outcome).toBe('stored');
   });
 
+  test('an update of many rows and columns invalidates a bounded number of tags, and loses no change', async () => {
+    const names = Array.from('abcdefghij');
+    const schema = `CREATE TABLE wide (id int PRIMARY KEY, other int, ${names.map((it) => `${it} numeric`)});
+      INSERT INTO wide SELECT generate_series(1, 200);`;
+    const blog = await site({ schema });
+    const events = record(blog.cache, 'invalidate');
+    const update = `UPDATE wide SET ${names.map((it) => `${it} = 1`)}`;
+    await expectPrecision(blog, 'SELECT a FROM wide WHERE id = 200', [], [update]);
+    expect(events.at(-1).tags.length).toBeLessThan(1000);
+  });
+
   test('a page of very many queries is still stored', async () => {
     const { page, pool, stores } = await site();
     const sql = 'SELECT slug, title, views, price, author FROM posts WHERE id = $1';
