@@ -24,5 +24,11 @@ export const MOST_REPORTED_TAGS = 30;
 /** In the factory, each reference is a level, and so is each list or object on the way to it. */
 export const DEEPEST_NESTING = 500;
 
+/** In a request's body that a parser has read before the cache. */
+export const DEEPEST_BODY = 100;
+
+/** How long the cache waits for a request's body, in milliseconds. */
+export const LONGEST_BODY_WAIT = 1000;
+
 /** Under `ttl: 'auto'`, in milliseconds. */
 export const LONGEST_AUTO_TTL = 365.25 * 24 * 3600 * 1000;

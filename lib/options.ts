@@ -26,6 +26,8 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
   resources?: Record<string, Blueprint>;
   /** A longer body is served but not stored. Default 8 MiB. */
   maxBodyBytes?: number;
+  /** Under `methods` or `graphql`, a request with a longer body is not cached. Default 64 KiB. */
+  maxRequestBytes?: number;
   /** How long a request waits for a rendering of the same page. Default `'5s'`. */
   waitTimeout?: Duration;
   /** False turns the `Cache-Status` header off. */
@@ -52,7 +54,7 @@ const OPTIONS = [
   ...POLICY_FIELDS,
   ...['store', 'strategies', 'fragments', 'resources', 'processors', 'classes'],
   ...['maxBodyBytes', 'waitTimeout', 'statusHeader', 'version', 'lag', 'ambient', 'sources'],
-  'ignoreHosts',
+  ...['ignoreHosts', 'maxRequestBytes'],
 ];
 
 const STORE_METHODS = ['lookup', 'save', 'isCurrent', 'remove', 'invalidate', 'clear', 'close'];
@@ -73,6 +75,7 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
     strategies: compileStrategies(strategies),
     fragments: compileFragments(fragments),
     maxBodyBytes: Math.min(checkCount('maxBodyBytes', maxBodyBytes, 0), store.maxBytes ?? Infinity),
+    maxRequestBytes: checkCount('maxRequestBytes', fields.maxRequestBytes ?? 2 ** 16, 0),
     waitTimeout: Math.min(parseDuration('waitTimeout', waitTimeout), LONGEST_TIMER),
     statusHeader: checkFlag('statusHeader', statusHeader),
     version: checkVersion(fields.version),

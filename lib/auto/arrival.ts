@@ -1,16 +1,14 @@
 // Middleware before the cache may read what a page depends on, such as a role's permissions. So each read
 // request has a scope from its arrival on, which a rendering under `ttl: 'auto'` takes on.
-import { Server, type IncomingMessage, type ServerResponse } from 'node:http';
-import { createSecureServer, createServer } from 'node:http2';
-import { Server as HttpsServer } from 'node:https';
+import type { ServerResponse } from 'node:http';
 import type { Engine } from '../engine/engine';
 import { Scope, strayReadAt, type Taggable } from '../engine/scope';
 import type { Source } from '../engine/source';
 import type { Unfollowed } from '../engine/unfollowed';
 import { isRead } from '../http/request';
-import { patch } from '../instrument/patch';
+import { aroundRequests } from '../instrument/servers';
 import { MOST_TAGS_PER_RESPONSE } from '../limits';
-import type { Method } from '../node/response';
+import { isTapped } from '../node/body-tap';
 import { performance } from '../node/timers';
 import type { Checksum } from '../stores/checksum';
 
@@ -27,22 +25,18 @@ export function watchArrivals(engine: Engine): () => void {
   function setEngines(all: readonly Engine[]): void {
     [engines, sources] = [all, all.flatMap((it) => it.sources)];
   }
-  const http2Servers = [createServer(), createSecureServer()];
-  const prototypes = http2Servers.map((it) => Object.getPrototypeOf(it) as object);
-  for (const it of [Server.prototype, HttpsServer.prototype, ...prototypes])
-    patch(it, 'emit', onEmit, it);
+  const stop = aroundRequests((req, res: Response, emit) => {
+    const method = String(req.method);
+    if (res[ARRIVAL] || !(isRead(method) || isTapped(method))) return emit();
+    const { scope } = (res[ARRIVAL] = new Arrival(engine));
+    res.on('close', endArrival);
+    return scope.run(emit);
+  });
   setEngines([...engines, engine]);
-  return () => setEngines(engines.filter((it) => it !== engine));
-}
-
-function onEmit(emit: Method, server: Server, args: [string, IncomingMessage, Response]): unknown {
-  const [name, req, res] = args;
-  const [engine] = engines;
-  const isNew = name === 'request' && engine && isRead(String(req.method)) && !res[ARRIVAL];
-  if (!isNew) return emit.apply(server, args);
-  const { scope } = (res[ARRIVAL] = new Arrival(engine));
-  res.on('close', endArrival);
-  return scope.run(() => emit.apply(server, args));
+  return () => {
+    stop();
+    setEngines(engines.filter((it) => it !== engine));
+  };
 }
 
 function endArrival(this: Response): void {

@@ -30,6 +30,10 @@ export class NodeRequest implements AdapterRequest {
     return this.req;
   }
 
+  parsedBody(): unknown {
+    return (this.req as { body?: unknown }).body;
+  }
+
   routeParams(): Params {
     return {};
   }

@@ -10,6 +10,11 @@ export function routeParams(pattern: unknown, params: Params = {}): Params {
   return areRequired ? { ...params } : withAbsentParams(parametersIn(pattern), params);
 }
 
+/** The method of the routes that answer a request: a GET's route answers HEAD too. */
+export function routedMethod({ method = 'GET' }: { method?: string }): string {
+  return method === 'HEAD' ? 'GET' : method;
+}
+
 export function parametersIn(pattern: unknown): string[] {
   return String(pattern).match(/(?<=[:*])[$\p{ID_Continue}]+/gu) ?? [];
 }

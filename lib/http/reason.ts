@@ -17,17 +17,30 @@ export const REASONS = {
     'No shell fits this request, so the page was rendered for it.',
     'Check that the page is a 200 without credentials, and that variant and match give the same without them.',
   ],
-  method: ['Only GET and HEAD are cached.'],
+  method: [
+    'Only GET and HEAD are cached by default.',
+    'If this POST or QUERY only reads, list it in methods, or set graphql: true.',
+  ],
+  'graphql-operation': [
+    'The request is not one GraphQL query with one result: a mutation, a subscription, a batch, an upload, a query with @defer, or none that can be read.',
+  ],
+  'graphql-errors': ['The GraphQL result has errors, or the response is no GraphQL result.'],
+  'persisted-query': [
+    'The request registers a persisted query, or has a hash that the cache has not seen with its text.',
+    'Send the hash with the text once, and then without it.',
+  ],
   head: ['A HEAD makes no entry.', 'A GET makes one, which then answers HEAD too.'],
   url: ['The URL is absolute, has a # or cannot be decoded.', 'Correct its percent-encoding.'],
   range: [
-    'The handler answered a Range with a part.',
+    'The handler answered a Range with a part, or the request has a Range and a body.',
     'A plain GET makes the entry, which then answers ranges too.',
   ],
-  precondition: ['The request has If-Match or If-Unmodified-Since.'],
+  precondition: [
+    'The request has If-Match or If-Unmodified-Since, or has a body and any condition.',
+  ],
   'request-body': [
-    'The request has a body, which is not in the key.',
-    'Move the input to the URL.',
+    'The request is a GET with a body, or its body is too long, too slow or not parsed into plain data.',
+    "Move a GET's input to the URL. For a POST, raise maxRequestBytes, or put the cache before the parser.",
   ],
   upgrade: ['The request asks for another protocol.'],
   authorization: ['Its Authorization header makes the request personal.', PERSONAL],

@@ -1,6 +1,7 @@
 import { isSpellingOf, textOf, type Headers } from './fields';
 import { sendsCookie, type IsIgnored } from './headers/cookies';
 import type { Reason } from './reason';
+import { isConditional } from './validation';
 
 // Middleware may change or remove a request header after it has acted on it. The original value
 // then still shapes the response, so the cache has to look at that too.
@@ -53,7 +54,7 @@ interface Request extends RequestHeaders {
 /** RFC 9110 §9.2.1, and the safe methods that other specifications add. */
 const OTHER_SAFE_METHODS = ['OPTIONS', 'TRACE', 'PROPFIND', 'QUERY', 'REPORT', 'SEARCH'];
 
-/** A read may be answered from the cache, a write invalidates, and any other request is passed on. */
+/** Unless a policy's `methods` say otherwise, a read may be cached, a write invalidates, and any other request is passed on. */
 export function kindOfMethod(method: string): 'read' | 'write' | 'other' {
   if (method === 'GET' || method === 'HEAD') return 'read';
   return OTHER_SAFE_METHODS.includes(method) ? 'other' : 'write';
@@ -64,7 +65,7 @@ export const isRead = (method: string): boolean => kindOfMethod(method) === 'rea
 export const isWrite = (method: string): boolean => kindOfMethod(method) === 'write';
 
 /** Why the cache cannot answer this read, if it cannot. */
-export function bypassReason(request: Request, url: string): Reason | undefined {
+export function bypassReason(request: Request, url: string, isByBody = false): Reason | undefined {
   const { headers } = request;
   // Routers extract a path from `http://host/path` or `/path#part`, but strategies do not.
   if (!url.startsWith('/') || /[#\s]/.test(url)) return 'url';
@@ -72,6 +73,9 @@ export function bypassReason(request: Request, url: string): Reason | undefined 
   if ((headers['if-match'] ?? headers['if-unmodified-since']) !== undefined) return 'precondition';
   // Some clients offer HTTP/2 with every request. Node ignores that offer.
   if (headers.upgrade !== undefined && headers.upgrade !== 'h2c') return 'upgrade';
+  // RFC 9110 §13.1.2 and §14.2: conditions and ranges mean something else for a POST than for a GET.
+  if (isByBody && isConditional(headers)) return 'precondition';
+  if (isByBody) return headers.range === undefined ? undefined : 'range';
   // A body may change the answer, and is not in the key.
   const hasBody =
     someValue(request, 'transfer-encoding') || someValue(request, 'content-length', isAboveZero);

@@ -14,6 +14,8 @@ interface StorageContext {
   /** The request's credential, unless the request has a partition. */
   credential: Reason | undefined;
   isPartitioned: boolean;
+  /** True for a read by POST or QUERY. */
+  isByBody?: boolean;
   policy: StaleWindows & {
     cookies: IgnoredCookies;
     override: boolean;
@@ -81,7 +83,9 @@ export function storable(
   const stated = override ? undefined : statedLifetime(headers, directives, now);
   // A `max-age` set before an error status was meant for the successful page.
   const isMeant = stated !== undefined && answer.hasOwnLifetime;
-  if (!isMeant && !given.policy.statuses.includes(status)) return 'status';
+  // Nest answers every POST with 201. One that has made something says where that is.
+  const counted = given.isByBody && status === 201 && !headers.location ? [200, 201] : [status];
+  if (!isMeant && !counted.some((it) => given.policy.statuses.includes(it))) return 'status';
   const isNoCache = directives.has('no-cache') || own.has('no-cache'); // §5.2.2.4
   const chosen = isNoCache ? 0 : (stated ?? given.policy.ttl);
   if (chosen === undefined) return 'no-ttl';
@@ -91,7 +95,7 @@ export function storable(
   const age = initialAge(headers, now);
   const lifetime = override ? age + ttl : ttl;
   const windows = staleWindows(own.has('no-cache') ? own : directives, given.policy);
-  const conditions = conditionsFor(status, answer.headers);
+  const conditions = given.isByBody ? undefined : conditionsFor(status, answer.headers);
   const isUsable = conditions !== undefined || age < lifetime + longestWindow(windows);
   if (!isUsable) return isNoCache ? 'no-cache' : 'expired';
   const { staleWhileRevalidate, staleIfError } = windows;

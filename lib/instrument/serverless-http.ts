@@ -1,7 +1,9 @@
 import type { RequestHeaders } from '../http/request';
 
 interface FromLambda {
-  apiGateway?: { event?: { headers?: Record<string, string> | null; cookies?: string[] | null } };
+  apiGateway?: {
+    event?: { headers?: Record<string, string> | null; cookies?: string[] | null; body?: unknown };
+  };
 }
 
 /**
@@ -15,4 +17,10 @@ export function headersOf(req: RequestHeaders & FromLambda): RequestHeaders {
   const cookies = event.cookies?.flatMap((cookie) => ['cookie', cookie]) ?? [];
   const rawHeaders = [...Object.entries(event.headers ?? {}).flat(), ...cookies];
   return { headers: req.headers, rawHeaders };
+}
+
+/** The body as the Lambda event has it, or else `''`. */
+export function eventBodyOf(req: RequestHeaders & FromLambda): string {
+  const body = req.apiGateway?.event?.body;
+  return typeof body === 'string' ? body : '';
 }

@@ -9,7 +9,7 @@ import { show, TagstampError } from '../errors';
 import { LONGEST_AUTO_TTL } from '../limits';
 import { keyOf } from '../stores/store';
 import { checkTags } from '../tags';
-import { decode, encode, NotPlain } from './plain-data';
+import { decode, encode, NotPlain } from '../plain-data';
 
 /** Part of the key, so that processes with different formats share no results. */
 const FORMAT = 1;

@@ -20,7 +20,10 @@ const START_UP = new AsyncResource('tagstamp').emitDestroy();
 const onRequest = sharedListener('request');
 
 interface SubrequestOptions {
+  method: string;
   url: string;
+  /** Its `Content-Length` is added to `lines`. */
+  body: Buffer | undefined;
   /** As in `rawHeaders`. */
   lines: readonly string[];
   /** The properties in which its socket differs from the client's. */
@@ -38,7 +41,7 @@ export interface SubrequestWatcher {
 }
 
 /**
- * Replays a client's request as a GET and discards the response. It reaches the server as bytes on
+ * Replays a client's request and discards the response. It reaches the server as bytes on
  * an in-process connection, so Node handles it like any other request.
  */
 export class Subrequest {
@@ -106,6 +109,11 @@ export class Subrequest {
     }
   }
 
+  get #lines(): readonly string[] {
+    const { lines, body } = this.options;
+    return body ? [...lines, 'content-length', String(body.length)] : lines;
+  }
+
   #accept(socket: SubrequestSocket): void {
     // A TLS server starts parsing HTTP on `secureConnection`, after the handshake.
     const isTls = this.server.listenerCount('secureConnection') > 0;
@@ -113,11 +121,12 @@ export class Subrequest {
   }
 
   #sendHttp1(socket: SubrequestSocket): void {
-    const fields = this.options.lines.map((text, index) =>
+    const { method, url, body = Buffer.alloc(0) } = this.options;
+    const fields = this.#lines.map((text, index) =>
       index % 2 === 0 ? `${text}: ` : `${text}\r\n`,
     );
-    const head = `GET ${this.options.url} HTTP/${this.#version}\r\n${fields.join('')}\r\n`;
-    const bytes = Buffer.from(head, 'latin1');
+    const head = `${method} ${url} HTTP/${this.#version}\r\n${fields.join('')}\r\n`;
+    const bytes = Buffer.concat([Buffer.from(head, 'latin1'), body]);
     this.#accept(socket);
     // Emitting calls the server's listeners at once, so that what they throw can be caught.
     if (socket.readableFlowing && !socket.destroyed) socket.emit('data', bytes);
@@ -151,14 +160,16 @@ export class Subrequest {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- only HTTP/2's users load it
     const { connect } = require('node:http2') as typeof import('node:http2');
     const end = (): unknown => socket.destroy();
-    const fields = Object.entries(distinct(this.options.lines)).map(
+    const fields = Object.entries(distinct(this.#lines)).map(
       ([name, values]) => [name, values.length === 1 ? values[0] : values] as const,
     );
-    connect('http://localhost', { createConnection: () => clientEnd })
+    const { method, url, body } = this.options;
+    const stream = connect('http://localhost', { createConnection: () => clientEnd })
       .on('error', end)
-      .request({ ...Object.fromEntries(fields), ':path': this.options.url })
+      .request({ ...Object.fromEntries(fields), ':method': method, ':path': url })
       .on('error', end)
       .resume();
+    if (body) stream.end(body);
     return session;
   }
 }

@@ -35,7 +35,8 @@ interface Total extends Row {
 
 export function reportPage(tally: Tally): string {
   // A write is no request that could have hit.
-  const isRead = ({ cause, detail }: Row): boolean => cause !== 'bypass' || detail !== 'method';
+  const isRead = ({ cause, detail }: Row): boolean =>
+    cause !== 'bypass' || (detail !== 'method' && detail !== 'graphql-operation');
   const routes = countsOf(tally, isRead).filter((it) => requestsOf(it) > 0);
   const since = new Date(tally.since).toISOString().slice(0, 16).replace('T', ' ');
   const styleHash = createHash('sha256').update(STYLE).digest('base64');

@@ -34,10 +34,16 @@ export interface AdapterRequest extends RoutedRequest {
   readonly isBehindAllChecks?: boolean;
   /** True if those checks may have read request headers in a way that cannot be observed. */
   readonly hasUnobservedReads?: boolean;
+  /** True if the request has failed its schema, and it is for the handler to refuse it. */
+  readonly isInvalid?: boolean;
   /** Present if the handler leaves the response for the framework to send. */
   readonly unsent?: UnsentResponse;
   /** Where subrequests go if the request has come without a connection, as from Fastify's `inject()`. */
   readonly server?: Server;
+  /** What a parser before the cache has made of the body, if one has run. */
+  parsedBody(): unknown;
+  /** Called once the request is known to be a read, before `unsent` is used for it. */
+  prepareRead?(): void;
   /**
    * Present if upstream middleware finishes with the response before it is written, as sessions do in
    * Koa. Makes it wait for what `pending` returns, which never rejects.

@@ -3,23 +3,26 @@ import { claim } from '../engine/coalescing/claim';
 import type { Computation } from '../engine/coalescing/in-flight';
 import { WaitBudget, waitForEntry } from '../engine/coalescing/wait';
 import { collapsedStatus, hitStatus } from '../http/headers/cache-status';
-import { bypassReason, kindOfMethod } from '../http/request';
+import type { Reason } from '../http/reason';
+import { bypassReason, isRead, isWrite } from '../http/request';
 import { hasClientLeft } from '../node/connection';
 import { attempt, type Awaitable } from '../node/promises';
+import type { Rules } from '../strategies/rules';
 import { canonicalTags } from '../tags';
 import type { AdapterRequest } from './adapter-request';
 import { withUpstreamToken } from './auto-vary/dependencies';
 import { Shells } from './fragments/shells';
 import { batchHit } from './hit/batching';
 import { sendHit } from './hit/send-hit';
-import { handleWrite } from './invalidation/write-invalidation';
+import { cancelWrite, handleWrite } from './invalidation/write-invalidation';
 import { LookupResult } from './lookup-result';
 import type { MiddlewareInstance } from './middleware';
 import { isAdmitted, needsObserving, runUnrecorded } from './miss/admission';
 import { givenTags } from './miss/create-entry';
 import { Rendering } from './miss/rendering';
+import { examineBody, rulesByBody } from './reads-by-body';
 import { RequestContext } from './request-context';
-import { resolvePolicy, type ResolvedPolicy } from './resolve-policy';
+import { enterPolicy, resolvePolicy, type ResolvedPolicy } from './resolve-policy';
 import { bypass, failOpen } from './run-handler';
 import { BackgroundRefreshes } from './stale/background-refresh';
 import { Comparison, Verifier } from './verify/verifier';
@@ -32,9 +35,32 @@ export class RequestHandler {
 
   handle(middleware: MiddlewareInstance, adapter: AdapterRequest): Awaitable<void> {
     const context = new RequestContext(middleware, adapter);
-    const kind = kindOfMethod(context.method);
-    if (kind === 'write') return handleWrite(context);
-    const reason = kind === 'read' ? bypassReason(context.req, adapter.url) : 'method';
+    if (isRead(context.method)) return this.#read(context);
+    const rules = rulesByBody(context);
+    return rules ? this.#readByBody(context, rules) : passOnOther(context, 'method');
+  }
+
+  #readByBody(context: RequestContext, rules: Rules): Awaitable<void> {
+    return attempt(
+      () => examineBody(context, rules),
+      ({ isRead, reason }) => {
+        if (context.res.headersSent) return context.next();
+        if (!isRead) return passOnOther(context, reason ?? 'method');
+        cancelWrite(context);
+        if (reason) return bypass(context, reason);
+        return attempt(
+          () => context.state.enterDeferredPolicies(),
+          () => this.#read(context),
+          (error) => failOpen(context, 'policy-error', error),
+        );
+      },
+    );
+  }
+
+  #read(context: RequestContext): Awaitable<void> {
+    const { req, adapter, body } = context;
+    adapter.prepareRead?.();
+    const reason = bypassReason(req, adapter.url, body !== undefined);
     if (reason) return bypass(context, reason);
     if (!context.checkSupport()) return bypass(context, 'unsupported');
 
@@ -66,7 +92,7 @@ export class RequestHandler {
 
   #answer(context: RequestContext, lookup: LookupResult, budget?: WaitBudget): Awaitable<void> {
     // Upstream middleware, such as a timeout, has begun an answer of its own meanwhile.
-    if (context.res.headersSent) return context.adapter.next();
+    if (context.res.headersSent) return context.next();
     const { entry, policy, ttl } = lookup;
     const { kind } = policy;
     context.state.subrequest?.lookedUp?.(policy.key);
@@ -152,4 +178,10 @@ export class RequestHandler {
       },
     );
   }
+}
+
+/** For a request that this middleware does not take for a read. */
+function passOnOther(context: RequestContext, reason: Reason): Awaitable<void> {
+  context.state.deferPolicy(() => enterPolicy(context));
+  return isWrite(context.method) ? handleWrite(context, reason) : bypass(context, reason);
 }

@@ -67,6 +67,10 @@ export class RequestKey implements Key {
     }
     // It shows which language upstream middleware has chosen, from whatever it has read.
     if (rules.autoVary) primary += optionalPart('language', res.getHeader('content-language'));
+    if (context.body) {
+      primary += ` body${part(context.method)}${part(context.body.digest)}`;
+      primary += headerPart(request, 'content-type') + headerPart(request, 'content-encoding');
+    }
     const { version, sources } = context.cache;
     // An entry that was made without a source lacks its tags, and would never be invalidated.
     for (const { kind } of sources) primary += optionalPart('source', kind);

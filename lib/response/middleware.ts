@@ -1,5 +1,8 @@
 import { Auto } from '../auto/auto';
 import { Engine, type EngineSettings } from '../engine/engine';
+import { Documents } from '../graphql/documents';
+import { isRead } from '../http/request';
+import { tapRequests } from '../node/body-tap';
 import { soon } from '../node/timers';
 import { Tally } from '../report/tally';
 import type { Chooser } from '../strategies/chooser';
@@ -9,6 +12,7 @@ import type { FragmentDefinition } from './fragments/definitions';
 
 export interface CacheSettings extends EngineSettings {
   maxBodyBytes: number;
+  maxRequestBytes: number;
   statusHeader: boolean;
   ignoreHosts: readonly string[];
   fragments: ReadonlyMap<string, FragmentDefinition>;
@@ -17,6 +21,7 @@ export interface CacheSettings extends EngineSettings {
 /** What all the middlewares of one cache share: the engine, and what only responses need. */
 export class CacheState extends Engine {
   readonly maxBodyBytes: number;
+  readonly maxRequestBytes: number;
   readonly statusHeader: boolean;
   readonly fragments: CacheSettings['fragments'];
   readonly auto: Auto;
@@ -24,13 +29,36 @@ export class CacheState extends Engine {
   readonly variantCounts = new VariantCounts(this.events);
   /** True once a request has gone on from one of this cache's middlewares to another cache middleware. */
   hasInnerMiddleware = false;
+  readonly #bodyMethods = new Set<string>();
+  #documents: Documents | undefined;
 
   constructor(settings: CacheSettings) {
     super(settings);
     this.maxBodyBytes = settings.maxBodyBytes;
+    this.maxRequestBytes = settings.maxRequestBytes;
     this.statusHeader = settings.statusHeader;
     this.fragments = settings.fragments;
     this.auto = new Auto(this, settings.ignoreHosts);
+  }
+
+  /** @internal */
+  get graphqlDocuments(): Documents {
+    return (this.#documents ??= new Documents(this, this.maxRequestBytes));
+  }
+
+  /** Starts to watch what a middleware's policies need. */
+  prepareFor({ hasAuto, bodyMethods }: Chooser): void {
+    if (hasAuto) this.auto.start();
+    for (const method of bodyMethods) {
+      if (this.#bodyMethods.has(method) || this.events.isClosed) continue;
+      this.#bodyMethods.add(method);
+      this.untilClosed(tapRequests(method, this.maxRequestBytes));
+    }
+  }
+
+  /** True if any of the cache's policies so far may cache requests with this method. */
+  mayRead(method: string): boolean {
+    return isRead(method) || this.#bodyMethods.has(method);
   }
 
   noteInnerMiddleware(): void {
@@ -52,7 +80,7 @@ export class MiddlewareInstance {
     readonly number: number,
     readonly choose: Chooser,
   ) {
-    if (choose.hasAuto) cache.auto.start();
+    cache.prepareFor(choose);
     soon(() => (this.hasLasted = true));
   }
 

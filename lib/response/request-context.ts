@@ -4,8 +4,10 @@ import { asksForWholeBody } from '../http/range';
 import type { Reason } from '../http/reason';
 import { pathOf } from '../http/request';
 import { checkNode, serverOf } from '../instrument/node';
+import { hasClientLeft } from '../node/connection';
 import { HeaderReads } from '../node/intercept/header-reads';
 import { Interceptor } from '../node/intercept/interceptor';
+import type { Awaitable } from '../node/promises';
 import type { CacheEvents, RequestEvent } from '../observability/events';
 import { routeName } from '../report/names';
 import type { Previous } from '../report/tally';
@@ -13,6 +15,7 @@ import type { Entry } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
 import type { AdapterRequest } from './adapter-request';
 import type { CacheState, MiddlewareInstance } from './middleware';
+import type { RequestBody } from './request-body';
 import { ResponseState } from './response-state';
 
 type Outcome = 'hit' | 'miss' | 'bypass';
@@ -38,6 +41,9 @@ export class RequestContext {
   readonly paths: readonly string[];
   /** True if the response comes from an entry that is not stale. */
   isFreshHit = false;
+  /** Present for a read by POST or QUERY. */
+  body: RequestBody | undefined;
+  #isHoldingBody = false;
   #isNotAdmitted = false;
   #interceptor: Interceptor | undefined;
   #choice: Choice | undefined;
@@ -88,7 +94,24 @@ export class RequestContext {
 
   /** Throws if a `match` callback does, and a `URIError` for a path that cannot be decoded. */
   choosePolicy(): Choice {
-    return (this.#choice = this.middleware.choose(this.paths, this.adapter));
+    return (this.#choice ??= this.middleware.choose(this.paths, this.adapter));
+  }
+
+  /** Call it before the cache waits for a body. */
+  holdBody(): void {
+    this.#isHoldingBody = !this.req.readableEnded && !hasClientLeft(this.req);
+  }
+
+  readByBody(body: RequestBody): void {
+    this.body = body;
+  }
+
+  /**
+   * Hands the request to the application, unless its client has left while the cache kept its body
+   * waiting. Body parsers skip such a request, and the handler would run without its input.
+   */
+  next(): Awaitable<void> {
+    if (!this.#isHoldingBody || !hasClientLeft(this.req)) return this.adapter.next();
   }
 
   get #strategy(): string | undefined {

@@ -1,3 +1,4 @@
+import { paramsOfGet } from '../graphql/params';
 import type { Reason } from '../http/reason';
 import { credentialOf, splitUrl } from '../http/request';
 import { headersOf } from '../instrument/serverless-http';
@@ -43,7 +44,9 @@ export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy
 
   if (rules.cacheControl && !rules.dryRun)
     addDefaultCacheControl(context, rules, rules.cacheControl);
-  if (rules.bypass(scope)) return 'bypass';
+  const notAQuery = rules.graphql && graphqlReason(context);
+  if (notAQuery) return notAQuery;
+  if (adapter.isInvalid || rules.bypass(scope)) return 'bypass';
   if (rules.ttl === 0) return 'ttl-zero';
   if (!isRouteKnown) return 'unknown-route';
 
@@ -64,6 +67,25 @@ export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy
     return { kind, choice, key, partition, credential, isForced, cleanUrl, shell };
   };
   return attempt(() => rules.partition(scope), inPartition);
+}
+
+/** A POST has been examined by now. */
+function graphqlReason({ adapter, body, cache, state }: RequestContext): Reason | undefined {
+  if (body) return undefined;
+  const { reason } = cache.graphqlDocuments.judge(paramsOfGet(adapter.rewrittenUrl ?? adapter.url));
+  // An inner cache middleware must not store it either.
+  if (reason) state.skip();
+  return reason;
+}
+
+/** Adds a policy's tags, `vary`, `variant` and partition to the entry of an inner cache middleware. */
+export function enterPolicy(context: RequestContext): Awaitable<void> {
+  const [{ state }, choice] = [context, context.choosePolicy()];
+  state.addChoice(choice, context.paths);
+  return attempt(
+    () => choice.rules.partition(choice.scopes[0]),
+    (partition) => state.enterPartition(partition),
+  );
 }
 
 function kindOf({ state }: RequestContext, { rules }: Choice, isForced: boolean): ReadKind {

@@ -3,6 +3,7 @@ import { Scope } from '../engine/scope';
 import type { Reason } from '../http/reason';
 import { serverOf } from '../instrument/node';
 import type { HeadersRead } from '../node/intercept/header-reads';
+import { attempt, type Awaitable } from '../node/promises';
 import type { Checksum } from '../stores/checksum';
 import type { Key } from '../stores/store';
 import type { Choice } from '../strategies/chooser';
@@ -75,6 +76,7 @@ export class ResponseState {
   /** Present once the handler has asked for a fragment. */
   markers: Markers | undefined;
   #fragments: FragmentResults | undefined;
+  #deferredPolicies: (() => Awaitable<unknown>)[] | undefined;
   #onInnerMiddleware: (() => void) | undefined;
   #onChange: (() => void) | undefined;
 
@@ -135,6 +137,17 @@ export class ResponseState {
   addChoice(choice: Choice, paths: readonly string[]): void {
     this.paths = this.choices.length === 0 ? paths : this.paths.concat(paths);
     this.choices.push(choice);
+  }
+
+  /** An inner cache middleware may yet take the request for a read, and then needs this one's policy too. */
+  deferPolicy(enter: () => Awaitable<unknown>): void {
+    (this.#deferredPolicies ??= []).push(enter);
+  }
+
+  /** Enters those policies, the outermost first. Throws or rejects if a callback does. */
+  enterDeferredPolicies(): Awaitable<void> {
+    const enter = this.#deferredPolicies?.shift();
+    if (enter) return attempt(enter, () => this.enterDeferredPolicies());
   }
 
   enterPartition(partition: string | undefined): void {

@@ -25,7 +25,7 @@ export function passOn(
   });
   expectFragments(context);
   passTagsUp(context);
-  return context.adapter.next();
+  return context.next();
 }
 
 /** Reports the error of a policy's callback or of the store, and bypasses. */
@@ -44,10 +44,9 @@ export function runHandler(
   returned: () => void,
   threw: (error: unknown) => void,
 ): Awaitable<void> {
-  const { adapter } = context;
-  const { unsent } = adapter;
+  const { unsent } = context.adapter;
   unsent?.onGiven?.(returned);
   expectFragments(context);
   passTagsUp(context);
-  return attempt(() => adapter.next(), unsent?.onGiven ? () => undefined : returned, threw);
+  return attempt(() => context.next(), unsent?.onGiven ? () => undefined : returned, threw);
 }

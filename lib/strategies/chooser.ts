@@ -2,7 +2,7 @@ import { checkNames, checkObject } from '../config/check';
 import type { RoutedRequest, Scope } from './callback';
 import type { Params, Route } from './route';
 import { RouteIndex } from './route-index';
-import { compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
+import { bodyMethodsOf, compilePolicy, mergeRules, POLICY_FIELDS, type Rules } from './rules';
 import type { CompiledStrategy } from './strategies';
 
 /** The strategy that matches a request, with its policy merged into the defaults. */
@@ -30,6 +30,8 @@ export interface Chooser {
   readonly mayObserve: boolean;
   /** True if some strategy leads to `ttl: 'auto'`. */
   readonly hasAuto: boolean;
+  /** The methods that some strategy reads by body. */
+  readonly bodyMethods: readonly string[];
 }
 
 /** Checks and compiles a policy that was given to `adapter`, such as `cache.express()`. */
@@ -70,7 +72,9 @@ export function createChooser(
   }
   const all = [fallback, ...candidates.map(({ rules }) => rules)];
   const hasAuto = all.some(({ ttl }) => ttl === 'auto');
-  return Object.assign(choose, { hasAuto, mayObserve: all.some(({ autoVary }) => autoVary) });
+  const mayObserve = all.some(({ autoVary }) => autoVary);
+  const bodyMethods = [...new Set(all.flatMap(bodyMethodsOf))];
+  return Object.assign(choose, { hasAuto, mayObserve, bodyMethods });
 }
 
 /** A mounted router can take `/api//list` for `/api/list`, so its strategy has to match both. */

@@ -1,6 +1,7 @@
 // For each kind of policy field, a function that checks its value and returns the form in `Rules`.
 // The fields themselves are declared in `policy.ts` and `rules.ts`.
-import { checkNames, checkObject, checkStrings, invalid } from '../config/check';
+import { checkFlag, checkNames, checkObject, checkStrings, invalid } from '../config/check';
+import { loadGraphql } from '../graphql/operations';
 import { isFieldName, type Headers } from '../http/fields';
 import type { IgnoredCookies } from '../http/headers/cookies';
 import { isNamedLikeCredential } from '../http/request-headers';
@@ -60,6 +61,19 @@ export function compilePredicate(option: string, value: unknown, source: Source)
 export function checkCacheControl(option: string, value: unknown): string {
   if (typeof value === 'string' && /^[ -~]+$/.test(value) && value.trim()) return value.trim();
   throw invalid(option, value, "a Cache-Control header's value, such as 'public, max-age=60'");
+}
+
+export function checkMethods(option: string, value: unknown): string[] {
+  return checkStrings(option, value, "['POST']").map((method, index) => {
+    if (method === 'POST' || method === 'QUERY') return method;
+    const expected = "'POST' or 'QUERY'. GET and HEAD are cached in any case";
+    throw invalid(`${option}[${index}]`, method, expected);
+  });
+}
+
+export function checkGraphql(option: string, value: unknown): boolean {
+  if (value === true) loadGraphql();
+  return checkFlag(option, value);
 }
 
 export function checkStatuses(option: string, value: unknown): number[] {

@@ -40,6 +40,13 @@ export interface Policy<Req = AnyRequest> {
    * `false` says that such requests change nothing, so that not even their path is invalidated.
    */
   invalidates?: Tags<Req> | false;
+  /** On this route these methods are reads. They are cached by their body, and invalidate nothing. */
+  methods?: readonly ('POST' | 'QUERY')[];
+  /**
+   * This route is a GraphQL endpoint. Queries are cached, by GET and by POST. All else reaches the
+   * handler, and a result with `errors` is never stored. It needs the package `graphql`.
+   */
+  graphql?: boolean;
   /** The statuses to which `ttl` applies. Default 200, 203 and 204. */
   statuses?: readonly number[];
   /** Neither read nor write the cache. */

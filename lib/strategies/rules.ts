@@ -21,6 +21,8 @@ const FIELDS = {
   fallbackTtl: field(parseDuration, 0),
   tags: field(checks.compileTags, []),
   invalidates: field(checks.compileInvalidates, []),
+  methods: field(checks.checkMethods, []),
+  graphql: field(checks.checkGraphql, false),
   statuses: field(checks.checkStatuses, [200, 203, 204]),
   bypass: field(checks.compilePredicate, never),
   partition: field(checks.compilePartition, () => undefined),
@@ -57,11 +59,18 @@ export function compilePolicy(source: Source): Partial<Rules> {
   );
 }
 
+/** The methods beside GET and HEAD that these rules may cache. */
+export function bodyMethodsOf({ methods, graphql }: Rules): readonly string[] {
+  return graphql ? ['POST', ...methods] : methods;
+}
+
 /** Later layers win, except that `tags` and `invalidates` add up. */
 export function mergeRules(...layers: Partial<Rules>[]): Rules {
   return layers.reduce<Rules>(
     (under, { invalidates: own = under.invalidates && [], ...over }) => ({
       ...under,
+      // A route that invalidates is a write, whatever an outer layer says of its method.
+      ...(own && own.length > 0 && { methods: [] }),
       ...over,
       tags: [...under.tags, ...(over.tags ?? [])],
       // `false` cancels the earlier layers, and a list in a later layer cancels `false`.

@@ -5,7 +5,7 @@ import type { RequestHandler } from '../../response/handle-request';
 import type { MiddlewareInstance } from '../../response/middleware';
 import type { Params } from '../../strategies/route';
 import { RouterRequest } from '../node-request';
-import { parametersIn } from '../routing';
+import { parametersIn, routedMethod } from '../routing';
 import { checkExpress } from './patches/check';
 import { MountCounter } from './patches/mount-counter';
 import { callingRoute, handlersOf, wrapHandler } from './patches/router';
@@ -46,7 +46,7 @@ class MiddlewareRequest extends RouterRequest {
 
   override trackRoutes(): void {
     const route = this.#ownRoute;
-    if (route && this.#mounts.isFollowedByHandler(route)) {
+    if (route && this.#mounts.isFollowedByHandler(route, routedMethod(this.req))) {
       this.#hasLeftRoute = trackRouteExit(this.req, route);
     }
     super.trackRoutes();

@@ -1,5 +1,4 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
-import { isRead } from '../../http/request';
 import { HeaderReads } from '../../node/intercept/header-reads';
 import { isThenable } from '../../node/promises';
 import { observeUpstream } from '../../response/auto-vary/upstream-reads';
@@ -13,7 +12,6 @@ import { UnsentReply } from './unsent-reply';
 /** Adds the hooks that both the plugin and Nest need beside the lookup. */
 export function addHooks(app: FastifyInstance, { fragments, events }: CacheState): void {
   addReplyHooks(app);
-  app.addHook('onRoute', (route) => keepParams(app, route));
   app.addHook('onReady', (done) => {
     const failed = checkLastHooks(app);
     if (failed) events.errorOnce(failed);
@@ -34,15 +32,20 @@ function addReplyHooks(app: FastifyInstance): void {
     done();
   });
   app.addHook('onSend', step('beforeSend'));
+}
+
+/** Adds the hooks that each later route needs of its own. */
+export function addRouteHooks(app: FastifyInstance, cache: CacheState): void {
   app.addHook('onRoute', (route) => {
-    if (!answersReads(route)) return;
+    keepParams(app, route);
+    if (!answersReads(route, cache)) return;
     addLastHook(app, route, 'preSerialization', step('beforeSerialization'));
     addLastHook(app, route, 'onSend', step('afterHooks'));
   });
 }
 
-export function answersReads(route: RouteOptions): boolean {
-  return [route.method].flat().some(isRead);
+export function answersReads(route: RouteOptions, cache: CacheState): boolean {
+  return [route.method].flat().some((method) => cache.mayRead(method));
 }
 
 function step(name: 'beforeSerialization' | 'beforeSend' | 'afterHooks') {

@@ -12,7 +12,8 @@ import type { Policy } from '../../strategies/policy';
 import type { Rules } from '../../strategies/rules';
 import { getOrInsert } from '../../util';
 import { lateIdOf } from '../local-ids';
-import { addHooks, answersReads, leaveOtherRoutesUnobserved, observeHooksOf } from './hooks';
+import { addHooks, addRouteHooks, answersReads } from './hooks';
+import { leaveOtherRoutesUnobserved, observeHooksOf } from './hooks';
 import { addLastHook, lineageOf } from './patches';
 import { FastifyAdapterRequest } from './request';
 import type { FastifyPlugin } from './types';
@@ -34,7 +35,6 @@ export function fastifyPlugin(
   policy: Partial<Rules>,
 ): FastifyPlugin {
   const instance = instanceWith(policy);
-  const bypassing = instanceFor(undefined, { cache: false });
   let registrations = 0;
 
   function instanceFor(url: string | undefined, config: Config | undefined): MiddlewareInstance {
@@ -46,9 +46,7 @@ export function fastifyPlugin(
   function hookFor(routeInstance: MiddlewareInstance, routeId: RouteId): Hook {
     return function tagstamp(request, reply, done) {
       const adapter = new FastifyAdapterRequest(request, reply, routeId, done);
-      // Under `attachValidation`, an invalid request is the handler's to refuse.
-      const isInvalidRead = request.validationError && !isWrite(request.method);
-      const pending = core.handle(isInvalidRead ? bypassing : routeInstance, adapter);
+      const pending = core.handle(routeInstance, adapter);
       if (pending) pending.catch(done);
     };
   }
@@ -68,18 +66,21 @@ export function fastifyPlugin(
   function register(app: FastifyInstance): void {
     // Two apps may have the same routes.
     const appId = `${++registrations}${lateIdOf(instance, true)}`;
-    const LOOKUP = Symbol('tagstamp');
+    const INVALIDATE = Symbol('tagstamp');
     addHooks(app, instance.cache);
     leaveOtherRoutesUnobserved(app);
     onOutsideWrite(app, instance.cache, byRoute(hookForOutside));
 
     app.addHook('onRoute', (route) => {
       const routeInstance = instanceFor(route.url, route.config as Config | undefined);
-      const lookUp = hookFor(routeInstance, `${appId} ${nameOf(route)}`);
-      route.config = Object.assign({}, route.config, { [LOOKUP]: lookUp });
-      addLastHook(app, route, 'preHandler', lookUp);
-      if (answersReads(route) && routeInstance.choose.mayObserve) observeHooksOf(route, app);
+      const invalidate = hookFor(routeInstance, UNKNOWN_ROUTE);
+      route.config = Object.assign({}, route.config, { [INVALIDATE]: invalidate });
+      addLastHook(app, route, 'preHandler', hookFor(routeInstance, `${appId} ${nameOf(route)}`));
+      const isObserved = routeInstance.choose.mayObserve && answersReads(route, instance.cache);
+      if (isObserved) observeHooksOf(route, app);
     });
+    // After the hook above, which finds the `methods` in a route's own policy.
+    addRouteHooks(app, instance.cache);
 
     // A route from before the plugin has hooks that the cache cannot get behind. It only invalidates.
     const unknownRoute = routeBeforePlugin();
@@ -88,7 +89,7 @@ export function fastifyPlugin(
     );
     app.addHook('preHandler', (request, reply, done) => {
       const { url, config } = routeOf(request);
-      if (url === undefined || config[LOOKUP]) return done();
+      if (url === undefined || config[INVALIDATE]) return done();
       if (config.cache !== false && !isWrite(request.method)) {
         instance.cache.events.errorOnce(unknownRoute(url));
         // An outer plugin would store the page without this one's policy.
@@ -103,8 +104,8 @@ export function fastifyPlugin(
         isWrite(request.method) &&
         isSuccess(reply.statusCode) &&
         !ResponseState.of(reply.raw).depth;
-      const lookUp = isUnseen && (routeOf(request).config[LOOKUP] as Hook | undefined);
-      if (lookUp) lookUp(request, reply, done);
+      const invalidate = isUnseen && (routeOf(request).config[INVALIDATE] as Hook | undefined);
+      if (invalidate) invalidate(request, reply, done);
       else done();
     });
   }

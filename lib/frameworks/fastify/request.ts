@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server } from 'node:net';
 import { unescape } from 'node:querystring';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { isRead, splitUrl } from '../../http/request';
+import { splitUrl } from '../../http/request';
 import type { AdapterRequest, RouteId } from '../../response/adapter-request';
 import type { Params } from '../../strategies/route';
 import { delaySend, paramsOf } from './hooks';
@@ -15,9 +15,9 @@ export class FastifyAdapterRequest implements AdapterRequest {
   readonly res: ServerResponse;
   readonly url: string;
   readonly rewrittenUrl: string | undefined;
-  readonly unsent: UnsentReply | undefined;
   readonly isBehindAllChecks = true;
-  readonly hasUnobservedReads: boolean = false;
+  unsent: UnsentReply | undefined;
+  hasUnobservedReads = false;
   #pattern: string | undefined;
   #hasThrown = false;
 
@@ -32,11 +32,23 @@ export class FastifyAdapterRequest implements AdapterRequest {
     this.url = native.originalUrl;
     const routed = routedUrl(native);
     this.rewrittenUrl = routed === this.url ? undefined : routed;
-    if (!isRead(native.method)) return;
+  }
+
+  prepareRead(): void {
+    const { native, reply } = this;
     this.unsent = UnsentReply.of(reply);
     // Once a hook or a validator has assigned `request.headers`, each read gives a new copy.
     this.hasUnobservedReads = native.headers !== this.req.headers;
     if (this.hasUnobservedReads) mergeHeaders(native);
+  }
+
+  /** Under `attachValidation`. */
+  get isInvalid(): boolean {
+    return Boolean(this.native.validationError);
+  }
+
+  parsedBody(): unknown {
+    return this.native.body;
   }
 
   get server(): Server {

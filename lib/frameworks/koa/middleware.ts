@@ -73,6 +73,10 @@ class KoaRequest implements AdapterRequest {
     this.unsent = new KoaResponse(native, isFirst);
   }
 
+  parsedBody(): unknown {
+    return this.native.request.body ?? this.native.req.body;
+  }
+
   routeParams(): Params {
     return routeParams(this.#layer?.path, this.#params);
   }

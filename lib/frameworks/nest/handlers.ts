@@ -37,10 +37,13 @@ export class Handlers {
 
   #describe(controller: Type, method: object): Handler {
     const declared = [...declaredOn(controller), ...declaredOn(method)];
+    const isCached = declared.some((it) => it.isCached);
+    // A strategy's `methods` must not have a POST cached whose handler lacks `@Cached()`.
+    const policies = [...declared.map(({ policy }) => policy), isCached ? {} : { ttl: 0 }];
     return {
       routeId: this.#nameOf(controller) + methodName(controller, method),
-      instance: this.instanceWith(...declared.map(({ policy }) => policy)),
-      isCached: declared.some(({ isCached }) => isCached),
+      instance: this.instanceWith(...policies),
+      isCached,
     };
   }
 

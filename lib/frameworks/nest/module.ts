@@ -8,7 +8,7 @@ import { checkNames, checkObject, invalid } from '../../config/check';
 import { TagstampError } from '../../errors';
 import type { CacheOptions } from '../../options';
 import { observeUpstream } from '../../response/auto-vary/upstream-reads';
-import { addHooks } from '../fastify/hooks';
+import { addHooks, addRouteHooks } from '../fastify/hooks';
 import { CACHE, type NestRequest } from './decorators';
 import { addEnhancers } from './enhancers';
 import { APPLICATIONS, contextCarrier, watchForFailures } from './guard';
@@ -83,7 +83,10 @@ export class TagstampModule {
     const carriesScopes = this.#parts.state.ambient;
     if (carriesScopes) addFirstInterceptor(this.#config, contextCarrier);
     APPLICATIONS.set(server, { core: this.#parts.handler, handlers, carriesScopes });
-    if (platform.getType() === 'fastify') addHooks(server, this.#parts.state);
+    if (platform.getType() === 'fastify') {
+      addHooks(server, this.#parts.state);
+      addRouteHooks(server, this.#parts.state);
+    }
     if (mayObserve) observeUpstream(platform.getHttpServer() as Server);
     watchForFailures(platform);
     addEnhancers(handlers.modules, this.#config);

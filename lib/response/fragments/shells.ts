@@ -69,7 +69,7 @@ export class Shells {
     } catch (error) {
       return failOpen(context, 'store-error', error);
     }
-    if (context.res.headersSent) return context.adapter.next();
+    if (context.res.headersSent) return context.next();
 
     if (next?.entry && next.ttl + next.entry.staleWhileRevalidate > 0) {
       this.#failures.delete(name);

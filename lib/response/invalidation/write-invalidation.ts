@@ -1,6 +1,8 @@
+import type { ServerResponse } from 'node:http';
 import { show, TagstampError } from '../../errors';
 import { textOf } from '../../http/fields';
 import { groupsIn } from '../../http/headers/tags';
+import type { Reason } from '../../http/reason';
 import { isSuccess, pathsNamedBy } from '../../http/unsafe';
 import { hasClientLeft, onClose } from '../../node/connection';
 import { holdBack } from '../../node/intercept/hold-back';
@@ -20,8 +22,10 @@ type TagSource = () => string[];
 
 const BY_STORE = Symbol('tagstamp invalidations');
 
+type Response = ServerResponse & { [BY_STORE]?: Map<Store, WriteInvalidation> };
+
 /** Passes an unsafe request on. If it succeeds, what it has changed is invalidated (RFC 9111 §4.4). */
-export function handleWrite(context: RequestContext): Awaitable<void> {
+export function handleWrite(context: RequestContext, reason: Reason): Awaitable<void> {
   const invalidation = WriteInvalidation.of(context);
   invalidation.addPolicyOf(context);
 
@@ -29,7 +33,7 @@ export function handleWrite(context: RequestContext): Awaitable<void> {
   const next = (): Awaitable<void> =>
     attempt(
       () => (context.mayBeFrozen ? sleep(0) : undefined),
-      () => bypass(context, 'method'),
+      () => bypass(context, reason),
     );
   const { unsent } = context.adapter;
   if (!unsent) return next();
@@ -43,9 +47,16 @@ export function handleWrite(context: RequestContext): Awaitable<void> {
   );
 }
 
+/** For a POST that outer cache middlewares have taken for a write, and that is a read. */
+export function cancelWrite({ res }: RequestContext): void {
+  for (const invalidation of (res as Response)[BY_STORE]?.values() ?? []) invalidation.cancel();
+}
+
 /** Invalidates for one write in one store, and holds the response back until that is done. */
 class WriteInvalidation {
-  /** The paths and the `invalidates` of the cache middlewares that the request has passed. */
+  /** The paths that the cache middlewares on the request's way have seen. */
+  #paths: string[] = [];
+  /** Their policies' `invalidates`. */
   #sources: TagSource[] = [];
   readonly #locations: TagSource = () => this.#locationTags();
   readonly #groups: TagSource = () => this.#groupTags();
@@ -61,7 +72,7 @@ class WriteInvalidation {
 
   /** All the cache middlewares that a write passes share one for each store. */
   static of(context: RequestContext): WriteInvalidation {
-    const res = context.res as { [BY_STORE]?: Map<Store, WriteInvalidation> };
+    const res: Response = context.res;
     const byStore = (res[BY_STORE] ??= new Map<Store, WriteInvalidation>());
     const { store } = context.cache;
     return getOrInsert(byStore, store, () => new WriteInvalidation(context));
@@ -83,18 +94,24 @@ class WriteInvalidation {
 
   /** Adds the paths that one cache middleware sees, and its policy's `invalidates`. */
   addPolicyOf(context: RequestContext): void {
-    this.#sources.push(() => pathTags(context.paths));
+    this.#paths.push(...context.paths);
     try {
       const { rules, scopes } = context.choosePolicy();
-      const { invalidates } = rules;
+      const { invalidates, graphql } = rules;
       // The policy nearest to the handler knows best, so `false` also cancels the outer ones.
-      if (!invalidates) return void (this.#sources = []);
+      if (!invalidates) return this.cancel();
+      // All queries share the path of a mutation.
+      if (graphql) this.#paths = [];
       for (const scope of scopes) {
         this.#sources.push(...invalidates.map((tagsOf) => () => tagsOf(scope)));
       }
     } catch (error) {
       if (!(error instanceof URIError)) context.cache.events.error(error);
     }
+  }
+
+  cancel(): void {
+    [this.#paths, this.#sources] = [[], []];
   }
 
   /** Call it when a Koa handler returns or throws. If the client has left, Koa sends nothing then. */
@@ -130,7 +147,7 @@ class WriteInvalidation {
     if (!req.complete) return;
     // A callback may need what the handler has not set yet, so its error is not reported here.
     const tags = this.#tags(() => undefined);
-    this.#cancelRepeats = invalidateRepeatedly(cache, tags);
+    if (tags.length > 0) this.#cancelRepeats = invalidateRepeatedly(cache, tags);
   }
 
   #run(status = this.context.res.statusCode): void {
@@ -152,8 +169,11 @@ class WriteInvalidation {
 
   /** If one source throws, the others still count. */
   #tags(failed: (error: unknown, source: TagSource) => void): string[] {
-    const locations = this.#sources.length > 0 ? [this.#locations] : [];
-    const tags = [...locations, this.#groups, ...this.#sources].flatMap((source) => {
+    const [locations, paths] = [
+      this.#paths.length > 0 ? [this.#locations] : [],
+      () => pathTags(this.#paths),
+    ];
+    const tags = [...locations, this.#groups, paths, ...this.#sources].flatMap((source) => {
       try {
         return source();
       } catch (error) {

@@ -1,4 +1,6 @@
+import { isBlanketNoStore, isCompleteResult, withoutBlanketNoStore } from '../../graphql/result';
 import type { Headers } from '../../http/fields';
+import { directivesOf } from '../../http/headers/cache-control';
 import { tagsIn } from '../../http/headers/tags';
 import type { Reason } from '../../http/reason';
 import { storable, type StorageTerms } from '../../http/storable';
@@ -16,8 +18,8 @@ import type { ResponseRecorder } from './response-recorder';
 /** Judges whether a response is storable: by the rules of HTTP in `storable`, and by the cache's own. */
 export class Cacheability {
   readonly #lapses: number;
-  /** The policy's `storeIf` is asked only once. */
-  #storeIf: { reason: Reason | undefined } | undefined;
+  /** The body is examined only once. */
+  #byContent: { reason: Reason | undefined } | undefined;
 
   constructor(
     readonly context: RequestContext,
@@ -35,8 +37,9 @@ export class Cacheability {
     const { head, failure } = this.recorder;
     if (!head) return 'incomplete';
     const { choice, credential, partition, shell } = this.lookup.policy;
-    const given = { policy: choice.rules, credential, isPartitioned: !!partition };
-    const terms = storable(head, outgoing, given, Date.now());
+    const isByBody = this.context.body !== undefined;
+    const given = { policy: choice.rules, credential, isPartitioned: !!partition, isByBody };
+    const terms = storable(...this.#asMeant(head, outgoing), given, Date.now());
     // A credential comes before any other reason, since it makes the request count as a bypass.
     if (terms === credential) return terms;
     if (failure === 'unsupported') return failure;
@@ -67,6 +70,18 @@ export class Cacheability {
     if (!headersRead || !head) return NO_DEPENDENCIES;
     const own = dependenciesOf(headersRead, this.lookup.policy, head.headers);
     return revalidated ? afterRevalidation(own, revalidated) : own;
+  }
+
+  /** Leaves out a GraphQL server's blanket `no-store`. One from middleware before the cache is meant. */
+  #asMeant(head: Head, outgoing: Headers): [Head, Headers] {
+    const isBlanket = this.#isGraphql && isBlanketNoStore(head.headers);
+    if (!isBlanket || directivesOf(head.upstream).has('no-store')) return [head, outgoing];
+    const headers = withoutBlanketNoStore(head.headers);
+    return [{ ...head, headers }, withoutBlanketNoStore(outgoing)];
+  }
+
+  get #isGraphql(): boolean {
+    return this.context.state.choices.some(({ rules }) => rules.graphql);
   }
 
   get #isSkipped(): boolean {
@@ -110,26 +125,30 @@ export class Cacheability {
     if (scope && scope.expiry(now) <= now) return 'expired';
     return (
       tagLimitReason(named.length > 0 ? new Set([...tags, ...named]) : tags) ??
-      this.#storeIfReason() ??
+      this.#contentReason() ??
       // The handler has seen what the key ignores, and may have put it in a link.
       (cleanUrl === undefined ? undefined : 'ignored-query')
     );
   }
 
-  #storeIfReason(): Reason | undefined {
-    const { storeIf } = this.lookup.policy.choice.rules;
+  #contentReason(): Reason | undefined {
     const { head, wholeBody } = this.recorder;
-    if (!storeIf || !head || !wholeBody || this.#storeIf) return this.#storeIf?.reason;
-    const { status, headers } = head;
-    const body = decompress(wholeBody, headers['content-encoding']);
+    if (!head || !wholeBody) return undefined;
+    return (this.#byContent ??= { reason: this.#examine(head, wholeBody) }).reason;
+  }
+
+  #examine({ status, headers }: Head, encoded: Buffer): Reason | undefined {
+    const { storeIf } = this.lookup.policy.choice.rules;
+    if (!storeIf && !this.#isGraphql) return undefined;
+    const body = decompress(encoded, headers['content-encoding']);
+    if (this.#isGraphql && !(body && isCompleteResult(body))) return 'graphql-errors';
     try {
-      const isWanted = body && storeIf({ status, headers: { ...headers }, body });
-      this.#storeIf = { reason: isWanted ? undefined : 'store-if' };
+      const isWanted = body && (storeIf?.({ status, headers: { ...headers }, body }) ?? true);
+      return isWanted ? undefined : 'store-if';
     } catch (error) {
-      this.#storeIf = { reason: 'policy-error' };
       this.context.cache.events.error(error);
+      return 'policy-error';
     }
-    return this.#storeIf.reason;
   }
 }
 

@@ -18,6 +18,8 @@ const SPARE_BYTES = 2 ** 20;
 
 const LEFT_OUT = [...CONDITIONS, 'range', 'if-range', 'expect', ':method', ':path'];
 
+const FRAMING = ['content-length', 'transfer-encoding', 'trailer'];
+
 interface Purpose extends Omit<SubrequestObserver, 'failed' | 'shell' | 'strayed'> {
   url: string;
   /** True if the visitor's response waits for it, and so can pass on a credential that it renews. */
@@ -48,15 +50,18 @@ export class Subrequests {
    * a copy with credentials follows the visitor's head, and is dropped if that has renewed them.
    */
   send({ name, context, policy }: LookupResult, purpose: Purpose): boolean {
-    const { req, cache, adapter } = context;
+    const { req, cache, adapter, body } = context;
     const { shell, key, choice } = policy;
     const { isAwaited = false, keepsAddress = false } = purpose;
     const credentials = CopiedCredentials.of(context, policy);
     if (!isAwaited && credentials?.mayBeSentUnawaited === false) return false;
+    if (body && !body.bytes) return false;
 
-    const lines = linesWithout(req, LEFT_OUT);
+    const lines = linesWithout(req, body ? [...LEFT_OUT, ...FRAMING] : LEFT_OUT);
     const subrequest = Subrequest.of(req, serverOf(req) ?? adapter.server, {
+      method: body ? context.method : 'GET',
       url: purpose.url,
+      body: body?.bytes,
       lines: shell?.linesFrom(lines, adapter, keepsAddress) ?? lines,
       socket: shell?.socketFor(adapter, keepsAddress) ?? {},
       maxBytes: 2 * cache.maxBodyBytes + SPARE_BYTES,

@@ -58,11 +58,12 @@ export class MountCounter {
   }
 
   /**
-   * True if the route answers GET itself. A route that ends in the middleware, or holds nothing else
+   * True if the route answers this method itself. A route that ends in the middleware, or holds nothing else
    * as in NestJS, only puts the cache before the routes that follow.
    */
-  isFollowedByHandler(route: Route): boolean {
-    const layers = handlersOf(route).filter(({ method = 'get' }) => method === 'get');
+  isFollowedByHandler(route: Route, method: string): boolean {
+    const name = method.toLowerCase();
+    const layers = handlersOf(route).filter((layer) => (layer.method ?? name) === name);
     return layers.length > 1 && !layers.slice(-1).some(this.isOwn);
   }
 

@@ -3,7 +3,7 @@ import type { Params } from '../../../strategies/route';
 
 /** What the adapter uses of a context, with what `@koa/router` and `koa-mount` add to it. */
 export interface KoaContext {
-  req: IncomingMessage;
+  req: IncomingMessage & { body?: unknown };
   res: ServerResponse;
   app: App;
   originalUrl: string;
@@ -14,8 +14,10 @@ export interface KoaContext {
   params?: Params;
   router?: Router;
 
+  /** `_accept` is private. */
+  request: { body?: unknown; _accept?: { headers?: object } };
+
   // The rest is private, and only this folder reads it.
-  request: { _accept?: { headers?: object } };
   response: { _explicitStatus?: boolean };
   /** The layers whose path has matched, in the order in which they are entered. */
   matched?: Layer[];

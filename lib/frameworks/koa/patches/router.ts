@@ -1,10 +1,11 @@
 // The layers of `@koa/router`.
 import { pathOf } from '../../../http/request';
+import { routedMethod } from '../../routing';
 import type { KoaContext, Layer } from './context';
 
 /** The layer that the request has entered last. If several share its path, prefers the middleware's. */
 export function layerOf(ctx: KoaContext, middleware: object): Layer | undefined {
-  const entered = ctx.matched?.filter((it) => it.path === ctx._matchedRoute && answersGet(it));
+  const entered = ctx.matched?.filter((it) => it.path === ctx._matchedRoute && answers(it, ctx));
   return entered?.findLast((layer) => holds(layer, middleware)) ?? entered?.at(-1);
 }
 
@@ -27,10 +28,12 @@ export function positionOf(ctx: KoaContext, layer: Layer): [number, number | und
   return [routerIndex, ctx.router?.stack.indexOf(layer)];
 }
 
-/** The patterns of the GET routes that the request has entered. */
-export function enteredRoutes({ matched = [], _matchedRoute }: KoaContext): string[] {
+/** The patterns of the routes that the request has entered. */
+export function enteredRoutes({ req, matched = [], _matchedRoute }: KoaContext): string[] {
   const last = matched.findLastIndex(({ path }) => path === _matchedRoute);
-  const entered = matched.slice(0, last + 1).filter(({ methods }) => methods.includes('GET'));
+  const entered = matched
+    .slice(0, last + 1)
+    .filter(({ methods }) => methods.includes(routedMethod(req)));
   return entered.map(({ path }) => String(path));
 }
 
@@ -52,8 +55,8 @@ export function layerToken(ctx: KoaContext): unknown {
   return ctx.captures;
 }
 
-function answersGet({ methods }: Layer): boolean {
-  return methods.length === 0 || methods.includes('GET');
+function answers({ methods }: Layer, { req }: KoaContext): boolean {
+  return methods.length === 0 || methods.includes(routedMethod(req));
 }
 
 type Next = () => unknown;

@@ -1,5 +1,5 @@
 const fc = require('fast-check');
-const { decode, encode } = require('../../lib/memo/plain-data');
+const { decode, encode } = require('../lib/plain-data');
 
 const data = fc.anything({
   key: fc.oneof(fc.constantFrom('$', '__proto__', 'constructor', 'toJSON', '0'), fc.string()),

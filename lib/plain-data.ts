@@ -1,7 +1,7 @@
 // Plain data as JSON. What JSON lacks is written as `{ "$": [kind, content] }`.
-// Any change here needs a new `FORMAT` in memo.ts.
+// Any change here needs a new `FORMAT` in memo/memo.ts.
 import { types } from 'node:util';
-import { isPlainObject } from '../config/check';
+import { isPlainObject } from './config/check';
 
 /** Thrown for a value that would not come back as it is. It names the kind of value, and never the value. */
 export class NotPlain extends Error {
@@ -28,7 +28,7 @@ const MARK = '{"$":';
 const marked = (kind: string, content: string): string => `${MARK}["${kind}",${content}]}`;
 
 /** Different values give different texts, so a text can be a key. */
-export function encode(value: unknown, ancestors: object[] = []): string {
+export function encode(value: unknown, deepest = Infinity, ancestors: object[] = []): string {
   switch (typeof value) {
     case 'string':
     case 'boolean':
@@ -43,8 +43,8 @@ export function encode(value: unknown, ancestors: object[] = []): string {
     case 'object': {
       if (value === null) return 'null';
       if (ancestors.includes(value)) throw new NotPlain('a circular reference');
-      ancestors.push(value);
-      const text = encodeObject(value, ancestors);
+      if (ancestors.push(value) > deepest) throw new NotPlain('nested too deeply');
+      const text = encodeObject(value, deepest, ancestors);
       ancestors.pop();
       return text;
     }
@@ -53,10 +53,10 @@ export function encode(value: unknown, ancestors: object[] = []): string {
   }
 }
 
-function encodeObject(value: object, ancestors: object[]): string {
+function encodeObject(value: object, deepest: number, ancestors: object[]): string {
   function member(item: unknown, name: string | number): string {
     try {
-      return encode(item, ancestors);
+      return encode(item, deepest, ancestors);
     } catch (error) {
       const step = typeof name === 'number' ? `[${name}]` : `.${name}`;
       if (error instanceof NotPlain) error.path = step + error.path;
