@@ -1,4 +1,4 @@
-// GraphQL Yoga. Queries by GET are cached, and mutations invalidate them by tag.
+// GraphQL Yoga. Queries are cached, by POST and by GET, and mutations invalidate them by tag.
 const express = require('express');
 const { createSchema, createYoga } = require('graphql-yoga');
 const { createCache } = require('tagstamp');
@@ -9,12 +9,7 @@ const typeDefs = `
 
 /** `prices` has `get(id)` and `set(id, price)`. */
 exports.createApp = function createApp({ prices }) {
-  const cache = createCache({
-    ttl: '1h',
-    invalidates: false,
-    storeIf: ({ headers, body }) =>
-      /^application\/.*json/.test(headers['content-type']) && !JSON.parse(body).errors,
-  });
+  const cache = createCache({ ttl: '1h' });
 
   const resolvers = {
     Query: {
@@ -33,6 +28,7 @@ exports.createApp = function createApp({ prices }) {
   };
 
   const yoga = createYoga({ schema: createSchema({ typeDefs, resolvers }) });
-  const app = express().use('/graphql', cache.express(), yoga);
+  const app = express();
+  app.use('/graphql', cache.express({ graphql: true }), yoga);
   return { app, cache };
 };

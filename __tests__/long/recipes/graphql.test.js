@@ -1,6 +1,6 @@
 const { GraphQLError } = require('graphql');
 const { createApp } = require('../../../examples/recipes/graphql');
-const { outcome, serve } = require('../../support/http');
+const { outcome, outcomes, serve } = require('../../support/http');
 const { record } = require('../../support/sync');
 
 const priceOf = (id) => `{ price(id: ${id}) }`;
@@ -10,41 +10,40 @@ async function start() {
   const prices = new Map(Object.entries({ 1: 24, 2: 50 }));
   const { app, cache } = createApp({ prices });
   const client = await serve(app);
-  async function get(query) {
-    const res = await client.get(urlOf(query));
+  const post = (query) => client.request('post', '/graphql').send({ query }).expect(200);
+  async function ask(query) {
+    const res = await post(query);
     return [outcome(res), res.body.data];
   }
-  const post = (query) => client.request('post', '/graphql').send({ query }).expect(200);
-  return { cache, client, prices, get, post };
+  return { ask, cache, client, post, prices };
 }
 
-test('a 200 that holds errors is not stored, and the next good answer is', async () => {
-  const { client, prices, get } = await start();
-  jest.spyOn(prices, 'get').mockRejectedValueOnce(new GraphQLError('No database.'));
+test('a query is cached by POST and by GET', async () => {
+  const { ask, client } = await start();
 
-  const failed = await client.get(urlOf(priceOf(1)));
-  expect([failed.status, failed.body.errors[0].message]).toEqual([200, 'No database.']);
-  expect(await get(priceOf(1))).toEqual(['stored', { price: 24 }]);
-  expect(await get(priceOf(1))).toEqual(['hit', { price: 24 }]);
+  expect(await ask(priceOf(1))).toEqual(['stored', { price: 24 }]);
+  expect(await ask(priceOf(1))).toEqual(['hit', { price: 24 }]);
+  expect(await outcomes(client, urlOf(priceOf(1)))).toEqual(['stored', 'hit']);
 });
 
-test('a query by POST leaves the cached queries alone', async () => {
-  const { get, post } = await start();
+test('a 200 that holds errors is not stored, and the next good answer is', async () => {
+  const { ask, post, prices } = await start();
+  jest.spyOn(prices, 'get').mockRejectedValueOnce(new GraphQLError('No database.'));
 
-  await get(priceOf(1));
-  expect((await post(priceOf(1))).body).toEqual({ data: { price: 24 } });
-  expect(await get(priceOf(1))).toEqual(['hit', { price: 24 }]);
+  expect((await post(priceOf(1))).body.errors[0].message).toBe('No database.');
+  expect(await ask(priceOf(1))).toEqual(['stored', { price: 24 }]);
+  expect(await ask(priceOf(1))).toEqual(['hit', { price: 24 }]);
 });
 
 test('a mutation invalidates the queries that have its tag, and no others', async () => {
-  const { get, post } = await start();
+  const { ask, post } = await start();
   const BOTH = '{ a: price(id: 1) b: price(id: 2) }';
 
-  for (const query of [priceOf(1), priceOf(2), BOTH]) await get(query);
+  for (const query of [priceOf(1), priceOf(2), BOTH]) await ask(query);
   await post('mutation { setPrice(id: 1, price: 19) }');
-  expect(await get(priceOf(1))).toEqual(['stored', { price: 19 }]);
-  expect(await get(BOTH)).toEqual(['stored', { a: 19, b: 50 }]);
-  expect(await get(priceOf(2))).toEqual(['hit', { price: 50 }]);
+  expect(await ask(priceOf(1))).toEqual(['stored', { price: 19 }]);
+  expect(await ask(BOTH)).toEqual(['stored', { a: 19, b: 50 }]);
+  expect(await ask(priceOf(2))).toEqual(['hit', { price: 50 }]);
 });
 
 test('a browser gets GraphiQL and a client gets JSON from one URL, in either order', async () => {
