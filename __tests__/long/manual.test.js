@@ -3,6 +3,7 @@ const { readdirSync } = require('node:fs');
 const http = require('node:http');
 const path = require('node:path');
 const express = require('express');
+const { createSchema, createYoga } = require('graphql-yoga');
 const Koa = require('koa');
 const tagstamp = require('tagstamp');
 const { redisStore } = require('tagstamp/redis');
@@ -33,6 +34,11 @@ const CACHED = {
   'docs/invalidation.md 1': '/posts',
   'docs/request-headers.md 1': '/orders',
   'docs/sharing.md 2': '/api/orders',
+};
+
+/** The reads by POST that it is to cache, as a body for each path. */
+const POSTED = {
+  'docs/post.md 1': { '/search': { text: 'lamp' }, '/graphql': { query: '{ price }' } },
 };
 
 describeRedis('the snippet', () => {
@@ -80,11 +86,13 @@ describeRedis('the snippet', () => {
       },
       require: (name) => (/^tagstamp(\/redis)?$/.test(name) ? library : require(name)),
       process: { env: { REDIS_URL: redis.url, GIT_COMMIT: 'abc' } },
-      cache: library.createCache(),
+      cache: library.createCache({ ttl: '1h' }),
       listen: (it) => (server = it),
       db: { latestPosts: async () => [{ authorId: 1 }] },
       authenticate: (...args) => args.at(-1)(),
       show: (ctx) => (ctx.body = 'page'),
+      search: (req, res) => res.json([req.body.text]),
+      yoga: createYoga({ schema: createSchema({ typeDefs: 'type Query { price: Int }' }) }),
       routes: express.Router(),
       serverless: require('serverless-http'),
       Router: require('@koa/router').Router,
@@ -103,6 +111,10 @@ describeRedis('the snippet', () => {
     const client = await serve(listener);
     const paths = CACHED[name] ? [CACHED[name]] : [];
     for (const path of paths) expect(await outcomes(client, path)).toEqual(['stored', 'hit']);
+    for (const [path, body] of Object.entries(POSTED[name] ?? {})) {
+      const post = () => client.request('post', path).send(body).then(outcome);
+      expect([await post(), await post()]).toEqual(['stored', 'hit']);
+    }
   });
 
   test('of the README shows a new price at once', async () => {
