@@ -12,6 +12,7 @@ import { promisify } from 'node:util';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { launch } from '../../__tests__/support/processes.js';
 import { request, startServer } from '../support/running.js';
+import { QUERY, RESULT } from './catalog.js';
 import { htmlOf, pageOf, partsBy, PERSONAL } from './page.js';
 
 const SCRIPT = fileURLToPath(new URL('load.lua', import.meta.url));
@@ -20,6 +21,22 @@ const ON_SERVER_CORE = ['taskset', '-c', '0'];
 const AS_UNDER_STEADY_LOAD = '--no-memory-reducer';
 const PATH = '/products/1';
 const DECODERS = { br: brotliDecompressSync, gzip: gunzipSync };
+
+/** What a server is asked for: a page, or with `isGraphql` a query. */
+const targetOf = ({ isGraphql }) =>
+  isGraphql
+    ? {
+        path: '/graphql',
+        method: 'POST',
+        body: QUERY,
+        headers: { 'Content-Type': 'application/json' },
+      }
+    : { path: PATH };
+
+function ask(server, settings, headers) {
+  const { path, ...options } = targetOf(settings);
+  return request(server, path, { ...options, headers: { ...headers, ...options.headers } });
+}
 
 export const commandFor = (node) => [...ON_SERVER_CORE, node, AS_UNDER_STEADY_LOAD];
 
@@ -34,7 +51,7 @@ export class Contender {
     const origin = await startServer(new URL('server.js', import.meta.url), settings, { command });
     const front = settings.varnish ? await startVarnish(origin) : origin;
     // Each cache gets to store its page in peace: not all of them cope with a client that leaves.
-    await request(front, PATH);
+    await ask(front, settings);
     await sleep(500);
     return Object.assign(new Contender(), { settings, origin, front });
   }
@@ -57,8 +74,12 @@ export class Contender {
   async load(seconds, { urls = 'same', connections = 64, headers = {} } = {}) {
     const length = await this.#verify(headers);
     const { runs } = await this.counts();
-    const lines = Object.entries(headers).flatMap((header) => ['-H', header.join(': ')]);
-    const url = `http://127.0.0.1:${this.front.port}${PATH}`;
+    const target = targetOf(this.settings);
+    const lines = Object.entries({ ...headers, ...target.headers }).flatMap((header) => [
+      '-H',
+      header.join(': '),
+    ]);
+    const url = `http://127.0.0.1:${this.front.port}${target.path}`;
     const start = urls === 'new' ? this.#number : ++this.#rounds;
     const flags = [
       '-t1',
@@ -70,6 +91,7 @@ export class Contender {
       ...lines,
     ];
     const args = [...flags, url, '--', urls, start, this.settings.urls ?? 0];
+    if (target.body) args.push(target.body);
     const { stdout } = await promisify(execFile)('wrk', args, {
       env: { ...process.env, URLS: urls },
     });
@@ -89,19 +111,19 @@ export class Contender {
 
   /** Checks one response byte for byte, and returns the length of its body as it was sent. */
   async #verify(headers) {
-    const { status, body, headers: got } = await request(this.front, PATH, { headers });
+    const { status, body, headers: got } = await ask(this.front, this.settings, headers);
     this.coding = got['content-encoding'];
     const text = String(this.coding ? DECODERS[this.coding](body) : body);
-    const page = pageOf(this.settings.bytes);
-    const expected = this.settings.isHtml
-      ? htmlOf(
-          page,
-          partsBy((name) => PERSONAL[name](1)),
-        )
-      : JSON.stringify(page);
+    const expected = expectedOf(this.settings);
     assert(status === 200 && text === expected, `${this.settings.name} gave a wrong page.`);
     return body.length;
   }
+}
+
+function expectedOf({ bytes, isGraphql, isHtml }) {
+  if (isGraphql) return RESULT;
+  const [page, parts] = [pageOf(bytes), partsBy((name) => PERSONAL[name](1))];
+  return isHtml ? htmlOf(page, parts) : JSON.stringify(page);
 }
 
 async function startVarnish(origin) {

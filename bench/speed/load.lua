@@ -1,5 +1,5 @@
 -- wrk's script. Its arguments are how to choose URLs (same, new, uniform, zipf or users), a seed or the
--- first new number, and how many pages there are.
+-- first new number, how many pages there are, and for a POST its body.
 local kind, number, before, after
 
 function init(args)
@@ -7,7 +7,9 @@ function init(args)
   before, after = wrk.format('GET', '/products/@'):match('^(.-)@(.*)$')
   math.randomseed(number)
   local urls = tonumber(args[3])
-  if kind == 'new' then
+  if args[4] then
+    wrk.method, wrk.body = 'POST', args[4]
+  elseif kind == 'new' then
     request = function()
       number = number + 1
       return before .. number .. after

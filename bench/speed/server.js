@@ -120,6 +120,9 @@ function signedIn() {
     });
 }
 
+/** Loaded on demand, as Nest is below. */
+const yoga = async (settings) => (await import('./yoga.js')).yogaWith(() => runs++, settings);
+
 const LISTENERS = {
   'signed in': signedIn,
   express: () => inExpress(),
@@ -146,13 +149,17 @@ const LISTENERS = {
     return (_req, res) => client.ping().then(() => res.writeHead(200, HEADERS).end(body));
   },
   'node tagstamp': () => tagstamp().wrap(inNode),
+  yoga,
+  'yoga response cache': () => yoga({ hasResponseCache: true }),
+  'yoga tagstamp': async () =>
+    createCache({ ...options(), strategies: undefined, graphql: true }).wrap(await yoga()),
 };
 
 // Loaded on demand, so that the other servers' heaps do not hold Nest.
 const shared = { options, render, sendReadyBuffer, headers: HEADERS, body };
 announce(
   LISTENERS[name]
-    ? http.createServer(LISTENERS[name]())
+    ? http.createServer(await LISTENERS[name]())
     : await (await import('./frameworks.js')).serversFor(settings, shared)[name](),
 );
 process.stdin.on('data', () => {

@@ -25,6 +25,15 @@ const BROWSER = {
   Cookie: '_ga=GA1.1.1203948571.1766300000; _ga_4F7K2M9Q1X=GS2.1.s1766300000$o3$g1$t1766300420',
 };
 
+/** The same browser, when Apollo Client sends a query. */
+const GRAPHQL_CLIENT = {
+  ...BROWSER,
+  Accept: 'application/graphql-response+json,application/json;q=0.9',
+  Origin: 'https://shop.example',
+  'Sec-Fetch-Mode': 'cors',
+  'Sec-Fetch-Dest': 'empty',
+};
+
 const MANY_PAGES = { traffic: '10,000 pages', load: { urls: 'uniform', headers: BROWSER } };
 
 /** The warm-up is long enough to fill the store. */
@@ -159,6 +168,19 @@ const GROUPS = [
     rows: [['a shell with three fragments', 'plain hits']],
   },
   {
+    traffic: 'One GraphQL query by POST',
+    load: { headers: GRAPHQL_CLIENT },
+    servers: {
+      'Yoga under wrap, memory': { name: 'yoga tagstamp', isGraphql: true },
+      "Yoga's response cache": { name: 'yoga response cache', isGraphql: true },
+      'no cache': { name: 'yoga', isGraphql: true, isUncached: true },
+    },
+    rows: [
+      ['Yoga under wrap, memory', "Yoga's response cache"],
+      ['Yoga under wrap, memory', 'no cache'],
+    ],
+  },
+  {
     ...NO_HITS,
     servers: {
       'Express, bypassed': { ...inExpress, policy: { bypass: true } },
@@ -208,7 +230,7 @@ export async function* throughput({ rounds, isWanted, ...setup }) {
 
 /** Starts some of a group's servers, and returns the rate of each in each round. */
 async function measure(group, labels, rounds, { node, redis }) {
-  const { servers, bytes = 2048, load, isUncached } = group;
+  const { servers, bytes = 2048, load } = group;
   const contenders = [];
   for (const label of labels) {
     const server = servers[label];
@@ -221,7 +243,7 @@ async function measure(group, labels, rounds, { node, redis }) {
 
   const rates = await interleaved(rounds, contenders, async (contender) => {
     const { rate, runs, requests } = await contender.load(1, load);
-    const { name } = contender.settings;
+    const { name, isUncached = group.isUncached } = contender.settings;
     // apicache-plus fails to store some pages.
     const mostRuns = name === 'apicache-plus' ? requests / 10 : 0;
     assert(isUncached ? runs >= requests : runs <= mostRuns, `${name} ran ${runs} times.`);
