@@ -1,8 +1,13 @@
-const { readFileSync } = require('node:fs');
+const { mkdtempSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
+const { METHODS } = require('node:http');
+const { tmpdir } = require('node:os');
+const path = require('node:path');
+const { buffer } = require('node:stream/consumers');
 const { createCache } = require('tagstamp');
 const { REASONS } = require('../../lib/http/reason');
 const { failure, tagstamp } = require('../support/cli');
 const { serve } = require('../support/http');
+const { afterTest } = require('../support/jest/cleanup');
 
 const page =
   (headers, status = 200) =>
@@ -42,6 +47,14 @@ test.each([
     [],
     undefined,
   ],
+  ['method', { ttl: 60 }, page(), ['-d', 'a=1'], 'methods'],
+  [
+    'request-body',
+    { ttl: 60, methods: ['POST'], maxRequestBytes: 2 },
+    page(),
+    ['-d', 'a=1'],
+    'maxRequestBytes',
+  ],
   ['stored', { ttl: 60, maxBodyBytes: 1 }, page(), [], 'maxBodyBytes'],
   ['unknown', { ttl: 60, statusHeader: false }, page(), [], 'statusHeader'],
 ])(
@@ -66,6 +79,65 @@ test.each([
   ['never answers', () => {}, '200ms', 'within 200 ms'],
 ])('a server that %s is one line', async (_name, listener, timeout, cause) => {
   expect(await check(listener, '--timeout', timeout)).toEqual(failure(1, cause));
+});
+
+describe('a body', () => {
+  const [JSON_TYPE, FORM] = ['application/json', 'application/x-www-form-urlencoded'];
+
+  /** Also gives the requests that have reached the handler. */
+  async function checkSearch(flags, input) {
+    const seen = [];
+    const cache = createCache({ ttl: 60, methods: ['POST', 'QUERY'] });
+    const { port } = await serve(
+      cache.wrap(async (req, res) => {
+        seen.push([req.method, req.headers['content-type'], await buffer(req)]);
+        res.end('found');
+      }),
+    );
+    return {
+      seen,
+      ...(await tagstamp(['check', `http://127.0.0.1:${port}/`, ...flags], { input })),
+    };
+  }
+
+  test.each([
+    [['-d', '{"q":"é"}'], JSON_TYPE, '{"q":"é"}'],
+    [['--data', 'q=a@b'], FORM, 'q=a@b'],
+    [['-d', '{q:1}'], FORM, '{q:1}'],
+    [['-d', ''], FORM, ''],
+    [['-d', '{}', '-H', 'Content-Type: text/plain'], 'text/plain', '{}'],
+    [['-d', '@-'], JSON_TYPE, '[1]\n'],
+  ])('%j goes by POST as %s', async (flags, type, text) => {
+    const { code, out, seen } = await checkSearch(flags, '[1]\n');
+    const body = Buffer.from(text);
+    expect([code, seen]).toEqual([0, [['POST', type, body]]]);
+    expect(out).toContain(`Sent a ${body.length}-byte body twice by POST, as ${type}.\n1. 200`);
+  });
+
+  test.each([
+    ['JSON with a byte-order mark', Buffer.from('\ufeff{\r\n}\r\n'), JSON_TYPE],
+    ['bytes that are no text', Buffer.from([0xff, 0, 13, 10, 0x80]), FORM],
+  ])('from a file is sent as it is: %s', async (_name, bytes, type) => {
+    const folder = mkdtempSync(path.join(tmpdir(), 'tagstamp-check-'));
+    afterTest(() => rmSync(folder, { recursive: true }));
+    const file = path.join(folder, 'my search');
+    writeFileSync(file, bytes);
+    const { code, seen } = await checkSearch(['-d', `@${file}`]);
+    expect([code, seen]).toEqual([0, [['POST', type, bytes]]]);
+  });
+
+  test('may be left out', async () => {
+    const { code, seen } = await checkSearch(['-X', 'POST']);
+    expect([code, seen]).toEqual([0, [['POST', undefined, Buffer.alloc(0)]]]);
+  });
+
+  // The servers of older versions of Node refuse the method.
+  if (METHODS.includes('QUERY')) {
+    test('goes by QUERY with --method', async () => {
+      const { code, seen } = await checkSearch(['--method', 'query', '-d', '{}']);
+      expect([code, seen]).toEqual([0, [['QUERY', JSON_TYPE, Buffer.from('{}')]]]);
+    });
+  }
 });
 
 test('the manual has every reason too', () => {

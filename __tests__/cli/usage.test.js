@@ -23,6 +23,11 @@ test.each([
   [['status', '--redis', '127.0.0.1:6379'], 'must look like redis://'],
   [['check', 'shop.example'], 'must begin with http'],
   [['check', 'http://127.0.0.1:1', '-H', 'Cookie'], 'Name: value'],
+  [['check', 'http://127.0.0.1:1', '-X', 'DELETE'], 'DELETE.*GET, POST or QUERY'],
+  [['check', 'http://127.0.0.1:1', '-X', 'GET', '-d', 'a=1'], 'GET with a body'],
+  [['check', 'http://127.0.0.1:1', '-d', 'a=1', '-d', 'b=2'], '--data once'],
+  [['check', 'http://127.0.0.1:1', '-d', '@absent.json'], 'absent.json.*no such file'],
+  [['check', 'http://127.0.0.1:1', '-d', '@.'], 'is a directory'],
 ])('%j is a misuse', async (args, message) => {
   expect(await tagstamp(args)).toEqual(failure(2, message));
 });

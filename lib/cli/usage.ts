@@ -20,6 +20,10 @@ Options:
   --soft              invalidate: make the responses stale, so that their stale windows apply.
   --encoding <name>   invalidate: that of standard input, where it is neither UTF-8 nor UTF-16.
   -H, --header <line> check: send a request header, such as 'Cookie: a=1'.
+  -d, --data <text>   check: send a body by POST. It is sent twice, so a write would happen twice.
+                      @file sends a file's bytes, and @- those of standard input. The default
+                      Content-Type is JSON's if the body is JSON, and otherwise a form's.
+  -X, --method <name> check: GET, POST or QUERY. Default: POST with --data, and otherwise GET.
   --database <url>    postgres status: a postgres:// URL. Default: DATABASE_URL.
   --ignore <table>    postgres: a table that gets no triggers. It may be given several times.
   --uninstall         postgres sql: print the SQL that removes everything.
@@ -41,6 +45,8 @@ const OPTIONS = {
   soft: { type: 'boolean' },
   encoding: { type: 'string' },
   header: { type: 'string', multiple: true, short: 'H' },
+  data: { type: 'string', multiple: true, short: 'd' },
+  method: { type: 'string', short: 'X' },
   database: { type: 'string' },
   ignore: { type: 'string', multiple: true },
   uninstall: { type: 'boolean' },
@@ -58,7 +64,7 @@ const SHAPES = {
   invalidate: { options: ON_TAGS, least: 1, most: Infinity, takes: 'one or more tags, or -' },
   clear: { options: ON_REDIS, least: 0, most: 0, takes: 'no arguments' },
   status: { options: ON_REDIS, least: 0, most: 0, takes: 'no arguments' },
-  check: { options: ['header'], least: 1, most: 1, takes: 'one URL' },
+  check: { options: ['header', 'data', 'method'], least: 1, most: 1, takes: 'one URL' },
   'postgres sql': { options: ['ignore', 'uninstall'], least: 0, most: 0, takes: 'no arguments' },
   'postgres status': { options: ['database', 'ignore'], least: 0, most: 0, takes: 'no arguments' },
 };
