@@ -72,13 +72,20 @@ export function send(res: ServerResponse, body: Buffer | undefined): void {
   // Node garbles a non-ASCII file name if it knows the body's length when it writes the head.
   const disposition = res.getHeader('content-disposition');
   if (disposition && /[\x80-\xff]/.test(textOf(disposition))) res.writeHead(res.statusCode);
+  if (body) keepContinueFirst(res);
   res.end(body);
+}
+
+/** If a pipelined response begins with a buffer, Node puts its head before its `100 Continue`. */
+function keepContinueFirst(res: ServerResponse): void {
+  if (res.socket === null && res.req.headers.expect) res.flushHeaders();
 }
 
 /** Sends a body without joining its parts. Node writes one turn's chunks together. */
 export function sendParts(res: ServerResponse, parts: readonly Buffer[]): void {
   const length = parts.reduce((sum, part) => sum + part.length, 0);
   if (!res.hasHeader('transfer-encoding')) res.setHeader('Content-Length', String(length));
+  keepContinueFirst(res);
   for (const part of parts) if (part.length > 0) res.write(part);
   res.end();
 }

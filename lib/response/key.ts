@@ -71,6 +71,8 @@ export class RequestKey implements Key {
       primary += ` body${part(context.method)}${part(context.body.digest)}`;
       primary += headerPart(request, 'content-type') + headerPart(request, 'content-encoding');
     }
+    // Apollo Server chooses the result's type from a copy of the headers, whose reads cannot be seen.
+    if (rules.graphql) primary += ` accept${headerPart(request, 'accept')}`;
     const { version, sources } = context.cache;
     // An entry that was made without a source lacks its tags, and would never be invalidated.
     for (const { kind } of sources) primary += optionalPart('source', kind);

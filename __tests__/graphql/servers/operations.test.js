@@ -165,10 +165,14 @@ onEachServer(/Apollo/, (start) => {
   });
 
   // Apollo Server reduces the hints of such a query to its blanket no-store.
-  test('a PRIVATE field beside one without a lifetime is not stored', async () => {
-    const { second, runs } = await twice('{ basket price(id: 1) }');
-    expect(second.headers['cache-control']).toBe('no-store');
-    expect(runs).toEqual(['basket', 'price', 'basket', 'price']);
+  test('a PRIVATE field beside one without a lifetime is kept apart by credentials', async () => {
+    const shop = newShop();
+    const { ask } = await start({ ttl: '1h' }, shop);
+    const query = { query: '{ basket price(id: 1) }' };
+    const outcomeFor = async (headers) => (await ask(query, headers))[0];
+    expect(await outcomeFor({})).toBe('stored');
+    expect(await outcomeFor({ Authorization: 'ann' })).toBe('authorization');
+    expect(await outcomeFor({ Cookie: 'user=bob' })).toBe('cookie');
   });
 });
 
