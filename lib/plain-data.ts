@@ -27,10 +27,31 @@ const MARK = '{"$":';
 
 const marked = (kind: string, content: string): string => `${MARK}["${kind}",${content}]}`;
 
-/** Different values give different texts, so a text can be a key. */
-export function encode(value: unknown, deepest = Infinity, ancestors: object[] = []): string {
+/** Where the encoding of a value has got to, and how far it may go. */
+interface Walk {
+  readonly ancestors: object[];
+  readonly deepest: number;
+  room: number;
+}
+
+/**
+ * Different values give different texts, so a text can be a key. Towards `largest`, each member counts
+ * as one, and so does each character of a name or a string and each byte of a buffer.
+ */
+export function encode(value: unknown, { deepest = Infinity, largest = Infinity } = {}): string {
+  return encodeValue(value, { ancestors: [], deepest, room: largest });
+}
+
+function spend(walk: Walk, size: number): void {
+  if ((walk.room -= size) < 0) throw new NotPlain('too large');
+}
+
+function encodeValue(value: unknown, walk: Walk): string {
+  const { ancestors, deepest } = walk;
   switch (typeof value) {
     case 'string':
+      spend(walk, value.length);
+      return JSON.stringify(value);
     case 'boolean':
       return JSON.stringify(value);
     case 'number':
@@ -44,7 +65,7 @@ export function encode(value: unknown, deepest = Infinity, ancestors: object[] =
       if (value === null) return 'null';
       if (ancestors.includes(value)) throw new NotPlain('a circular reference');
       if (ancestors.push(value) > deepest) throw new NotPlain('nested too deeply');
-      const text = encodeObject(value, deepest, ancestors);
+      const text = encodeObject(value, walk);
       ancestors.pop();
       return text;
     }
@@ -53,10 +74,11 @@ export function encode(value: unknown, deepest = Infinity, ancestors: object[] =
   }
 }
 
-function encodeObject(value: object, deepest: number, ancestors: object[]): string {
+function encodeObject(value: object, walk: Walk): string {
   function member(item: unknown, name: string | number): string {
     try {
-      return encode(item, deepest, ancestors);
+      spend(walk, typeof name === 'string' ? name.length : 0);
+      return encodeValue(item, walk);
     } catch (error) {
       const step = typeof name === 'number' ? `[${name}]` : `.${name}`;
       if (error instanceof NotPlain) error.path = step + error.path;
@@ -68,13 +90,18 @@ function encodeObject(value: object, deepest: number, ancestors: object[]): stri
   const prototype = Object.getPrototypeOf(value) as { constructor?: { name: string } } | null;
   // By name, since a test's or a `vm`'s classes are not ours.
   const kind = prototype?.constructor?.name ?? 'an unnamed class';
-  if (kind === 'Buffer' && Buffer.isBuffer(value))
+  if (kind === 'Buffer' && Buffer.isBuffer(value)) {
+    spend(walk, value.length);
     return marked(kind, `"${value.toString('base64')}"`);
+  }
 
+  // Listing the keys of a long list is slow, so its members are counted first.
+  if (Array.isArray(value)) spend(walk, value.length);
   const owned = Reflect.ownKeys(value).length;
   // Fastify's `query` and `params` inherit from an empty object.
   const isDictionary = !prototype || Reflect.ownKeys(prototype).length === 0;
   if (isPlainObject(value) && (isDictionary || Object.hasOwn(prototype, 'isPrototypeOf'))) {
+    spend(walk, owned);
     const names = Object.keys(value);
     if (names.length !== owned) throw new NotPlain('an object with a symbol or a hidden property');
     const isAsJson = !isDictionary && !('$' in value);

@@ -46,7 +46,8 @@ function describe(adapter: AdapterRequest, tap: BodyTap | undefined, limit: numb
   const { req } = adapter;
   const [bytes, parsed] = [tap?.bytes(), adapter.parsedBody()];
   if (tap ? !bytes : !standsForBody(parsed, req)) return undefined;
-  const text = tried(() => encode(parsed, DEEPEST_BODY));
+  // A short compressed body can have millions of members.
+  const text = tried(() => encode(parsed, { deepest: DEEPEST_BODY, largest: limit }));
   if (text === undefined || (bytes ?? text).length > limit) return undefined;
   if (bytes && req.rawTrailers.length > 0) return undefined;
 

@@ -106,6 +106,19 @@ onEachStack(({ express, start, makeStore }) => {
     expect(await outcomesOf(client, [{}])).toEqual(['request-body']);
   });
 
+  test.each([
+    ['members', Array(5000).fill(0)],
+    ['a string', ['a'.repeat(5000)]],
+    ['a name', { ['a'.repeat(5000)]: 0 }],
+  ])('a body that a parser inflates beyond the limit by %s is not cached', async (_name, value) => {
+    const { client } = await start({ ...READ, maxRequestBytes: 1000 }, (app, cache) =>
+      app.use(express.json(), cache.express(), counter()),
+    );
+    const bodies = [value, ['short']].map((it) => gzipSync(JSON.stringify(it)));
+    const found = await outcomesOf(client, bodies, { 'Content-Encoding': 'gzip' });
+    expect(found).toEqual(['request-body', 'stored']);
+  });
+
   test('the parser gets a body that earlier middleware listens to', async () => {
     const { client } = await start(READ, (app, cache) => {
       app.use((req, _res, next) => next(void req.on('data', () => {})));
