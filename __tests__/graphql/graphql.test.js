@@ -114,6 +114,17 @@ test("a mutation invalidates the policy's tags, and not the endpoint", async () 
   expect(invalidations.map(({ tags }) => tags)).toEqual([['outer', 'inner']]);
 });
 
+test('an inner middleware with methods does not take a mutation for a read', async () => {
+  const cache = closedAfterTest(createCache({ ttl: 60, methods: ['POST'] }));
+  const app = express().use(cache.express({ graphql: true }), cache.express());
+  const client = await serve(app.use((_req, res) => res.json({ data: {} })));
+  const bodies = ['mutation { add }', 'mutation { add }', QUERY, QUERY].map((query) => ({ query }));
+  expect(await outcomesOf(client, bodies)).toEqual([
+    ...['graphql-operation', 'graphql-operation'],
+    ...['stored', 'hit'],
+  ]);
+});
+
 test.each([
   ['{"data":{"a":1},"errors":[]}', 'hit'],
   ['{"data":{"errors":[1]}}', 'hit'],

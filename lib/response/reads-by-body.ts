@@ -1,4 +1,5 @@
 // Tells whether a POST or a QUERY is a read, under the policy fields `methods` and `graphql`.
+import type { IncomingMessage } from 'node:http';
 import type { Verdict } from '../graphql/documents';
 import { paramsOfPost } from '../graphql/params';
 import { attempt, type Awaitable } from '../node/promises';
@@ -7,6 +8,9 @@ import { tried } from '../util';
 import { UNKNOWN_ROUTE } from './adapter-request';
 import { isPlaceholder, takeBody, type RequestBody } from './request-body';
 import type { RequestContext } from './request-context';
+
+/** The requests that a policy with `graphql` has left to the server. */
+const refusals = new WeakMap<IncomingMessage, Verdict>();
 
 /** The request's rules, if they may cache its method. An error in choosing them is reported for the write. */
 export function rulesByBody(context: RequestContext): Rules | undefined {
@@ -18,6 +22,20 @@ export function rulesByBody(context: RequestContext): Rules | undefined {
 
 /** Gives the context its `body`, if the request can be cached. */
 export function examineBody(context: RequestContext, rules: Rules): Awaitable<Verdict> {
+  const { req } = context;
+  // An inner cache middleware with only `methods` would take a mutation for a read.
+  if (!rules.graphql) return refusals.get(req) ?? verdictOn(context, rules);
+  return attempt(
+    () => verdictOn(context, rules),
+    (verdict) => {
+      if (verdict.reason) refusals.set(req, verdict);
+      else refusals.delete(req);
+      return verdict;
+    },
+  );
+}
+
+function verdictOn(context: RequestContext, rules: Rules): Awaitable<Verdict> {
   const { req, adapter, cache } = context;
   if (adapter.routeId === UNKNOWN_ROUTE) return { isRead: !rules.graphql, reason: 'unknown-route' };
   context.holdBody();
