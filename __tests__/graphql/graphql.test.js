@@ -200,7 +200,23 @@ describe('a persisted query', () => {
     expect(new Set(await outcomesOf(client, bodies))).toEqual(new Set(['graphql-operation']));
   });
 
+  test('stays known after documents with thousands of operations', async () => {
+    const { client } = await site();
+    const huge = ['{a}', '{b}', '{c}'].map((it) => ({ query: it.repeat(21_000) }));
+    await outcomesOf(client, [withText(QUERY), ...huge]);
+    expect(await outcomesOf(client, [byHash(QUERY), byHash(QUERY)])).toEqual(['stored', 'hit']);
+  });
+
   onRedis(({ makeStore }) => {
+    test('with thousands of operations is not written to the store', async () => {
+      const store = makeStore(ownOptions());
+      const save = jest.spyOn(store, 'save');
+      const { client } = await site({ store });
+      const huge = { ...withText(`query A{a}${'{a}'.repeat(20_000)}`), operationName: 'A' };
+      await outcomesOf(client, [huge, withText(QUERY)]);
+      expect(save).toHaveBeenCalledTimes(1);
+    });
+
     test('becomes known to a process that never sees its text, even after clear()', async () => {
       const shared = ownOptions();
       const [one, other] = [

@@ -26,6 +26,9 @@ const FORMAT = 1;
 /** In milliseconds. */
 const LIFETIME = 400 * 24 * 3600 * 1000;
 
+/** In characters of JSON, enough for dozens of operations. A client can send a document with thousands. */
+const LONGEST_REMEMBERED = 2048;
+
 /** The documents that one cache has seen, by the SHA-256 of their text, which is also a persisted query's hash. */
 export class Documents {
   readonly #known = new LRUCache<string, Operations>({ maxSize: 2 ** 22 });
@@ -50,7 +53,7 @@ export class Documents {
       this.#known.get(digest) ?? this.#remember(digest, JSON.stringify(operationsIn(query)));
     const verdict = verdictOn(operations, operationName);
     if (hash === undefined || verdict !== CACHEABLE) return verdict;
-    void this.#save(hash, operations);
+    if (this.#known.has(hash)) void this.#save(hash, operations);
     return REGISTRATION;
   }
 
@@ -64,7 +67,8 @@ export class Documents {
   /** By way of JSON, since a name that is a slice of the document would keep all of it in memory. */
   #remember(digest: string, json: string): Operations {
     const operations = JSON.parse(json) as Operations;
-    this.#known.set(digest, operations, { size: 8 * json.length + 256 });
+    if (json.length <= LONGEST_REMEMBERED)
+      this.#known.set(digest, operations, { size: 8 * json.length + 256 });
     return operations;
   }
 
