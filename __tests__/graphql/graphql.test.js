@@ -148,7 +148,7 @@ describe('Cache-Control', () => {
   const saying = (value) => (res) => res.set('Cache-Control', value).json({ data: {} });
 
   test.each([
-    ['no-store', 'hit'],
+    ['no-store', 'no-store'],
     ['no-store, max-age=0', 'no-store'],
     ['max-age=60, private', 'private'],
     ['max-age=0', 'expired'],
@@ -159,15 +159,23 @@ describe('Cache-Control', () => {
     expect([outcome(res), res.headers['cache-control']]).toEqual([second, value]);
   });
 
-  test('no-store from middleware before the cache is obeyed', async () => {
-    const before = [(_req, res, next) => next(void res.set('Cache-Control', 'no-store'))];
-    const { client } = await site({}, { before, answer: saying('no-store') });
-    expect(await outcomesOf(client, [{ query: QUERY }])).toEqual(['no-store']);
+  const likeApollo = (res) =>
+    res.set('Cache-Control', 'no-store').type('json').send('{"data":{}}\n');
+
+  test.each([
+    [undefined, 'stored'],
+    ['no-store', 'no-store'],
+    ['private', 'no-store'],
+    ['max-age=1', 'no-store'],
+  ])("Apollo's no-store in place of earlier middleware's %s gives %s", async (value, found) => {
+    const before = value ? [(_req, res, next) => next(void res.set('Cache-Control', value))] : [];
+    const { client } = await site({}, { before, answer: likeApollo });
+    expect(await outcomesOf(client, [{ query: QUERY }])).toEqual([found]);
   });
 
   test('no-store is obeyed under methods alone', async () => {
     const options = { graphql: false, methods: ['POST'] };
-    const { client } = await site(options, { answer: saying('no-store') });
+    const { client } = await site(options, { answer: likeApollo });
     expect(await outcomesOf(client, [{ query: QUERY }])).toEqual(['no-store']);
   });
 });

@@ -15,6 +15,11 @@ export function isBlanketNoStore(headers: Headers): boolean {
   return textOf(headers['cache-control']) === 'no-store';
 }
 
+/** It ends each result with a line break. Yoga and Mercurius do not, and send `no-store` only if told to. */
+export function isFromApollo(body: Buffer): boolean {
+  return body.at(-1) === 0x0a;
+}
+
 export function withoutBlanketNoStore(headers: Headers): Headers {
   return isBlanketNoStore(headers) ? { ...headers, 'cache-control': undefined } : headers;
 }

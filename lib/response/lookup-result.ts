@@ -6,7 +6,7 @@ import { upstreamVary } from '../http/headers/vary';
 import type { Awaitable } from '../node/promises';
 import type { Previous } from '../report/tally';
 import type { Entry, Lookup } from '../stores/store';
-import { anyCredentialHeader } from './auto-vary/dependencies';
+import { anyCredentialHeader, takenAsRead } from './auto-vary/dependencies';
 import type { RequestContext } from './request-context';
 import type { ResolvedPolicy } from './resolve-policy';
 
@@ -75,5 +75,6 @@ function suits(entry: Entry, { res, cache }: RequestContext, policy: ResolvedPol
   const isMissing = (name: string): boolean =>
     !entry.vary.includes(name) && !policy.shell?.hides(name);
   if (vary && upstreamVary(vary).some(isMissing)) return false;
+  if (entry.copiedHeaders && takenAsRead(policy).some(isMissing)) return false;
   return fitsUpstream(entry, res);
 }

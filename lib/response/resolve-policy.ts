@@ -29,6 +29,8 @@ export interface ResolvedPolicy {
   isForced: boolean;
   /** Present if the URL has query parameters that the key ignores: the URL without them. */
   cleanUrl: string | undefined;
+  /** True if this policy or an outer one has `graphql`. */
+  isGraphql: boolean;
   /** Present if the entry is a shell. */
   shell: ShellRequest | undefined;
 }
@@ -64,7 +66,8 @@ export function resolvePolicy(context: RequestContext): Awaitable<ResolvedPolicy
     const isForced = Boolean(subrequest?.isForced) || Boolean(rules.refresh(scope));
     const cleanUrl = rules.query && withoutIgnored(adapter.url, rules.query);
     const kind = kindOf(context, choice, isForced);
-    return { kind, choice, key, partition, credential, isForced, cleanUrl, shell };
+    const isGraphql = state.choices.some((it) => it.rules.graphql);
+    return { kind, choice, key, partition, credential, isForced, cleanUrl, isGraphql, shell };
   };
   return attempt(() => rules.partition(scope), inPartition);
 }

@@ -24,6 +24,14 @@ onEachServer(/./, (start) => {
     },
   );
 
+  test.each(['private', 'no-store'])('a resolver that says %s is obeyed', async (control) => {
+    const { ask, runs } = await start();
+    const query = { query: `{ quote(control: "${control}") }` };
+    await ask(query);
+    expect((await ask(query))[1]).toEqual({ quote: 7 });
+    expect(runs).toEqual(['quote', 'quote']);
+  });
+
   test('a mutation runs once each time, and drops only the queries that have its tag', async () => {
     const { ask, runs } = await start();
     for (const id of [1, 2]) await ask(priceOf(id));
@@ -149,6 +157,23 @@ onEachServer(/Apollo/, (start) => {
     const ttl = Number(/hit; ttl=(\d+)/.exec(second.headers['cache-status'])[1]);
     expect(second.headers['cache-control']).toBe('max-age=30, public');
     expect(ttl).toBeLessThanOrEqual(30);
+  });
+
+  test("a custom header selects a result, though a plugin reads it from Apollo's copy", async () => {
+    const requestDidStart = async ({ request }) => ({
+      async willSendResponse({ response }) {
+        response.body.singleResult.data.viewer = request.http.headers.get('x-tenant') ?? 'none';
+      },
+    });
+    const { ask } = await start({ ttl: '1h' }, newShop({ plugins: [{ requestDidStart }] }));
+    const viewer = async (value) => {
+      const [result, data] = await ask({ query: '{ viewer }' }, value && { 'X-Tenant': value });
+      return `${result} ${data.viewer}`;
+    };
+    const found = [];
+    for (const value of [undefined, 'a', 'b', 'a']) found.push(await viewer(value));
+    expect(found).toEqual(['stored none', 'stored a', 'stored b', 'hit a']);
+    expect(await viewer()).toMatch(/ none$/);
   });
 
   test('a result with scope: PRIVATE is not stored', async () => {

@@ -10,6 +10,7 @@ const typeDefs = `
     price(id: ID!): Int
     viewer: String
     tenant: String
+    quote(control: String!): Int
     offer: String @cacheControl(maxAge: 30)
     basket: String @cacheControl(maxAge: 30, scope: PRIVATE)
   }
@@ -38,6 +39,10 @@ function newShop(settings) {
       // Yoga's resolvers have a Fetch request.
       tenant: (_args, { req, request }) =>
         request?.headers.get('x-tenant') ?? req.headers['x-tenant'],
+      quote({ control }, { res }) {
+        (res.raw ?? res).setHeader('Cache-Control', control);
+        return 7;
+      },
       offer: () => 'Two for one',
       basket: () => 'Empty',
     }),

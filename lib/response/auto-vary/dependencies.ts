@@ -2,7 +2,12 @@
 import { isFieldName, namesIn, type Headers } from '../../http/fields';
 import { sendsCookie } from '../../http/headers/cookies';
 import { namesOf, someValue } from '../../http/request';
-import { CREDENTIALS, isNamedLikeCredential, maySelect } from '../../http/request-headers';
+import {
+  CREDENTIALS,
+  isCustom,
+  isNamedLikeCredential,
+  maySelect,
+} from '../../http/request-headers';
 import type { HeadersRead } from '../../node/intercept/header-reads';
 import type { Entry } from '../../stores/store';
 import type { RequestContext } from '../request-context';
@@ -51,6 +56,7 @@ export function dependenciesOf(
     if (CREDENTIALS.includes(name)) credentialsRead.push(name);
     else if (maySelect(name) && isHeaderName(name) && !isExempt(name, policy)) vary.push(name);
   }
+  if (hasCopied) vary.push(...takenAsRead(policy));
   if (vary.length === 0 && credentialsRead.length === 0 && !hasReadIdentity) return NO_DEPENDENCIES;
 
   const credentialHeader = credentialRead({ names: vary, hasCopied }, policy);
@@ -62,6 +68,20 @@ export function dependenciesOf(
   // A header that selects the entry keeps it from other senders.
   const isPersonal = unstated.some((name) => !vary.includes(name) && isSent(name, policy));
   return { vary, hasCopied, credentialHeader, hasReadCredentials: unstated.length > 0, isPersonal };
+}
+
+/** The key has these already, or they mean nothing without a body. */
+const OF_BODY = ['content-type', 'content-encoding'];
+
+/**
+ * Apollo Server gives plugins and resolvers a copy of the headers, whose reads cannot be seen. So where
+ * a GraphQL server has copied them, each custom header that the request has counts as read.
+ */
+export function takenAsRead(policy: ResolvedPolicy): string[] {
+  if (!policy.isGraphql) return [];
+  return Object.keys(policy.key.request.headers)
+    .filter((name) => isCustom(name) && !isNamedLikeCredential(name))
+    .filter((name) => !OF_BODY.includes(name) && !isExempt(name, policy));
 }
 
 /** True if the request has this credential, and no partition accounts for it. */

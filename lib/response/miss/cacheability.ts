@@ -1,6 +1,6 @@
-import { isBlanketNoStore, isCompleteResult, withoutBlanketNoStore } from '../../graphql/result';
+import { isBlanketNoStore, isCompleteResult, isFromApollo } from '../../graphql/result';
+import { withoutBlanketNoStore } from '../../graphql/result';
 import type { Headers } from '../../http/fields';
-import { directivesOf } from '../../http/headers/cache-control';
 import { tagsIn } from '../../http/headers/tags';
 import type { Reason } from '../../http/reason';
 import { storable, type StorageTerms } from '../../http/storable';
@@ -72,16 +72,12 @@ export class Cacheability {
     return revalidated ? afterRevalidation(own, revalidated) : own;
   }
 
-  /** Leaves out a GraphQL server's blanket `no-store`. One from middleware before the cache is meant. */
+  /** Leaves out Apollo Server's blanket `no-store`, unless it has overwritten a header that was meant. */
   #asMeant(head: Head, outgoing: Headers): [Head, Headers] {
-    const isBlanket = this.#isGraphql && isBlanketNoStore(head.headers);
-    if (!isBlanket || directivesOf(head.upstream).has('no-store')) return [head, outgoing];
+    const isBlanket = this.lookup.policy.isGraphql && isBlanketNoStore(head.headers);
+    if (!isBlanket || head.hasReplacedControl) return [head, outgoing];
     const headers = withoutBlanketNoStore(head.headers);
     return [{ ...head, headers }, withoutBlanketNoStore(outgoing)];
-  }
-
-  get #isGraphql(): boolean {
-    return this.context.state.choices.some(({ rules }) => rules.graphql);
   }
 
   get #isSkipped(): boolean {
@@ -138,10 +134,14 @@ export class Cacheability {
   }
 
   #examine({ status, headers }: Head, encoded: Buffer): Reason | undefined {
-    const { storeIf } = this.lookup.policy.choice.rules;
-    if (!storeIf && !this.#isGraphql) return undefined;
+    const { choice, isGraphql } = this.lookup.policy;
+    const { storeIf, override } = choice.rules;
+    if (!storeIf && !isGraphql) return undefined;
     const body = decompress(encoded, headers['content-encoding']);
-    if (this.#isGraphql && !(body && isCompleteResult(body))) return 'graphql-errors';
+    if (isGraphql) {
+      if (!body || !isCompleteResult(body)) return 'graphql-errors';
+      if (isBlanketNoStore(headers) && !isFromApollo(body) && !override) return 'no-store';
+    }
     try {
       const isWanted = body && (storeIf?.({ status, headers: { ...headers }, body }) ?? true);
       return isWanted ? undefined : 'store-if';

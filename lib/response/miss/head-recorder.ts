@@ -13,6 +13,8 @@ import type { AdapterRequest } from '../adapter-request';
 export interface Head extends HandlerResponse, HeaderHistory {
   /** Present if it is not the usual one for the status. */
   statusMessage: string | undefined;
+  /** True if its `Cache-Control` has replaced an earlier one. */
+  hasReplacedControl: boolean;
   /** These two are read with the head, since they change if the handler calls `next` afterwards. */
   routeTags: string[];
   handlerToken: unknown;
@@ -32,6 +34,7 @@ export class HeadRecorder {
   readonly #uses: HeaderUses;
   /** The handler and the status at the time when `Cache-Control` or `Expires` was last set. */
   #freshnessSetBy: { handlerToken: unknown; status: number } | undefined;
+  #timesControlWasSet = 0;
   /** The handler's values of the headers that upstream has changed within its `write` or `end`. */
   #overwritten: Headers | undefined;
 
@@ -42,7 +45,8 @@ export class HeadRecorder {
     this.#isWrapped = res.write !== prototype.write || res.end !== prototype.end;
     adapter.trackRoutes();
     this.#uses = new HeaderUses(res, this.upstream, (name) => {
-      if (!isSpellingOf('cache-control', name) && !isSpellingOf('expires', name)) return;
+      if (isSpellingOf('cache-control', name)) this.#timesControlWasSet += 1;
+      else if (!isSpellingOf('expires', name)) return;
       const status = adapter.unsent?.status() ?? res.statusCode | 0;
       this.#freshnessSetBy = { handlerToken: adapter.handlerToken(), status };
     });
@@ -91,6 +95,7 @@ export class HeadRecorder {
       statusMessage: message && message !== STATUS_CODES[status] ? message : undefined,
       headers: this.#overwritten ? Object.assign(headers, this.#overwritten) : headers,
       hasOwnLifetime: this.#hasOwnLifetime(handlerToken, status),
+      hasReplacedControl: this.#timesControlWasSet > ('cache-control' in this.upstream ? 0 : 1),
       upstream: this.upstream,
       spellings: headerSpellings(res),
       routeTags: adapter.routeTags(),
