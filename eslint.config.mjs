@@ -10,6 +10,7 @@ const OUT_OF_REACH = {
   observability: ['frameworks', 'response', 'strategies', 'factory'],
   report: ['frameworks', 'response', 'strategies', 'sources', 'stores'],
   response: ['frameworks', 'memo', 'stores/memory', 'stores/redis', 'sources'],
+  cdn: ['frameworks', 'memo', 'stores/memory', 'stores/redis', 'sources'],
   memo: ['frameworks', 'response', 'strategies', 'http', 'sources'],
   auto: ['frameworks', 'response', 'memo', 'strategies', 'sources'],
   sources: ['frameworks', 'auto', 'response', 'strategies', 'stores', 'factory', 'http'],

@@ -2,9 +2,10 @@ const { availableParallelism } = require('node:os');
 
 module.exports = {
   testMatch: ['<rootDir>/__tests__/**/*.test.js'],
-  // `npm run test:auto`, `test:graphql`, `test:long`, `test:mongodb`, `test:nest` and `test:postgres` run these.
+  // `npm run test:auto`, `test:cdn`, `test:graphql`, `test:long`, `test:mongodb`, `test:nest` and `test:postgres` run these.
   testPathIgnorePatterns: [
     '<rootDir>/__tests__/auto/',
+    '<rootDir>/__tests__/cdn/servers/',
     '<rootDir>/__tests__/graphql/servers/',
     '<rootDir>/__tests__/long/',
     '<rootDir>/__tests__/frameworks/nest/',

@@ -124,22 +124,28 @@ export interface CacheParts<Req = AnyRequest> {
 
 /** @internal */
 export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> {
-  const { defaults, strategies, ...settings } = checkOptions(options);
+  const { defaults, strategies, cdns, ...settings } = checkOptions(options);
   const state = new CacheState(settings);
   const { store, events, invalidator, maxBodyBytes } = state;
   logDecisions(events);
   state.startSources();
   if ([defaults, ...strategies.map((it) => it.rules)].some(({ ttl }) => ttl === 'auto'))
     state.auto.start();
-  const handler = new RequestHandler();
+  const edge = cdns[0]?.createEdge(state, cdns);
+  const handler = new RequestHandler(edge);
+  const metrics = collectMetrics(events, store, state.sources);
   let middlewares = 0;
 
   function newMiddleware(): InstanceFactory {
     const { hits, misses, bypasses } = events.stats();
     const isLate = hits + misses + bypasses > 0;
     const number = isLate ? 0 : ++middlewares;
-    return (...own) =>
-      new MiddlewareInstance(state, number, createChooser(defaults, strategies, own));
+    edge?.start();
+    return (...own) => {
+      const choose = createChooser(defaults, strategies, own);
+      if (choose.observesForCdn) edge?.observeRequests();
+      return new MiddlewareInstance(state, number, choose);
+    };
   }
 
   function instanceFor(adapter: string, policy: unknown): MiddlewareInstance {
@@ -226,10 +232,10 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
       return cache;
     },
     stats: () => events.stats(),
-    metrics: collectMetrics(events, store, state.sources),
+    metrics: () => metrics() + (edge?.metrics() ?? ''),
     report: () => reportOf(state.tally),
     reportPage: () => reportPage(state.tally),
-    close: () => state.close(),
+    close: () => (edge ? edge.close().then(() => state.close()) : state.close()),
   };
   return { cache, handler, newMiddleware, state };
 }

@@ -1,3 +1,4 @@
+import type { Cdn } from './cdn/cdn';
 import { checkCount, checkFlag, checkNames, checkObject, checkStrings } from './config/check';
 import { invalid } from './config/check';
 import { LONGEST_TIMER, parseDuration, type Duration } from './config/duration';
@@ -42,19 +43,22 @@ export interface CacheOptions<Req = AnyRequest> extends Policy<Req>, FactoryOpti
   ignoreHosts?: readonly string[];
   /** Data sources that tag and invalidate by themselves, such as `postgres()` from `tagstamp/postgres`. */
   sources?: readonly Source[];
+  /** What stands in front of the application, such as `varnish()` from `tagstamp/cdn`. Every invalidation purges it. */
+  cdn?: Cdn | readonly Cdn[];
 }
 
 /** The options, checked and with their defaults. */
 interface Settings extends CacheSettings {
   defaults: Partial<Rules>;
   strategies: CompiledStrategy[];
+  cdns: Cdn[];
 }
 
 const OPTIONS = [
   ...POLICY_FIELDS,
   ...['store', 'strategies', 'fragments', 'resources', 'processors', 'classes'],
   ...['maxBodyBytes', 'waitTimeout', 'statusHeader', 'version', 'lag', 'ambient', 'sources'],
-  ...['ignoreHosts', 'maxRequestBytes'],
+  ...['ignoreHosts', 'maxRequestBytes', 'cdn'],
 ];
 
 const STORE_METHODS = ['lookup', 'save', 'isCurrent', 'remove', 'invalidate', 'clear', 'close'];
@@ -83,6 +87,7 @@ export function checkOptions<Req>(options: CacheOptions<Req>): Settings {
     ambient: checkAmbient(fields.ambient, sources),
     sources,
     ignoreHosts: checkHosts(fields.ignoreHosts ?? []),
+    cdns: checkCdns(fields.cdn ?? []),
   };
 }
 
@@ -95,6 +100,15 @@ function checkSources(value: unknown): Source[] {
       item,
       "what postgres() from 'tagstamp/postgres' returns, or mongodb()",
     );
+  });
+}
+
+function checkCdns(value: unknown): Cdn[] {
+  const isList = Array.isArray(value);
+  return Array.from(isList ? value : [value], (item: Partial<Cdn> | null | undefined, index) => {
+    if (typeof item?.createEdge === 'function') return item as Cdn;
+    const expected = "what varnish(), fastly() or cloudflare() from 'tagstamp/cdn' returns";
+    throw invalid(isList ? `cdn[${index}]` : 'cdn', item, expected);
   });
 }
 

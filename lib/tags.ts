@@ -63,15 +63,17 @@ export function routeEndTag(routePath: string): string {
 /** Ends the tag that an entry has beside any tags for the columns of a table: `pg:public.posts:fine`. */
 export const FINE = 'fine';
 
-/** Begins each of a source's tags for one table. */
-const TABLE = /^(?:pg|mongodb):[^:]+/;
+/** For a source's tag, the tag of its whole table: `pg:public.posts`. */
+export function tableOf(tag: string): string | undefined {
+  return /^(?:pg|mongodb):[^:]+/.exec(tag)?.[0];
+}
 
 /** For tags that were given by hand: the canonical tags, and those by which entries stand in for them. */
 export function tagsToStamp(tags: readonly string[]): string[] {
   const routes = tags.filter((tag) => tag.startsWith('route:'));
   // The last segment may be the mount path's, if the route's own path is `/`.
   const ends = routes.flatMap((tag) => [`/${tag.slice('route:'.length)}`, '/']).map(routeEndTag);
-  const fine = tags.flatMap((tag) => TABLE.exec(tag) ?? []).map((table) => `${table}:${FINE}`);
+  const fine = tags.flatMap((tag) => tableOf(tag) ?? []).map((table) => `${table}:${FINE}`);
   return canonicalTags([...tags, ...ends, ...fine]);
 }
 

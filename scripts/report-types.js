@@ -30,7 +30,7 @@ function isAsReported(entry) {
   return Extractor.invoke(config, { localBuild, printApiReportDiff: true }).succeeded;
 }
 
-const results = ['index', 'redis', 'postgres', 'mongodb', 'nest'].map(isAsReported);
+const results = ['index', 'redis', 'postgres', 'mongodb', 'cdn', 'nest'].map(isAsReported);
 rmSync(scratch, { recursive: true });
 if (results.includes(false)) {
   console.error('The interface has changed. If that is meant: npm run test:types -- --write');

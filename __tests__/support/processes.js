@@ -1,5 +1,6 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
+const net = require('node:net');
 
 /** Each child, and the signal that stops it. */
 const running = new Map();
@@ -26,4 +27,12 @@ exports.launch = function launch(command, args, settings) {
     }
     closed.then(() => reject(new Error(`${command} ended early:\n${output}`)), reject);
   });
+};
+
+exports.freePort = async function freePort() {
+  const server = net.createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
 };

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { messageOf } from '../errors';
+import { cdnVcl } from './cdn-commands';
 import { check } from './check';
 import { postgresSql, postgresStatus } from './postgres-commands';
 import { clear, invalidate, status } from './store-commands';
@@ -12,6 +13,7 @@ const COMMANDS = {
   check,
   'postgres sql': postgresSql,
   'postgres status': postgresStatus,
+  'cdn vcl': cdnVcl,
 };
 
 async function run(args: string[]): Promise<Result> {

@@ -10,6 +10,7 @@ export const HELP = `Usage:
   tagstamp check <url>           Request a URL twice, and explain its Cache-Status.
   tagstamp postgres sql          Print the SQL that installs the triggers, for a migration.
   tagstamp postgres status       List the tables that have no triggers.
+  tagstamp cdn vcl               Print a whole VCL for Varnish.
 
 Options:
   --redis <url>       A redis://, rediss:// or unix:// URL. Default: REDIS_URL. It may be that of a
@@ -27,6 +28,10 @@ Options:
   --database <url>    postgres status: a postgres:// URL. Default: DATABASE_URL.
   --ignore <table>    postgres: a table that gets no triggers. It may be given several times.
   --uninstall         postgres sql: print the SQL that removes everything.
+  --backend <address> cdn vcl: the application's host and port, such as 127.0.0.1:3000.
+  --allow <network>   cdn vcl: who may purge beside loopback, such as 10.0.0.0/8.
+  --ignore-cookie <name>, --only-cookie <name>
+                      cdn vcl: as in the policy's cookies. These three may be given several times.
   --timeout <time>    How long to wait for each answer. Default: 2s for Redis, and otherwise 30s.
   --json              Print one JSON object.
   -h, --help, --version
@@ -50,6 +55,10 @@ const OPTIONS = {
   database: { type: 'string' },
   ignore: { type: 'string', multiple: true },
   uninstall: { type: 'boolean' },
+  backend: { type: 'string' },
+  allow: { type: 'string', multiple: true },
+  'ignore-cookie': { type: 'string', multiple: true },
+  'only-cookie': { type: 'string', multiple: true },
   timeout: { type: 'string' },
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
@@ -58,6 +67,7 @@ const OPTIONS = {
 
 const ON_REDIS = ['redis', 'sentinel', 'prefix'];
 const ON_TAGS = [...ON_REDIS, 'soft', 'encoding'];
+const ON_VCL = ['backend', 'allow', 'ignore-cookie', 'only-cookie'];
 
 /** Each command's own options, and how many arguments it takes. */
 const SHAPES = {
@@ -67,6 +77,7 @@ const SHAPES = {
   check: { options: ['header', 'data', 'method'], least: 1, most: 1, takes: 'one URL' },
   'postgres sql': { options: ['ignore', 'uninstall'], least: 0, most: 0, takes: 'no arguments' },
   'postgres status': { options: ['database', 'ignore'], least: 0, most: 0, takes: 'no arguments' },
+  'cdn vcl': { options: ON_VCL, least: 0, most: 0, takes: 'no arguments' },
 };
 
 type Command = keyof typeof SHAPES;
@@ -80,12 +91,13 @@ export type CommandLine = Omit<ReturnType<typeof parse>['values'], 'timeout'> & 
 
 export function parseCommandLine(args: string[]): CommandLine | 'help' | 'version' {
   const { values, positionals } = asUsageError(() => parse(args));
-  const words = positionals[0] === 'postgres' ? 2 : 1;
+  const words = positionals[0] === 'postgres' || positionals[0] === 'cdn' ? 2 : 1;
   const name = positionals.length > 0 ? positionals.slice(0, words).join(' ') : undefined;
   const operands = positionals.slice(words);
   if (values.help || name === 'help') return 'help';
   if (values.version) return 'version';
   if (name === 'postgres') throw new CliError('postgres takes sql or status.');
+  if (name === 'cdn') throw new CliError('cdn takes vcl.');
   if (name === undefined || !Object.hasOwn(SHAPES, name)) {
     const problem =
       name === undefined ? 'Give a command.' : `The command is ${show(name)}, which is unknown.`;

@@ -14,7 +14,10 @@ export interface Checkpoint {
  * database. Each is stored as an entry, and so is lost along with the tag log that it tells of.
  */
 export class Checkpoints {
-  constructor(readonly store: Store) {}
+  constructor(
+    readonly store: Store,
+    readonly lifetime = LIFETIME,
+  ) {}
 
   async load(name: string): Promise<Checkpoint | undefined> {
     const { entry } = await this.store.lookup(keyOf(`checkpoint ${name}`));
@@ -22,11 +25,11 @@ export class Checkpoints {
   }
 
   async save(name: string, { position, environment: etag }: Checkpoint): Promise<void> {
-    const [{ store }, now, body] = [this, Date.now(), Buffer.from(position)];
+    const [{ store, lifetime }, now, body] = [this, Date.now(), Buffer.from(position)];
     // No other process can read a store that has no leases.
     if (!store.leases) return;
-    const times = { bornAt: now, expiresAt: now, keptUntil: now + LIFETIME };
+    const times = { bornAt: now, expiresAt: now, keptUntil: now + lifetime };
     const entry = valueEntry({ body, etag, tags: [], checksum: store.clock.position, ...times });
-    await store.save(keyOf(`checkpoint ${name}`), entry, LIFETIME);
+    await store.save(keyOf(`checkpoint ${name}`), entry, lifetime);
   }
 }

@@ -22,6 +22,8 @@ const NEVER_SELECTING = new Set([
   // The connection.
   ...['connection', 'keep-alive', 'proxy-connection', 'te', 'trailer', 'transfer-encoding'],
   ...['upgrade', 'http2-settings', 'content-length', 'expect', 'via'],
+  // CDNs.
+  ...['cdn-loop', 'x-varnish', 'x-timer', 'fastly-ff'],
   // Tracing.
   ...['traceparent', 'tracestate', 'baggage', 'b3', 'sentry-trace', 'newrelic', 'request-context'],
   ...['x-cloud-trace-context', 'cf-ray', 'x-amz-cf-id', 'x-vercel-id'],
@@ -32,7 +34,7 @@ const NEVER_SELECTING = new Set([
 const NEVER_SELECTING_PATTERN =
   /^(?::|x-b3-|x-datadog-)|\b(?:req|request|correlation|invocation|trace|span)-?id$/;
 
-/** Not `author` or `authority`. */
+/** Not `author` or `authority`. cdn/vcl.ts repeats it for Varnish. */
 const CREDENTIAL_WORD =
   /token|secret|session|passw|credential|signature|jwt|apikey|auth(?!or(?!i[sz]))|(?:^|[-_])key(?:$|[-_])/;
 

@@ -7,6 +7,7 @@ import type { Reason } from '../http/reason';
 import { bypassReason, isRead, isWrite } from '../http/request';
 import { hasClientLeft } from '../node/connection';
 import { attempt, type Awaitable } from '../node/promises';
+import type { Entry } from '../stores/store';
 import type { Rules } from '../strategies/rules';
 import { canonicalTags } from '../tags';
 import type { AdapterRequest } from './adapter-request';
@@ -27,15 +28,28 @@ import { bypass, failOpen } from './run-handler';
 import { BackgroundRefreshes } from './stale/background-refresh';
 import { Comparison, Verifier } from './verify/verifier';
 
+/** Tells the CDNs in front of the application which responses they may keep. */
+export interface EdgeHeads {
+  /** For each GET or HEAD that enters a middleware. */
+  watch(context: RequestContext): void;
+  /** For a fresh hit that is about to be sent. */
+  offer(lookup: LookupResult, entry: Entry): void;
+}
+
 /** Handles the requests of all the middlewares of one cache. Whatever fails, the application answers. */
 export class RequestHandler {
   readonly #refreshes = new BackgroundRefreshes();
   readonly #shells = new Shells();
   readonly #verifier = new Verifier();
 
+  constructor(private readonly edge: EdgeHeads | undefined) {}
+
   handle(middleware: MiddlewareInstance, adapter: AdapterRequest): Awaitable<void> {
     const context = new RequestContext(middleware, adapter);
-    if (isRead(context.method)) return this.#read(context);
+    if (isRead(context.method)) {
+      this.edge?.watch(context);
+      return this.#read(context);
+    }
     const rules = rulesByBody(context);
     return rules ? this.#readByBody(context, rules) : passOnOther(context, 'method');
   }
@@ -98,6 +112,7 @@ export class RequestHandler {
     context.state.subrequest?.lookedUp?.(policy.key);
     const isFresh = entry && ttl > 0;
     if (isFresh && (kind === 'visit' || kind === 'background')) {
+      this.edge?.offer(lookup, entry);
       const status = hitStatus(ttl);
       const sending = batchHit(context, () => sendHit(context, entry, lookup.at, 'fresh', status));
       // After `batchHit`, so that the check begins when this turn's hits have been sent.

@@ -51,7 +51,7 @@ export class RequestContext {
   #defaultCacheControl: string | undefined;
   /** The members of `Cache-Status` that caches nearer to the origin have set, and ours. */
   #otherStatuses: string | undefined;
-  #ownStatus: string | undefined;
+  #ownStatus = '';
 
   constructor(
     readonly middleware: MiddlewareInstance,
@@ -170,10 +170,16 @@ export class RequestContext {
 
   /** Sets this cache's member of `Cache-Status`, after those nearer to the origin (RFC 9211 §2). */
   setCacheStatus(member: string): void {
-    if (!this.cache.statusHeader || member === this.#ownStatus) return;
+    if (member === this.#ownStatus) return;
     this.#ownStatus = member;
+    if (!this.cache.statusHeader) return;
     const others = (this.#otherStatuses ??= textOf(this.res.getHeader('cache-status')));
     this.res.setHeader('Cache-Status', others ? `${others}, ${member}` : member);
+  }
+
+  /** This cache's member, also where the header is turned off. */
+  get cacheStatus(): string {
+    return this.#ownStatus;
   }
 
   /** True if the store does not want the response yet, or an outer middleware's did not. */

@@ -112,6 +112,22 @@ export interface LogClock {
   start: Stamp;
 }
 
+/** One invalidation in the tag log. */
+export interface Change {
+  /** A tag's `logName`, or the hash of a key that was recalled. */
+  name: string;
+  isSoft: boolean;
+}
+
+export interface News {
+  position: Checksum;
+  /** Absent if the log cannot tell: after `clear()`, a new epoch, or more than `MOST_CHANGES`. */
+  changes: Change[] | undefined;
+}
+
+/** Beyond this many, it is cheaper to take everything for changed. */
+export const MOST_CHANGES = 5000;
+
 /**
  * Holds a cache's entries and tag log. Make one with `memoryStore` or `redisStore`: the members are
  * internal and may change. A failing call throws or rejects within a bounded time.
@@ -139,12 +155,14 @@ export interface Store {
   remove(key: Key, vary: readonly string[]): Awaitable<void>;
   /** @internal Removes all variants of a key, whichever `Vary` names they were saved under. */
   removeVariants(key: Key): Awaitable<void>;
-  /** @internal Makes all processes drop their local copies of a key replaced while fresh. */
+  /** @internal Enters a key that was replaced while fresh in the log, so that processes and CDNs drop their copies. */
   recall?(key: Key): Awaitable<void>;
   /** @internal Gives the tags a stamp that is later than every checksum handed out so far. */
   invalidate(tags: readonly string[], isSoft?: boolean): Awaitable<void>;
   /** @internal Invalidates all tags, in constant time. */
   clear(): Awaitable<void>;
+  /** @internal What has been invalidated after a position, by any process. */
+  newsSince(position: Checksum | undefined): Awaitable<News>;
   /** Releases what the store itself opened. */
   close(): Awaitable<void>;
 }

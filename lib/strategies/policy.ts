@@ -76,6 +76,8 @@ export interface Policy<Req = AnyRequest> {
   refresh?: boolean | ((req: Req, params: RouteParams) => unknown);
   /** Sent to clients if the response has no `Cache-Control`. This cache ignores it. */
   cacheControl?: string;
+  /** The longest that the option `cdn` may keep this route's pages fresh. No middleware runs for them there. */
+  cdnTtl?: Duration;
   /** Keep brotli and gzip forms of compressible bodies, each made once. */
   compress?: boolean;
   /** Return false to keep a response out of the cache, such as a 200 that reports errors. */

@@ -35,6 +35,7 @@ const FIELDS = {
   staleIfError: field(parseDuration, 0),
   refresh: field(checks.compilePredicate, never),
   cacheControl: optional(checks.checkCacheControl),
+  cdnTtl: field(parseDuration, 0),
   compress: field(checkFlag, false),
   storeIf: optional(checks.compileStoreIf),
   override: field(checkFlag, false),

@@ -1,11 +1,9 @@
 // Debian's PgBouncer and Pgpool-II, on loopback.
-const { once } = require('node:events');
 const { chownSync, existsSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
-const net = require('node:net');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { environmentOf, readableCopy, unpack, UNPRIVILEGED } = require('../debian');
-const { launch } = require('../processes');
+const { freePort, launch } = require('../processes');
 
 const HOME = path.join(__dirname, '../../../.postgres/poolers');
 
@@ -16,14 +14,6 @@ function findPoolers() {
   if (!isThere && process.env.CI === 'true') throw new Error('The poolers could not be fetched.');
   process.env.TEST_POOLERS = isThere ? readableCopy(root) : '';
   return isThere;
-}
-
-async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
 }
 
 /** `filesFor(port, dir)` gives the configuration files. The last one is the program's last argument. */

@@ -9,10 +9,10 @@ const DIRECTIVE = /([^\s,;="]+)(?:=(?:"((?:[^"\\]|\\.)*)"|([^\s,;]*)))?/g;
 const NONE: Directives = new Map();
 
 /** RFC 9111 §5.2. Of a directive that is repeated, the first counts (§4.2.1). */
-export function directivesOf(headers: Headers): Directives {
-  if (headers['cache-control'] === undefined) return NONE;
+export function directivesOf(headers: Headers, header = 'cache-control'): Directives {
+  if (headers[header] === undefined) return NONE;
   const directives = new Map<string, string>();
-  const text = textOf(headers['cache-control']).toLowerCase();
+  const text = textOf(headers[header]).toLowerCase();
   for (const [, name = '', quoted, token] of text.matchAll(DIRECTIVE)) {
     if (!directives.has(name)) directives.set(name, quoted ?? token ?? '');
   }

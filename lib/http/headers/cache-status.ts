@@ -27,6 +27,11 @@ export function staleIfErrorStatus(status: number, ttl: number): string {
   return `tagstamp; fwd=stale; fwd-status=${status}; ttl=${secondsOf(ttl)}; detail=stale-if-error`;
 }
 
+/** True if the response comes from an entry, or is becoming one. */
+export function hasEntry(status: string): boolean {
+  return /; (?:hit|collapsed|stored)\b/.test(status);
+}
+
 /** The `Pragma` with which `tagstamp check` asks for the kind of cause. No name or address is ever sent. */
 export const EXPLAIN = 'tagstamp-explain';
 

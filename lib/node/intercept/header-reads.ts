@@ -21,7 +21,8 @@ type View = 'headers' | 'headersDistinct';
 
 /**
  * Notes which of a request's headers are read. While it is running, `req.headers`, `headersDistinct`
- * and `rawHeaders` are proxies. While it is paused, they are the plain objects again.
+ * and `rawHeaders` are proxies. While it is paused, they are the plain objects again, unless
+ * `sinceArrival` needs them.
  */
 export class HeaderReads implements ProxyHandler<object> {
   isPaused = false;
@@ -31,6 +32,8 @@ export class HeaderReads implements ProxyHandler<object> {
   readonly #req: IncomingMessage;
   readonly #res: ServerResponse;
   #tally = new ReadTally();
+  /** Takes no notice of `pause` and `forget`. */
+  #sinceArrival: ReadTally | undefined;
   readonly #plain: Partial<Record<View, object>>;
   readonly #proxies: Partial<Record<View, object>> = {};
   readonly #lines: LineReads;
@@ -42,6 +45,14 @@ export class HeaderReads implements ProxyHandler<object> {
     const reads = HeaderReads.of(req) ?? new HeaderReads(req, res);
     reads.resume();
     return reads;
+  }
+
+  /** Call it before any other code has the request. It remains paused until `start`. */
+  static onArrival(req: IncomingMessage, res: ServerResponse): void {
+    if (HeaderReads.of(req)) return;
+    const reads = new HeaderReads(req, res);
+    reads.isPaused = true;
+    reads.#sinceArrival = new ReadTally();
   }
 
   static of(req: IncomingMessage): HeaderReads | undefined {
@@ -77,6 +88,11 @@ export class HeaderReads implements ProxyHandler<object> {
     return this.#tally.names();
   }
 
+  /** The same for all code, the cache's own included. Present after `onArrival`. */
+  sinceArrival(): Iterable<string> | undefined {
+    return this.#sinceArrival?.names();
+  }
+
   /** Call it while paused. */
   forget(): void {
     this.#tally = new ReadTally();
@@ -99,23 +115,24 @@ export class HeaderReads implements ProxyHandler<object> {
   // The proxies' traps.
 
   get(headers: object, name: string | symbol): unknown {
-    if (this.#counts(name)) this.#tally.addValue(name);
+    this.#addValue(name);
     return Reflect.get(headers, name);
   }
 
   has(headers: object, name: string | symbol): boolean {
-    if (this.#counts(name)) this.#tally.addPresence(name);
+    this.#addPresence(name);
     return name in headers || name === IS_OURS;
   }
 
   getOwnPropertyDescriptor(headers: object, name: string | symbol): PropertyDescriptor | undefined {
-    if (this.#counts(name)) this.#tally.addPresence(name);
+    this.#addPresence(name);
     return Reflect.getOwnPropertyDescriptor(headers, name);
   }
 
   ownKeys(headers: object): (string | symbol)[] {
     this.#copied();
     if (!this.isPaused) this.#tally.addListing(Object.keys(headers));
+    this.#sinceArrival?.addListing(Object.keys(headers));
     return Reflect.ownKeys(headers);
   }
 
@@ -124,8 +141,16 @@ export class HeaderReads implements ProxyHandler<object> {
     return Reflect.set(headers, name, value);
   }
 
-  #counts(name: string | symbol): name is string {
-    return !this.isPaused && typeof name === 'string';
+  #addValue(name: string | symbol): void {
+    if (typeof name !== 'string') return;
+    if (!this.isPaused) this.#tally.addValue(name);
+    this.#sinceArrival?.addValue(name);
+  }
+
+  #addPresence(name: string | symbol): void {
+    if (typeof name !== 'string') return;
+    if (!this.isPaused) this.#tally.addPresence(name);
+    this.#sinceArrival?.addPresence(name);
   }
 
   #copied(): void {
@@ -147,7 +172,7 @@ export class HeaderReads implements ProxyHandler<object> {
 
   #view(view: View): object {
     const plain = (this.#plain[view] ??= this.#inherited(view));
-    if (this.isPaused) return plain;
+    if (this.isPaused && !this.#sinceArrival) return plain;
     allowCloning();
     return (this.#proxies[view] ??= new Proxy(plain, this));
   }

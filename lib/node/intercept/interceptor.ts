@@ -9,6 +9,7 @@ const ORDER = [
   'pace',
   'status',
   'defaults',
+  'cdn',
   'enclose',
   'invalidate',
 ] as const;

@@ -54,7 +54,7 @@ export function dependenciesOf(
   );
   for (const name of names) {
     if (CREDENTIALS.includes(name)) credentialsRead.push(name);
-    else if (maySelect(name) && isHeaderName(name) && !isExempt(name, policy)) vary.push(name);
+    else if (selectsIfRead(name, policy)) vary.push(name);
   }
   if (hasCopied) vary.push(...takenAsRead(policy));
   if (vary.length === 0 && credentialsRead.length === 0 && !hasReadIdentity) return NO_DEPENDENCIES;
@@ -82,6 +82,10 @@ export function takenAsRead(policy: ResolvedPolicy): string[] {
   return Object.keys(policy.key.request.headers)
     .filter((name) => isCustom(name) && !isNamedLikeCredential(name))
     .filter((name) => !OF_BODY.includes(name) && !isExempt(name, policy));
+}
+
+export function selectsIfRead(name: string, policy: ResolvedPolicy): boolean {
+  return maySelect(name) && isHeaderName(name) && !isExempt(name, policy);
 }
 
 /** True if the request has this credential, and no partition accounts for it. */

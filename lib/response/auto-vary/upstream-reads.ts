@@ -19,8 +19,8 @@ export function observeUpstream(server: Server): void {
   observed.add(server);
   server.prependListener('request', (req: IncomingMessage, res: ServerResponse) => {
     // A shell's subrequest is being observed, and listing its headers would count as a copy.
-    if (HeaderReads.of(req)) return;
-    for (const name in req.headers) if (isCustom(name)) return void HeaderReads.start(req, res);
+    if (HeaderReads.of(req)?.isPaused === false) return;
+    if (Object.keys(req.headers).some(isCustom)) HeaderReads.start(req, res);
   });
 }
 

@@ -3,11 +3,12 @@ import { LRUCache } from 'lru-cache';
 import { checkCount, checkFlag, checkNames, checkObject } from '../../config/check';
 import { TagstampError } from '../../errors';
 import { isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
+import { hashOf } from '../hash';
 import { internHeaders } from '../intern';
 import { sizeOf } from '../size';
 import { DEFAULT_MAX_BYTES, DEFAULT_MAX_TAGS, inheritedVary, isEntry, nameOf } from '../store';
 import { tooManyVariants } from '../store';
-import type { Entry, Key, LogClock, Lookup, Store, Variants } from '../store';
+import type { Entry, Key, LogClock, Lookup, News, Store, Variants } from '../store';
 import { Doorkeeper } from './doorkeeper';
 import { TagLog } from './tag-log';
 import { VariantIndex } from './variant-index';
@@ -146,12 +147,20 @@ class MemoryStore implements Store {
     for (const name of this.#variants.of(primary)) this.#lru.delete(name);
   }
 
+  recall({ primary }: Key): void {
+    this.#log.invalidate([hashOf(primary)], false);
+  }
+
   invalidate(tags: readonly string[], isSoft = false): void {
     this.#log.invalidate(tags, isSoft);
   }
 
   clear(): void {
     this.#log.clear();
+  }
+
+  newsSince(since: Checksum | undefined): News {
+    return { position: this.#log.position, changes: since && this.#log.changesSince(since) };
   }
 
   close(): void {

@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import { endingTag, randomEpoch, type Checksum, type Latest } from '../checksum';
+import { endingTag, isValid, randomEpoch, type Checksum, type Latest } from '../checksum';
 import { logName } from '../hash';
 import { advance, type Stamp } from '../stamp';
+import { MOST_CHANGES, type Change } from '../store';
 
 /** When each tag was last invalidated. An absent tag counts as invalidated at `floor`. */
 export class TagLog {
@@ -39,6 +40,18 @@ export class TagLog {
       return stamps ? { tag, ...stamps } : [];
     });
     return endingTag(checksum, { epoch: this.position.epoch, floor: this.floor }, stamped);
+  }
+
+  /** Returns `undefined` if they are too many, or are not all known. */
+  changesSince(since: Checksum): Change[] | undefined {
+    if (!isValid(since, this.position.epoch, this.floor)) return undefined;
+    const changes: Change[] = [];
+    // The latest come first, since nothing but `invalidate` changes the order.
+    for (const [name, { hard, soft }] of this.#stamps) {
+      if (Math.max(hard, soft) <= since.stamp) break;
+      if (changes.push({ name, isSoft: hard <= since.stamp }) > MOST_CHANGES) return undefined;
+    }
+    return changes;
   }
 
   invalidate(tags: readonly string[], isSoft: boolean): void {

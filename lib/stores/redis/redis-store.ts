@@ -2,7 +2,7 @@ import type { Histogram } from '../../observability/prometheus';
 import { endingTag, isCurrent, isValid, softenedAt, type Checksum } from '../checksum';
 import { hashOf, logName } from '../hash';
 import { inheritedVary, isEntry, nameOf } from '../store';
-import type { Entry, Key, LogClock, Lookup, Store } from '../store';
+import type { Entry, Key, LogClock, Lookup, News, Store } from '../store';
 import { parseAddress } from './clients/address';
 import { adaptClient, openClient } from './clients/open';
 import { Connection } from './connection/connection';
@@ -115,6 +115,15 @@ export class RedisStore implements Store {
 
   clear(): Promise<void> {
     return this.#log.write('all');
+  }
+
+  async newsSince(since: Checksum = { epoch: 0, stamp: 0 }): Promise<News> {
+    const { checksum, floor, changes } = await this.#readings.changesSince(since);
+    const known = floor > since.stamp ? undefined : changes;
+    return {
+      position: checksum,
+      changes: known?.map(({ name, kind }) => ({ name, isSoft: kind === 'soft' })),
+    };
   }
 
   async close(): Promise<void> {

@@ -41,6 +41,13 @@ export class Readings {
     });
   }
 
+  /** `changes` is absent if there were too many, or the epoch has changed. */
+  async changesSince({ epoch, stamp }: Checksum) {
+    const { checksum, floor, now, rest } = await this.log.read(CHANGES, [epoch, stamp]);
+    const changes = Number(rest[0]) === 1 ? membersIn(rest[1] as string[]) : undefined;
+    return { checksum, floor, now, changes };
+  }
+
   /** Resolves with Redis's time. */
   updateMirror(): Promise<number> {
     return this.#shared(this.mirror, this.#update);
@@ -48,14 +55,13 @@ export class Readings {
 
   readonly #update = async (): Promise<number> => {
     const [from, number] = [this.mirror.position, ++this.#updates.sent];
-    const { checksum, floor, now, rest } = await this.log.read(CHANGES, [from.epoch, from.stamp]);
+    const read = await this.changesSince(from);
     // In a cluster, replies can arrive out of order, and a late one may be from a former primary.
     if (number > this.#updates.applied) {
       this.#updates.applied = number;
-      const changes = Number(rest[0]) === 1 ? membersIn(rest[1] as string[]) : undefined;
-      this.mirror.update(from, { checksum, floor, changes });
+      this.mirror.update(from, read);
     }
-    return now;
+    return read.now;
   };
 
   #shared<T>(readId: object, send: () => Promise<T>): Promise<T> {

@@ -1,5 +1,6 @@
 // Lua scripts on the tag log, KEYS[1], whose members docs/redis-format.md describes. `LogCalls` gives
 // them their first arguments, and parses the first results. They use only what Redis 6.0 has.
+import { MOST_CHANGES } from '../../store';
 import { script } from '../connection/commands';
 
 /** How many arguments all the scripts have in common. */
@@ -124,9 +125,6 @@ for i = ${COMMON + 2}, #ARGV do
 end
 return answer(hard, soft, news)
 `);
-
-/** Beyond this many changes, refetching the entries is cheaper. */
-const MOST_CHANGES = 5000;
 
 /**
  * Takes an epoch and a clock. Also returns 1 and all members and stamps since then, or else 0. It reads

@@ -1,0 +1,36 @@
+// Surrogate keys: the names under which a CDN knows a page's tags. Processes of different releases
+// must agree on them, so a change here needs a new FORMAT in purges/election.ts.
+import { createHash } from 'node:crypto';
+import { hashOf, logName } from '../stores/hash';
+import type { Entry, Key } from '../stores/store';
+import { FINE, tableOf } from '../tags';
+
+/** Every page at the edge has this key. */
+export const EVERYTHING = 'tagstamp';
+
+/** A collision costs only a needless purge. */
+const DIGITS = 10;
+
+/** About 3 KB, which passes a proxy that allows 4 KB of headers, as nginx does by default. */
+const MOST_FINE_KEYS = 270;
+
+/** `name` is from the tag log. Its `epoch` is a secret, so nobody can test a guess of what a key stands for. */
+export function surrogateKey(epoch: number, name: string): string {
+  return createHash('sha256').update(`${epoch} ${name}`).digest('hex').slice(0, DIGITS);
+}
+
+export function keysOfPage(epoch: number, key: Key, { tags }: Entry): string[] {
+  const names = (tags.length > MOST_FINE_KEYS ? byTable(tags) : tags).map(logName);
+  // The last is the name under which `Store.recall` enters the page in the log.
+  return [EVERYTHING, ...[...names, hashOf(key.primary)].map((it) => surrogateKey(epoch, it))];
+}
+
+/** Replaces a source's tags for rows and columns with those that any change to their table invalidates. */
+function byTable(tags: readonly string[]): string[] {
+  const all = new Set(tags);
+  const coarse = tags.flatMap((tag) => {
+    const table = tableOf(tag);
+    return table && all.has(`${table}:*`) ? [table, `${table}:*`, `${table}:${FINE}`] : tag;
+  });
+  return [...new Set(coarse)];
+}
