@@ -1,6 +1,9 @@
+const { readFileSync } = require('node:fs');
 const { createCache } = require('tagstamp');
 const { cloudflare, fastly, varnish } = require('tagstamp/cdn');
 const { failure, node, tagstamp } = require('../support/cli');
+const { closedAfterTest } = require('../support/matrix');
+const { runSnippet, snippetsIn } = require('../support/snippets');
 
 const SECRET = 'hunter2 hunter2';
 
@@ -30,6 +33,25 @@ test("the main entry point does not load the CDNs' code", async () => {
   const script = `require('tagstamp').createCache().express();
     console.log(Object.keys(require.cache).filter((file) => /dist.cdn/.test(file)).length)`;
   expect(await node(['-e', script])).toEqual({ code: 0, out: '0\n', err: '' });
+});
+
+test("the manual's snippets run", async () => {
+  const names = ['FASTLY_SERVICE', 'FASTLY_TOKEN', 'CLOUDFLARE_ZONE', 'CLOUDFLARE_TOKEN'];
+  const env = Object.fromEntries(names.map((name) => [name, 'abc']));
+  const options = [];
+  // It has no middleware, and so purges nothing.
+  const create = (given) =>
+    options.push(given) && closedAfterTest(createCache({ ...given, sources: [] }));
+  for (const code of snippetsIn('docs/cdn.md'))
+    await runSnippet(code, { require, process: { env }, db: undefined, createCache: create });
+  expect(options).toMatchObject([{ cdn: { kind: 'varnish' }, cdnTtl: '1d' }]);
+});
+
+test('the manual names every reason for which a page stays off the edge', () => {
+  const read = (file) => readFileSync(require.resolve(`../../${file}`), 'utf8');
+  const [, union] = /type Refusal =([^;]+)/.exec(read('lib/cdn/head/offer.ts'));
+  const reasons = [...union.match(/[a-z-]+/g), 'purges', 'version'];
+  expect(reasons.filter((it) => !read('docs/cdn.md').includes(`\`${it}\``))).toEqual([]);
 });
 
 describe('tagstamp cdn vcl', () => {

@@ -18,8 +18,8 @@ const { runSnippet, snippetsIn } = require('../support/snippets');
 
 const root = path.join(__dirname, '../..');
 
-/** These have tests of their own: `recipes/`, `memo/`, `examples/getting-started` and each source's `manual`. */
-const ELSEWHERE = /recipes|memos|fastify|fragments|nest|getting-started|mongodb|postgres/;
+/** These have tests of their own: `recipes/`, `memo/`, `examples/getting-started`, `cdn/` and each source's `manual`. */
+const ELSEWHERE = /recipes|cdn|memos|fastify|fragments|nest|getting-started|mongodb|postgres/;
 
 const SNIPPETS = ['README.md', ...readdirSync(`${root}/docs`).map((name) => `docs/${name}`)]
   .filter((page) => page.endsWith('.md') && !ELSEWHERE.test(page))

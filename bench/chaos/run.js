@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import { RedisServer } from '../../__tests__/support/redis/server.js';
 import { randomFrom } from '../support/random.js';
 import { requireRedis, startServer, stopWithin } from '../support/running.js';
+import { CDN_FAULTS, startBehindVarnish, swallowPurges } from './cdn.js';
 import { DEPLOYMENTS } from './deployments.js';
 import { startLoad } from './load.js';
 import { MONGODB_FAULTS, startOnMongoDb } from './mongodb.js';
@@ -87,6 +88,7 @@ async function trial(start, script) {
     failed: history.failures.length,
     crashes: crashed.length,
     ...(recovery && { 'longest recovery ms': Math.round(Math.max(...recoveries)) }),
+    ...history.figures?.(),
   };
 }
 
@@ -102,12 +104,19 @@ const everyFault =
     return count;
   };
 
-stopWithin(flags.short ? 480 : 2400);
+const once =
+  (fault) =>
+  ({ inflict }) =>
+    inflict(fault).then(() => 1);
+
+stopWithin(flags.short ? 660 : 3000);
 requireRedis();
 const chosen = Object.entries(DEPLOYMENTS).filter(([name]) => name === (flags.only ?? name));
 
 // With a memory store in each process, reads are stale, and the check has to say so.
-const control = await trial(onRedis(undefined), () => sleep(1000, 0));
+const controls = {
+  'control: no shared store': await trial(onRedis(undefined), () => sleep(1000, 0)),
+};
 const results = {};
 for (const [name, deployment] of chosen)
   results[name] = await trial(onRedis(deployment), everyFault(deployment.faults));
@@ -118,18 +127,25 @@ if ((flags.only ?? 'mongodb') === 'mongodb')
     startOnMongoDb,
     everyFault(MONGODB_FAULTS, flags.short ? 0 : READS),
   );
+if ((flags.only ?? 'cdn') === 'cdn') {
+  results.cdn = await trial(
+    startBehindVarnish,
+    everyFault(CDN_FAULTS, flags.short ? 0 : 3 * READS),
+  );
+  controls['control: purges are lost'] = await trial(startBehindVarnish, once(swallowPurges));
+}
 console.log(`Seed ${seed}:`);
-console.table({ ...results, 'control: no shared store': control });
+console.table({ ...results, ...controls });
 
 if (!flags.short) {
   const windows = {};
   for (const [name, deployment] of chosen.filter(([, { depose }]) => depose)) {
-    const once = ({ inflict }) => inflict(deployment.depose).then(() => 1);
-    windows[name] = await trial(onRedis(deployment), once);
+    const depose = once(deployment.depose);
+    windows[name] = await trial(onRedis(deployment), depose);
     if (name !== 'sentinel') continue;
     windows[`${name}, min-replicas-to-write 1`] = await trial(
       onRedis(deployment, ['--min-replicas-to-write', 1]),
-      once,
+      depose,
     );
   }
   console.log('With a deposed primary that is still running, which Redis does not rule out:');
@@ -137,4 +153,4 @@ if (!flags.short) {
 }
 
 const isSound = Object.values(results).every((it) => it.stale + it.failed + it.crashes === 0);
-process.exit(isSound && control.stale > 0 ? 0 : 1);
+process.exit(isSound && Object.values(controls).every((it) => it.stale > 0) ? 0 : 1);

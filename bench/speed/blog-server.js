@@ -1,5 +1,6 @@
 // The blog of examples/, and routes that measure what tracking costs. `mode` is `tracked`, `untracked`
 // for a cache without the source, or `uncached`. `dist` may be the URL of another build.
+// With `edge`, it listens on `edge.backendPort` behind the Varnish at `edge.url`.
 import http from 'node:http';
 import express from 'express';
 import pg from 'pg';
@@ -7,7 +8,7 @@ import { migrate, openModels } from '../../examples/blog/models.js';
 import { blogRoutes } from '../../examples/blog/routes.js';
 import { announce } from '../support/running.js';
 
-const { url, mode, ttl = '1y', admission, dist = '../../dist' } = JSON.parse(process.argv[2]);
+const { url, mode, ttl = '1y', admission, edge, dist = '../../dist' } = JSON.parse(process.argv[2]);
 const { createCache, memoryStore } = await import(`${dist}/index.js`);
 const { postgres } = await import(`${dist}/postgres.js`);
 const models = openModels(url);
@@ -17,7 +18,13 @@ const app = express();
 const sources = mode === 'tracked' ? [postgres(pg, { connection: url })] : [];
 // An earlier build does not know the option.
 const store = memoryStore(admission === undefined ? {} : { admission });
-if (mode !== 'uncached') app.use(createCache({ ttl, sources, store }).express());
+const { varnish } = edge ? await import(`${dist}/cdn.js`) : {};
+const forEdge = edge && { cdn: varnish({ urls: [edge.url] }), cdnTtl: '1d' };
+if (mode !== 'uncached') {
+  const cache = createCache({ ttl, sources, store, ...forEdge });
+  if (edge) app.get('/stats', (_req, res) => res.json(cache.stats()));
+  app.use(cache.express());
+}
 await sources[0]?.install();
 
 const pool = new pg.Pool({ connectionString: url });
@@ -42,4 +49,4 @@ app.post('/updates/:commit', async ({ params }, res) => {
   res.end();
 });
 
-announce(http.createServer(app.use(blogRoutes(models))));
+announce(http.createServer(app.use(blogRoutes(models))), edge?.backendPort);

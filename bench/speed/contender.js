@@ -16,7 +16,7 @@ import { QUERY, RESULT } from './catalog.js';
 import { htmlOf, pageOf, partsBy, PERSONAL } from './page.js';
 
 const SCRIPT = fileURLToPath(new URL('load.lua', import.meta.url));
-const ON_SERVER_CORE = ['taskset', '-c', '0'];
+export const ON_SERVER_CORE = ['taskset', '-c', '0'];
 /** While a server waits for its turn, V8 would shrink its heap, which then takes seconds to regrow. */
 const AS_UNDER_STEADY_LOAD = '--no-memory-reducer';
 const PATH = '/products/1';

@@ -23,7 +23,9 @@ const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 // Some rows need neither wrk nor Varnish.
 for (const program of flags.only ? ['taskset'] : ['wrk', 'varnishd', 'taskset']) {
   if (!spawnSync(program, ['-V']).error) continue;
-  console.error(`The benchmark needs ${program}. On Debian: sudo apt-get install wrk varnish`);
+  console.error(
+    `The benchmark needs ${program}. On Debian: sudo apt-get install wrk varnish varnish-modules`,
+  );
   process.exit(1);
 }
 

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { auto } from './auto.js';
 import { blog } from './blog.js';
+import { cdn } from './cdn.js';
 import { commandFor, Contender } from './contender.js';
 import { crawler } from './crawler.js';
 import { mongodb } from './mongodb.js';
@@ -124,5 +125,6 @@ export const SCENARIOS = {
   figures: { zipf, crawler, memos, latency, invalidation, memory, blog, auto, postgres },
   orms: { orms },
   mongodb: { mongodb },
+  cdn: { cdn },
   writers: { writers },
 };

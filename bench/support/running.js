@@ -28,9 +28,9 @@ export async function startServer(url, settings, { command = [process.execPath] 
 }
 
 /** Has a server listen on loopback for as long as the process that started this one lives. */
-export function announce(server) {
+export function announce(server, port = 0) {
   server.keepAliveTimeout = 0;
-  server.listen(0, '127.0.0.1', () => console.log(`port ${server.address().port}.`));
+  server.listen(port, '127.0.0.1', () => console.log(`port ${server.address().port}.`));
   process.stdin.resume().on('end', () => process.exit());
 }
 

@@ -53,7 +53,9 @@ export function explain(header: string, status: number): Explanation {
   if (given.has('hit')) {
     const state =
       ttl > 0 ? `fresh for another ${ttl} s` : `stale for ${-ttl} s and being refreshed`;
-    return cached('hit', `It came from the cache, ${state}.`);
+    const held = given.get('cdn');
+    const remedy = held && `The CDN may not keep it, for the reason ${held}. See docs/cdn.md.`;
+    return { ...cached('hit', `It came from the cache, ${state}.`), remedy };
   }
   if (given.has('collapsed'))
     return cached('collapsed', "It came from another request's rendering.");

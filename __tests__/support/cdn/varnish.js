@@ -14,8 +14,8 @@ function findVarnish() {
   return ['varnishd', '/usr/sbin/varnishd'].find((it) => spawnSync(it, ['-V']).status === 0);
 }
 
-/** `flags` are for `tagstamp cdn vcl`. */
-async function startVarnish(backendPort, flags = []) {
+/** `flags` are for `tagstamp cdn vcl`. `runner` is a command to run it with, such as `taskset`. */
+async function startVarnish(backendPort, flags = [], runner = []) {
   const program = findVarnish();
   if (!program) throw new Error(NO_VARNISH);
   const backend = `127.0.0.1:${backendPort}`;
@@ -29,7 +29,8 @@ async function startVarnish(backendPort, flags = []) {
     ...['-F', '-j', 'none', '-T', 'none', '-n', path.join(dir, 'work'), '-s', 'malloc,256m'],
     ...['-a', `127.0.0.1:${port}`, '-f', path.join(dir, 'default.vcl'), '-p', 'vsl_space=1M'],
   ];
-  const running = await launch(program, args, { ready: /Child starts/, stopSignal: 'SIGTERM' });
+  const [command, ...rest] = [...runner, program, ...args];
+  const running = await launch(command, rest, { ready: /Child starts/, stopSignal: 'SIGTERM' });
   return {
     port,
     url: `http://127.0.0.1:${port}`,
