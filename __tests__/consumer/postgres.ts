@@ -1,4 +1,5 @@
 import { createCache } from 'tagstamp';
+import { fastly } from 'tagstamp/cdn';
 import { postgres } from 'tagstamp/postgres';
 
 declare const pg: { Client: new () => object; Pool: new () => object };
@@ -9,3 +10,6 @@ export const done: Promise<void> = db.install();
 
 // @ts-expect-error: a source is not made by hand.
 createCache({ sources: [{}] });
+
+const { SERVICE: service, TOKEN: token } = process.env;
+createCache({ sources: [db], cdn: fastly({ service, token }), cdnTtl: '1d' });

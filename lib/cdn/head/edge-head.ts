@@ -60,8 +60,7 @@ export class EdgeHead implements Stage {
     if (this.#isWriting) return;
     this.#isWriting = true;
     const headers = this.#ownHeaders();
-    this.#refusal = undefined;
-    for (const provider of this.cdns.providers) this.#tell(provider, headers);
+    this.#refusal = this.cdns.providers.map((it) => this.#tell(it, headers)).find(Boolean);
     const { cacheStatus } = this.#context;
     if (this.#refusal && !cacheStatus.includes('; cdn='))
       this.#context.setCacheStatus(`${cacheStatus}; cdn=${this.#refusal}`);
@@ -72,20 +71,24 @@ export class EdgeHead implements Stage {
     if (this.#offer) this.cdns.hits.add([this.#refusal ?? 'offered']);
   }
 
-  #tell(provider: Provider, headers: Headers): void {
+  /** Returns the reason, if there is an offer and this CDN does not get it. */
+  #tell(provider: Provider, headers: Headers): string | undefined {
     const offer = this.#offer;
-    if (offer) {
-      const terms = offer.termsFor(provider, headers);
-      const refusal = typeof terms === 'string' ? terms : this.cdns.refusal;
-      if (typeof terms !== 'string' && !refusal) return this.#grant(provider, terms, offer.entry);
-      this.#refusal ??= refusal;
-    }
+    const terms = offer?.termsFor(provider, headers);
+    const refusal = typeof terms === 'object' ? this.cdns.refusal : terms;
+    if (offer && typeof terms === 'object' && !refusal) this.#grant(provider, terms, offer.entry);
+    else this.#deny(provider, headers);
+    return refusal;
+  }
+
+  #deny(provider: Provider, headers: Headers): void {
     const { state, cacheStatus } = this.#context;
     const hasCdnTtl = Boolean(state.choices.at(-1)?.rules.cdnTtl);
     // On other routes, the application may talk to the CDN by itself.
     if (!hasCdnTtl && provider.controlHeader.toLowerCase() in headers) return;
-    const isNext = hasCdnTtl && !offer && hasEntry(cacheStatus) && state.partition === undefined;
-    this.#set(provider.controlHeader, (isNext ? provider.notYet : undefined) ?? provider.noStore);
+    const { controlHeader, noStore, notYet = noStore } = provider;
+    const isShared = hasEntry(cacheStatus) && state.partition === undefined;
+    this.#set(controlHeader, hasCdnTtl && isShared && !this.#offer ? notYet : noStore);
   }
 
   #grant(provider: Provider, terms: Terms, entry: Entry): void {
