@@ -143,7 +143,7 @@ export function assembleCache<Req>(options: CacheOptions<Req>): CacheParts<Req> 
     edge?.start();
     return (...own) => {
       const choose = createChooser(defaults, strategies, own);
-      if (choose.observesForCdn) edge?.observeRequests();
+      edge?.prepareFor(choose);
       return new MiddlewareInstance(state, number, choose);
     };
   }

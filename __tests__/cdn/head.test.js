@@ -1,8 +1,10 @@
 // Which responses get a lifetime at a CDN, on every adapter.
 const { setTimeout: sleep } = require('node:timers/promises');
+const Koa = require('koa');
 const { counting, onEachAdapter } = require('../support/adapters');
 const { Cloudflare, Fastly } = require('../support/cdn/stand-ins');
 const { refusalOf, untilUp } = require('../support/cdn/state');
+const { serve } = require('../support/http');
 const { inMemory } = require('../support/matrix');
 const { times } = require('../support/sync');
 
@@ -148,7 +150,46 @@ onEachAdapter(({ site: plainSite, adapter }) => {
       expect([refusalOf(res), ...controls(res)]).toEqual(['vary', 'max-age=86400', 'no-store']);
     });
 
-    test('in autoVary.ignore does not', async () => {
+    test.each([
+      ['a spread', {}, (req) => ({ ...req.headers })],
+      [
+        'Fetch',
+        {},
+        (req) => new Headers(Object.entries(req.headers).filter(([it]) => it[0] !== ':')),
+      ],
+      ['its raw lines', {}, (req) => [...req.rawHeaders]],
+      ['structuredClone', {}, (req) => structuredClone(req.headers)],
+      ['anything, without autoVary', { autoVary: false }, () => {}],
+    ])('that is custom selects it if middleware has copied by %s', async (_how, options, copy) => {
+      const res = await (await site(options, counting(), copy)).hit({ 'X-Role': 'staff' });
+      expect(res.headers.vary).toMatch(/^x-role, /);
+      expect(res.headers['cache-status']).toMatch(/; cdn=vary; cdn-header="x-role"$/);
+    });
+
+    test('that CORS or compression has read keeps no page from Cloudflare', async () => {
+      const read = ({ headers }) => [headers.origin, headers['x-no-compression']];
+      expect(controls(await (await site({}, counting(), read)).hit())).toEqual(DAY);
+    });
+
+    test.each([
+      ['x-forwarded-for', '203.0.113.9'],
+      ['cookie', 'lang=de'],
+    ])(
+      '%s keeps a page whose language middleware has chosen from every CDN',
+      async (name, value) => {
+        const choose = (req, res) =>
+          res.setHeader('Content-Language', req.headers[name] ? 'de' : 'en');
+        const { hit } = await site({ cookies: { only: ['sid'] } }, counting(), choose);
+        expectRefused(await hit({ [name]: value }), 'variant');
+      },
+    );
+
+    test('with an address that only a logger has read keeps no page out', async () => {
+      const { hit } = await site({}, counting(), (req) => req.headers['x-forwarded-for']);
+      expect(controls(await hit({ 'X-Forwarded-For': '203.0.113.9' }))).toEqual(DAY);
+    });
+
+    test('in autoVary.ignore selects nothing', async () => {
       const { hit } = await site(
         { autoVary: { ignore: ['accept-language'] } },
         counting(),
@@ -205,14 +246,20 @@ onEachAdapter(({ site: plainSite, adapter }) => {
 
   if (!/Koa/.test(adapter)) return;
 
-  test('a hit that middleware holds up has none', async () => {
-    const Koa = require('koa');
+  async function hitBehind(upstream, headers) {
     const { cache } = await site();
-    const slow = (_ctx, next) => next().then(() => sleep(1100));
-    const app = new Koa().use(slow).use(cache.koa());
-    app.use((ctx) => void (ctx.body = 'page'));
-    const client = await require('../support/http').serve(app.callback());
-    await client.raw('/slow');
-    expectRefused(await client.raw('/slow'), 'late');
+    const app = new Koa({ proxy: true }).use(upstream).use(cache.koa());
+    const client = await serve(app.use((ctx) => void (ctx.body = { page: 1 })).callback());
+    await client.raw('/own', headers);
+    return client.raw('/own', headers);
+  }
+
+  test('a hit that middleware holds up has none', async () => {
+    expectRefused(await hitBehind((_ctx, next) => next().then(() => sleep(1100))), 'late');
+  });
+
+  test("a hit to which middleware has added the visitor's address has none", async () => {
+    const wrap = (ctx, next) => next().then(() => (ctx.body = { data: ctx.body, you: ctx.ip }));
+    expectRefused(await hitBehind(wrap, { 'X-Forwarded-For': '203.0.113.9' }), 'variant');
   });
 }, inMemory);

@@ -42,15 +42,16 @@ test("the manual's snippets run", async () => {
   // It has no middleware, and so purges nothing.
   const create = (given) =>
     options.push(given) && closedAfterTest(createCache({ ...given, sources: [] }));
+  const load = (name) => (name === 'tagstamp' ? { createCache: create } : require(name));
   for (const code of snippetsIn('docs/cdn.md'))
-    await runSnippet(code, { require, process: { env }, db: undefined, createCache: create });
+    await runSnippet(code, { require: load, process: { env }, db: undefined });
   expect(options).toMatchObject([{ cdn: { kind: 'varnish' }, cdnTtl: '1d' }]);
 });
 
 test('the manual names every reason for which a page stays off the edge', () => {
   const read = (file) => readFileSync(require.resolve(`../../${file}`), 'utf8');
-  const [, union] = /type Refusal =([^;]+)/.exec(read('lib/cdn/head/offer.ts'));
-  const reasons = [...union.match(/[a-z-]+/g), 'purges', 'version'];
+  const [, union] = /type Reason =([^;]+)/.exec(read('lib/cdn/head/offer.ts'));
+  const reasons = union.match(/[a-z-]+/g);
   expect(reasons.filter((it) => !read('docs/cdn.md').includes(`\`${it}\``))).toEqual([]);
 });
 

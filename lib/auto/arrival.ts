@@ -60,6 +60,10 @@ export class Arrival implements Taggable {
     this.scope.setMode('arrival', sources);
   }
 
+  get tags(): string[] {
+    return [...(this.#tags ?? [])];
+  }
+
   addTags(tags: readonly string[]): void {
     const all = (this.#tags ??= new Set());
     if (all.size <= MOST_TAGS_PER_RESPONSE) for (const tag of tags) all.add(tag);
@@ -76,7 +80,7 @@ export class Arrival implements Taggable {
 
   passTo(rendering: Scope, engine: Engine): void {
     rendering.adopt(this.scope);
-    if (this.#tags) rendering.addTags([...this.#tags]);
+    if (this.#tags) rendering.addTags(this.tags);
     if (this.#isSkipped || (this.#tags && !this.#engines.includes(engine))) rendering.skip();
   }
 }

@@ -12,6 +12,7 @@ export class Auto {
   readonly connections = recentNames<Unfollowed>(2 ** 20);
   readonly #ignoredHosts: ReadonlySet<string>;
   #hasStarted = false;
+  #followsArrivals = false;
 
   constructor(
     readonly engine: Engine,
@@ -27,7 +28,13 @@ export class Auto {
     this.engine.requireScopes();
     watchConnections();
     this.engine.untilClosed(watchServices());
-    this.engine.untilClosed(watchArrivals(this.engine));
+    this.followArrivals();
+  }
+
+  /** Only the part that sees what middleware before the cache reads from the sources. */
+  followArrivals(): void {
+    if (!this.#followsArrivals) this.engine.untilClosed(watchArrivals(this.engine));
+    this.#followsArrivals = true;
   }
 
   counts({ peer, isCovered }: Unfollowed): boolean {

@@ -1,5 +1,6 @@
 import { isRead } from '../http/request';
 import { aroundRequests } from '../instrument/servers';
+import { allowCloning } from '../instrument/structured-clone';
 import { outsideScope } from '../node/context';
 import { HeaderReads } from '../node/intercept/header-reads';
 import { within } from '../node/timers';
@@ -9,9 +10,12 @@ import type { LookupResult } from '../response/lookup-result';
 import type { CacheState } from '../response/middleware';
 import type { RequestContext } from '../response/request-context';
 import type { Entry } from '../stores/store';
-import { EdgeHead, type Cdns } from './head/edge-head';
+import type { Chooser } from '../strategies/chooser';
+import { EdgeHead } from './head/edge-head';
+import type { Cdns } from './head/offer';
+import { SurrogateKeys } from './keys';
 import { edgeMetrics } from './metrics';
-import type { Provider } from './provider';
+import type { Provider, Target } from './provider';
 import { Purger } from './purges/purger';
 
 /** How long `close` waits for the last purges, in milliseconds. */
@@ -19,7 +23,8 @@ const LONGEST_CLOSE = 2000;
 
 /** All that one cache does for its CDNs: it writes their headers, and sends their purges. */
 export class Edge implements EdgeHeads, Cdns {
-  readonly hits = new Counter(['result']);
+  readonly keys: SurrogateKeys;
+  readonly #hits = new Counter(['result']);
   readonly #purgers: Purger[];
   /** Keeps a response's head. In a `WeakMap`, every request would survive a garbage collection. */
   readonly #head = Symbol('tagstamp edge');
@@ -30,13 +35,16 @@ export class Edge implements EdgeHeads, Cdns {
     readonly cache: CacheState,
     readonly providers: readonly Provider[],
   ) {
-    const purgersOf = (isInner: true | undefined, inner: readonly Purger[]): Purger[] => {
-      const targets = providers.flatMap((it) => (it.isInner === isInner ? it.targets : []));
-      const distinct = new Map(targets.map((target) => [target.id, target]));
-      return Array.from(distinct.values(), (target) => new Purger(cache, target, inner));
-    };
-    const inner = purgersOf(true, []);
-    this.#purgers = [...inner, ...purgersOf(undefined, inner)];
+    const salt = providers.map((it) => it.secret()).join();
+    const keys = (this.keys = new SurrogateKeys(cache.isStoreRemote ? undefined : salt));
+    const outer = targetsOf(providers.filter((it) => !it.isInner));
+    // After a soft purge it would give the old page to the CDN in front, which would take it for fresh.
+    const hardened = (it: Target): Target =>
+      outer.length > 0 ? { ...it, hasSoftPurge: false } : it;
+    const inner = targetsOf(providers.filter((it) => it.isInner)).map(
+      (target) => new Purger(cache, keys, hardened(target), []),
+    );
+    this.#purgers = [...inner, ...outer.map((target) => new Purger(cache, keys, target, inner))];
   }
 
   /**
@@ -49,10 +57,14 @@ export class Edge implements EdgeHeads, Cdns {
     outsideScope(() => this.#purgers.forEach((purger) => purger.start()));
   }
 
-  /** No middleware runs at the edge, so a header that any of it reads has to select the page there. */
-  observeRequests(): void {
-    if (this.#isObserving || this.cache.events.isClosed) return;
+  /** No middleware runs at the edge, so the headers and the rows that any of it reads are observed. */
+  prepareFor({ hasCdnTtl, mayObserve }: Chooser): void {
+    if (!hasCdnTtl || this.cache.events.isClosed) return;
+    if (this.cache.sources.length > 0) this.cache.auto.followArrivals();
+    if (!mayObserve || this.#isObserving) return;
     this.#isObserving = true;
+    // A call of `structuredClone(req.headers)` takes the function before it asks for the headers.
+    allowCloning();
     const stop = aroundRequests((req, res, emit) => {
       if (isRead(req.method ?? '')) HeaderReads.onArrival(req, res);
       return emit();
@@ -69,7 +81,7 @@ export class Edge implements EdgeHeads, Cdns {
     if (subrequest || enclosing) return;
     const head = this.#headOf(context);
     if (head) head.enter(context);
-    else Reflect.set(context.state, this.#head, new EdgeHead(this, context));
+    else Reflect.set(context.state, this.#head, new EdgeHead(this, this.#hits, context));
   }
 
   offer(lookup: LookupResult, entry: Entry): void {
@@ -77,7 +89,7 @@ export class Edge implements EdgeHeads, Cdns {
   }
 
   metrics(): string {
-    return edgeMetrics(this.#purgers, this.hits);
+    return edgeMetrics(this.#purgers, this.#hits);
   }
 
   async close(): Promise<void> {
@@ -88,4 +100,9 @@ export class Edge implements EdgeHeads, Cdns {
   #headOf({ state }: RequestContext): EdgeHead | undefined {
     return Reflect.get(state, this.#head) as EdgeHead | undefined;
   }
+}
+
+/** Each of them once. */
+function targetsOf(providers: readonly Provider[]): Target[] {
+  return [...new Map(providers.flatMap((it) => it.targets).map((it) => [it.id, it])).values()];
 }

@@ -5,8 +5,10 @@ export interface Provider {
   readonly controlHeader: string;
   /** That header's value for a response that it must not keep. */
   readonly noStore: string;
-  /** The same where it should keep the next one, if `noStore` would make it pass for a while. */
-  readonly notYet?: string;
+  /** Present if `noStore` makes it pass the URL's requests for a while: the value that does not. */
+  readonly zeroLifetime?: string;
+  /** True if it keeps nothing that lacks that header. */
+  readonly isOptIn?: true;
   /** True if it subtracts a response's `Age` from the lifetime. */
   readonly countsAge?: true;
   readonly keyHeader: string;
@@ -20,6 +22,8 @@ export interface Provider {
   /** True if it stands next to the application, so that other CDNs fetch from it. */
   readonly isInner?: true;
   readonly targets: readonly Target[];
+  /** Something that all its processes know and visitors do not. A function, so that inspecting does not show it. */
+  secret(): string;
 }
 
 /** A place to send purges to: a provider's API, or one Varnish server. */

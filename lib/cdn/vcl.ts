@@ -28,6 +28,9 @@ import xkey;
 backend application {
   .host = "${backend.host}";
   .port = "${backend.port}";
+  # The default of a minute would cut slow handlers and quiet streams off.
+  .first_byte_timeout = 1h;
+  .between_bytes_timeout = 1h;
 }
 
 acl purgers {
@@ -71,6 +74,9 @@ sub vcl_recv {
   if (req.method != "GET" && req.method != "HEAD") {
     return (pass);
   }
+  if (req.http.Accept ~ "text/event-stream") {
+    return (pass);
+  }
   # Varnish would drop these from a request that it caches.
   if (req.http.Range || req.http.If-Match || req.http.If-Unmodified-Since || req.http.Transfer-Encoding || req.http.Content-Length ~ "[1-9]") {
     return (pass);
@@ -91,6 +97,13 @@ sub vcl_hash {
   hash_data("protocol " + req.http.X-Forwarded-Proto);
 }
 
+sub vcl_miss {
+  # Varnish would turn it into a GET.
+  if (req.method == "HEAD") {
+    return (pass);
+  }
+}
+
 sub vcl_backend_fetch {
   # A 304 has no lifetime.
   if (!bereq.uncacheable) {
@@ -105,6 +118,9 @@ sub vcl_backend_response {
   if (beresp.http.xkey && beresp.http.Varnish-Cache-Control ~ "^max-age=" && !beresp.http.Set-Cookie) {
     set beresp.ttl = std.duration(regsub(beresp.http.Varnish-Cache-Control, "^max-age=(\\d+).*", "\\1s"), 0s);
     set beresp.grace = std.duration(regsub(beresp.http.Varnish-Cache-Control, ".*stale-while-revalidate=(\\d+).*", "\\1s"), 0s);
+  } else if (!beresp.http.Varnish-Cache-Control && beresp.status == 200) {
+    # The route has no cdnTtl. Hit-for-pass: for a while, its requests go on with their conditions.
+    return (pass(60s));
   } else {
     # Hit-for-miss: requests do not wait for each other, and the next response may be kept.
     set beresp.ttl = 120s;
@@ -114,6 +130,14 @@ sub vcl_backend_response {
 }
 
 sub vcl_deliver {
+  # A CDN in front gets what is left of the lifetime. Fastly works that out from Age.
+  if (!obj.uncacheable && resp.http.Cloudflare-CDN-Cache-Control ~ "^max-age=") {
+    if (obj.ttl < 1s) {
+      set resp.http.Cloudflare-CDN-Cache-Control = "no-store";
+    } else {
+      set resp.http.Cloudflare-CDN-Cache-Control = regsub(resp.http.Cloudflare-CDN-Cache-Control, "\\d+", "" + std.integer(duration=obj.ttl));
+    }
+  }
   unset resp.http.Varnish-Cache-Control;
   unset resp.http.xkey;
 }`;

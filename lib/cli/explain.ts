@@ -53,8 +53,8 @@ export function explain(header: string, status: number): Explanation {
   if (given.has('hit')) {
     const state =
       ttl > 0 ? `fresh for another ${ttl} s` : `stale for ${-ttl} s and being refreshed`;
-    const held = given.get('cdn');
-    const remedy = held && `The CDN may not keep it, for the reason ${held}. See docs/cdn.md.`;
+    const held = [given.get('cdn'), given.get('cdn-header')].filter(Boolean).join(', ');
+    const remedy = held ? `A CDN may not keep it (${held}). See docs/cdn.md.` : undefined;
     return { ...cached('hit', `It came from the cache, ${state}.`), remedy };
   }
   if (given.has('collapsed'))

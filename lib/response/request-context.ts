@@ -41,6 +41,8 @@ export class RequestContext {
   readonly paths: readonly string[];
   /** True if the response comes from an entry that is not stale. */
   isFreshHit = false;
+  /** True if a hit has the entry's own body, which upstream middleware has not changed. */
+  isSentAsStored = false;
   /** Present for a read by POST or QUERY. */
   body: RequestBody | undefined;
   #isHoldingBody = false;
@@ -193,6 +195,10 @@ export class RequestContext {
 
   markAsFreshHit(): void {
     this.isFreshHit = true;
+  }
+
+  markAsSentAsStored(): void {
+    this.isSentAsStored = true;
   }
 
   get hasOwnCacheControl(): boolean {

@@ -28,8 +28,8 @@ export interface Chooser {
   (paths: readonly string[], request: RoutedRequest): Choice;
   /** False if `autoVary` is off, whichever strategy is chosen. */
   readonly mayObserve: boolean;
-  /** True if some strategy leads to both `cdnTtl` and `autoVary`. */
-  readonly observesForCdn: boolean;
+  /** True if some strategy leads to a `cdnTtl`. */
+  readonly hasCdnTtl: boolean;
   /** True if some strategy leads to `ttl: 'auto'`. */
   readonly hasAuto: boolean;
   /** The methods that some strategy reads by body. */
@@ -75,9 +75,9 @@ export function createChooser(
   const all = [fallback, ...candidates.map(({ rules }) => rules)];
   const hasAuto = all.some(({ ttl }) => ttl === 'auto');
   const mayObserve = all.some(({ autoVary }) => autoVary);
-  const observesForCdn = all.some(({ autoVary, cdnTtl }) => autoVary && cdnTtl > 0);
+  const hasCdnTtl = all.some(({ cdnTtl }) => cdnTtl > 0);
   const bodyMethods = [...new Set(all.flatMap(bodyMethodsOf))];
-  return Object.assign(choose, { hasAuto, mayObserve, observesForCdn, bodyMethods });
+  return Object.assign(choose, { hasAuto, mayObserve, hasCdnTtl, bodyMethods });
 }
 
 /** A mounted router can take `/api//list` for `/api/list`, so its strategy has to match both. */

@@ -70,6 +70,14 @@ describeRedis('a fleet', () => {
     expect(edge.timesPurged(EVERYTHING)).toBe(2);
   });
 
+  test('sends what has just been invalidated when it closes', async () => {
+    const { cache } = await member();
+    await untilQuiet(cache);
+    await cache.invalidate('a');
+    await cache.close();
+    expect(edge.purges.at(-1).keys).toEqual([expect.stringMatching(/^[\da-f]{10}$/)]);
+  });
+
   test('catches up on what was invalidated while no process ran, and purges no more', async () => {
     const first = await member();
     await untilQuiet(first.cache);

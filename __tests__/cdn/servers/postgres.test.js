@@ -15,21 +15,25 @@ const { record, until } = require('../../support/sync');
 describePostgres('behind Varnish', () => {
   const server = usePostgres();
 
-  async function blog() {
+  async function blog(ttl = 'auto') {
     const database = await newBlog(server, 'INSERT INTO posts SELECT generate_series(3, 900), 2;');
     const app = express();
     const edge = await startVarnish((await serve(app)).port);
     afterTest(edge.stop);
     const db = postgres(pg, { connection: database.url });
     const cdn = varnish({ urls: [edge.url] });
-    const cache = closedAfterTest(createCache({ ttl: 'auto', sources: [db], cdn, cdnTtl: '1d' }));
+    const cache = closedAfterTest(createCache({ ttl, sources: [db], cdn, cdnTtl: '1d' }));
     const errors = record(cache, 'error');
     await db.install();
 
     const pool = poolFor(database.url);
     const titleOf = async (id) =>
       (await pool.query('SELECT title FROM posts WHERE id = $1', [id])).rows[0]?.title;
+    app.use('/guarded', async (_req, res, next) =>
+      (await titleOf(2)) ? next() : res.sendStatus(403),
+    );
     app.use(cache.express());
+    app.get('/guarded', async (_req, res) => res.json([await titleOf(1)]));
     app.get('/posts/:id', async (req, res) => res.json([await titleOf(req.params.id)]));
     app.get('/archive', async (_req, res) => {
       const titles = [];
@@ -40,7 +44,8 @@ describePostgres('behind Varnish', () => {
 
     const get = clientOf(edge.port).raw;
     const fill = (path) => until(async () => isEdgeHit(await get(path)));
-    const untilShown = (path, text) => until(async () => (await get(path)).text.includes(text));
+    const untilShown = (path, text) =>
+      until(async () => (await get(path)).text.includes(text), 20_000);
     return { cache, database, errors, get, fill, untilShown };
   }
 
@@ -53,6 +58,16 @@ describePostgres('behind Varnish', () => {
     expect(isEdgeHit(await get('/posts/2'))).toBe(true);
     expect(errors).toEqual([]);
   });
+
+  test.each(['auto', '1y'])(
+    "a change to what a guard has read purges it, with ttl '%s'",
+    async (ttl) => {
+      const { database, fill, untilShown } = await blog(ttl);
+      await fill('/guarded');
+      await database.psql('UPDATE posts SET title = NULL WHERE id = 2');
+      expect(await untilShown('/guarded', 'Forbidden')).toBe(true);
+    },
+  );
 
   test("a page with too many tags for a header goes by its table's", async () => {
     const { cache, database, get, fill, untilShown } = await blog();

@@ -55,6 +55,20 @@ onEachStore(({ makeStore }) => {
       expect(await until(async () => (await get('/a')).text === '2')).toBe(true);
     });
 
+    test('so is one that refresh finds gone, though the store has evicted it', async () => {
+      let isForced = false;
+      const store = makeStore();
+      const storeIf = () => !isForced;
+      const { cache, client, get, fill } = await site({ store, storeIf, refresh: () => isForced });
+      await untilQuiet(cache);
+      const lookup = jest.spyOn(store, 'lookup');
+      await fill('/a');
+      await store.remove(lookup.mock.calls.find(([key]) => key.primary.includes('/a'))[0], []);
+      isForced = true;
+      await client.raw('/a');
+      expect(await until(async () => !(await get('/a')).isHit, 20_000)).toBe(true);
+    });
+
     test('a purge is sent twice, softly if the provider can, within its limit on keys', async () => {
       const { cache, edge, errors } = await site();
       await untilQuiet(cache);
@@ -163,12 +177,27 @@ test("at Cloudflare's limit, the one call that is allowed purges everything", as
   expect([edge.statuses, edge.purges.at(-1).keys]).toEqual([[429, 200], [EVERYTHING]]);
 });
 
-test('close() sends what has just been invalidated', async () => {
-  const edge = await Fastly.start();
-  const cache = createCache({ cdn: edge.cdn() });
-  cache.express();
-  await untilQuiet(cache);
-  await cache.invalidate('a');
-  await cache.close();
-  expect(edge.purges.at(-1).keys).toEqual([expect.stringMatching(/^[\da-f]{10}$/)]);
+describe('with a memory store', () => {
+  async function processOn(edge, text) {
+    const cache = closedAfterTest(
+      createCache({ ttl: '1y', cdnTtl: '1d', cdn: edge.cdn(), tags: ['a'] }),
+    );
+    const client = await serve(express().use(cache.express(), (_req, res) => res.send(text)));
+    await untilQuiet(cache);
+    return { cache, get: () => edge.get(client, '/') };
+  }
+
+  test('a process purges the pages of one that ran beside it', async () => {
+    const edge = await Fastly.start();
+    const [old, next] = [await processOn(edge, 'old'), await processOn(edge, 'new')];
+    await until(async () => (await old.get()).isHit);
+    await next.cache.invalidate('a');
+    expect(await until(async () => (await next.get()).text === 'new', 20_000)).toBe(true);
+  });
+
+  test('close() purges everything', async () => {
+    const edge = await Fastly.start();
+    await (await processOn(edge, 'old')).cache.close();
+    expect(edge.timesPurged(EVERYTHING)).toBe(3);
+  });
 });

@@ -4,8 +4,8 @@ const express = require('express');
 const { createCache } = require('tagstamp');
 const { varnish } = require('tagstamp/cdn');
 const { startGate } = require('../../support/cdn/gate');
-const { Fastly } = require('../../support/cdn/stand-ins');
-const { untilQuiet, valuesOf } = require('../../support/cdn/state');
+const { Cloudflare, Fastly } = require('../../support/cdn/stand-ins');
+const { refusalOf, untilQuiet, valuesOf } = require('../../support/cdn/state');
 const { isEdgeHit, startVarnish } = require('../../support/cdn/varnish');
 const { clientOf, serve } = require('../../support/http');
 const { afterTest } = require('../../support/jest/cleanup');
@@ -194,6 +194,47 @@ test('a CDN in front of Varnish is purged again after Varnish has been', async (
   gate.isRefusing = false;
   await untilQuiet(cache);
   expect((await get()).text).toBe('2');
+});
+
+test('a CDN in front gets no old page after a soft purge, and no more than the rest of a lifetime', async () => {
+  const cloudflare = await Cloudflare.start();
+  const options = { outer: [cloudflare.cdn()], staleWhileRevalidate: '1h' };
+  const { cache, get, fill } = await site(counting, options);
+  await fill('/');
+  const aged = await until(() => get('/').then((res) => res.headers.age > 1 && res));
+  expect(aged.headers[cloudflare.control]).toMatch(
+    /^max-age=863\d\d, stale-while-revalidate=3600$/,
+  );
+
+  await cache.invalidate('page', { soft: true });
+  await until(() => valuesOf(cache, 'cdn_backlog')[0] > 0);
+  await untilQuiet(cache);
+  expect((await get('/')).headers[cloudflare.control]).toBe('no-store');
+});
+
+test('keys for a CDN in front do not exceed what Varnish takes', async () => {
+  const options = { outer: [(await Fastly.start()).cdn()], tags: times(800, (it) => `item:${it}`) };
+  const { get } = await site(counting, options);
+  await get('/');
+  const res = await get('/');
+  expect([res.status, refusalOf(res)]).toEqual([200, 'too-many-tags']);
+});
+
+test('on a route without cdnTtl, HEAD and conditions reach the application', async () => {
+  const seen = [];
+  function page({ method, headers }, res) {
+    seen.push([method, headers['if-none-match']]);
+    res.send('page');
+  }
+  const { get } = await site((app) => app.get('/', page), { ttl: 0, cdnTtl: undefined });
+  await get('/', {}, { method: 'HEAD' });
+  const { etag } = (await get('/')).headers;
+  expect((await get('/', { 'If-None-Match': etag })).status).toBe(304);
+  expect(seen).toEqual([
+    ['HEAD', undefined],
+    ['GET', undefined],
+    ['GET', etag],
+  ]);
 });
 
 test('an address at which the application answers is reported', async () => {

@@ -17,6 +17,6 @@ async function untilQuiet(...caches) {
 }
 
 /** The `cdn` parameter of `Cache-Status`. */
-const refusalOf = ({ headers }) => /; cdn=(\S+)/.exec(headers['cache-status'])?.[1];
+const refusalOf = ({ headers }) => /; cdn=([\w-]+)/.exec(headers['cache-status'])?.[1];
 
 module.exports = { refusalOf, untilQuiet, untilUp, valuesOf };

@@ -3,21 +3,14 @@ import { textOf, type Headers } from '../../http/fields';
 import { statedLifetime } from '../../http/freshness';
 import { directivesOf } from '../../http/headers/cache-control';
 import { hasEntry } from '../../http/headers/cache-status';
+import { HeaderReads } from '../../node/intercept/header-reads';
 import type { Stage } from '../../node/intercept/interceptor';
 import type { Counter } from '../../observability/prometheus';
 import type { LookupResult } from '../../response/lookup-result';
 import type { RequestContext } from '../../response/request-context';
 import type { Entry } from '../../stores/store';
 import type { Provider } from '../provider';
-import { Offer, type Terms } from './offer';
-
-export interface Cdns {
-  readonly providers: readonly Provider[];
-  /** Present while the state of the purges keeps all pages from the edge. */
-  readonly refusal: string | undefined;
-  /** Counts the offers, by their outcome. */
-  readonly hits: Counter;
-}
+import { Offer, type Cdns, type Refusal, type Terms } from './offer';
 
 /** Tells each CDN whether it may keep one response. The answer is no, unless there is an `Offer`. */
 export class EdgeHead implements Stage {
@@ -25,16 +18,21 @@ export class EdgeHead implements Stage {
   #context: RequestContext;
   #offer: Offer | undefined;
   /** The first reason for which a CDN does not get the offer. */
-  #refusal: string | undefined;
+  #refusal: Refusal | undefined;
+  /** Taken before the cache's own code has listed the request's headers. */
+  readonly #wasCopied: boolean;
   /** For each header that this has set, its value and the application's. */
   readonly #written = new Map<string, { ours: string; own: Headers[string] }>();
   #isWriting = false;
 
   constructor(
     readonly cdns: Cdns,
+    /** Counts the offers, by their outcome. */
+    readonly hits: Counter,
     context: RequestContext,
   ) {
     this.#context = context;
+    this.#wasCopied = HeaderReads.of(context.req)?.wasEverCopied === true;
     context.interceptor.add('cdn', this);
   }
 
@@ -44,10 +42,10 @@ export class EdgeHead implements Stage {
 
   offer(lookup: LookupResult, entry: Entry): void {
     if (lookup.policy.choice.rules.cdnTtl === 0) return;
-    this.#offer = new Offer(lookup, entry);
+    this.#offer = new Offer(this.cdns, lookup, entry, this.#wasCopied);
     const { headers } = lookup.context.req;
     // A CDN that revalidates gets the whole page, since a 304 would give it no lifetime.
-    if (!headers['cdn-loop'] || (this.#offer.refusal ?? this.cdns.refusal)) return;
+    if (!headers['cdn-loop'] || !this.#offer.isPromising) return;
     delete headers['if-none-match'];
     delete headers['if-modified-since'];
   }
@@ -63,32 +61,34 @@ export class EdgeHead implements Stage {
     this.#refusal = this.cdns.providers.map((it) => this.#tell(it, headers)).find(Boolean);
     const { cacheStatus } = this.#context;
     if (this.#refusal && !cacheStatus.includes('; cdn='))
-      this.#context.setCacheStatus(`${cacheStatus}; cdn=${this.#refusal}`);
+      this.#context.setCacheStatus(cacheStatus + parametersOf(this.#refusal));
     this.#isWriting = false;
   }
 
   sent(): void {
-    if (this.#offer) this.cdns.hits.add([this.#refusal ?? 'offered']);
+    if (this.#offer) this.hits.add([this.#refusal?.reason ?? 'offered']);
   }
 
-  /** Returns the reason, if there is an offer and this CDN does not get it. */
-  #tell(provider: Provider, headers: Headers): string | undefined {
-    const offer = this.#offer;
-    const terms = offer?.termsFor(provider, headers);
-    const refusal = typeof terms === 'object' ? this.cdns.refusal : terms;
-    if (offer && typeof terms === 'object' && !refusal) this.#grant(provider, terms, offer.entry);
-    else this.#deny(provider, headers);
-    return refusal;
+  /** Returns the refusal, if there is an offer and this CDN does not get it. */
+  #tell(provider: Provider, headers: Headers): Refusal | undefined {
+    if (!this.#offer) return void this.#deny(provider, headers);
+    const terms = this.#offer.termsFor(provider, headers);
+    if (!('reason' in terms)) return void this.#grant(provider, terms, this.#offer.entry);
+    this.#deny(provider, headers);
+    return terms;
   }
 
-  #deny(provider: Provider, headers: Headers): void {
+  #deny(
+    { controlHeader, noStore, zeroLifetime = noStore, isOptIn }: Provider,
+    headers: Headers,
+  ): void {
     const { state, cacheStatus } = this.#context;
     const hasCdnTtl = Boolean(state.choices.at(-1)?.rules.cdnTtl);
     // On other routes, the application may talk to the CDN by itself.
-    if (!hasCdnTtl && provider.controlHeader.toLowerCase() in headers) return;
-    const { controlHeader, noStore, notYet = noStore } = provider;
+    if (!hasCdnTtl && (isOptIn ?? controlHeader.toLowerCase() in headers)) return;
     const isShared = hasEntry(cacheStatus) && state.partition === undefined;
-    this.#set(controlHeader, hasCdnTtl && isShared && !this.#offer ? notYet : noStore);
+    const willBeOffered = hasCdnTtl && isShared && !this.#offer;
+    this.#set(controlHeader, willBeOffered ? zeroLifetime : noStore);
   }
 
   #grant(provider: Provider, terms: Terms, entry: Entry): void {
@@ -123,6 +123,11 @@ export class EdgeHead implements Stage {
     }
     return headers;
   }
+}
+
+/** A header's name has no character that would need escaping. */
+function parametersOf({ reason, header }: Refusal): string {
+  return `; cdn=${reason}${header ? `; cdn-header="${header}"` : ''}`;
 }
 
 /** If so, a smaller `Age` would lengthen it. RFC 9111 §4.2.2 lets them guess one from `Last-Modified`. */

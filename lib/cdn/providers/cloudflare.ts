@@ -38,7 +38,8 @@ export function cloudflare(options: CloudflareOptions): Cdn {
     keyHeader: 'Cache-Tag',
     keySeparator: ',',
     mostKeys: 1000,
-    keyedOn: ['accept-encoding', 'host', 'x-forwarded-host', 'x-forwarded-proto'],
+    keyedOn: ['accept-encoding', 'host', 'origin', 'x-forwarded-host', 'x-forwarded-proto'],
+    secret: () => token,
     targets: [
       { name: 'Cloudflare', id, keysPerCall: 100, interval: 250, hasSoftPurge: false, purge },
     ],

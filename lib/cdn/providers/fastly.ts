@@ -38,12 +38,13 @@ export function fastly(options: FastlyOptions): Cdn {
     kind: 'fastly',
     controlHeader: 'Surrogate-Control',
     noStore: 'no-store, max-age=0',
-    notYet: 'max-age=0',
+    zeroLifetime: 'max-age=0',
     countsAge: true,
     keyHeader: 'Surrogate-Key',
     keySeparator: ' ',
     mostKeys: 1000,
     alwaysVary: [...CREDENTIALS, 'x-forwarded-host', 'x-forwarded-proto'],
+    secret: () => token,
     targets: [{ name: 'Fastly', id, keysPerCall: 256, interval: 100, hasSoftPurge: true, purge }],
   });
 }

@@ -29,7 +29,9 @@ export function varnish(options: VarnishOptions): Cdn {
     keySeparator: ' ',
     // By default, Varnish takes 8 KB in one header.
     mostKeys: 700,
+    isOptIn: true,
     isInner: true,
+    secret: () => origins.join(),
     targets: origins.map(serverAt),
   });
 }

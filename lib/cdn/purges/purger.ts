@@ -3,7 +3,7 @@ import type { Engine } from '../../engine/engine';
 import { messageOf, TagstampError } from '../../errors';
 import { performance, sleep } from '../../node/timers';
 import type { Checksum } from '../../stores/checksum';
-import { EVERYTHING, surrogateKey } from '../keys';
+import { EVERYTHING, type SurrogateKeys } from '../keys';
 import type { Target } from '../provider';
 import { Backlog, type Purge } from './backlog';
 import { Election, type Standing } from './election';
@@ -20,6 +20,9 @@ const STANDING_LIFETIME = 1200;
 /** If changes cannot be known for so long, everything is purged. */
 const [STORE_PATIENCE, SOURCE_PATIENCE] = [3000, 5000];
 
+/** A process with a memory store purges everything once more after so long, by when its predecessor has gone. */
+const LONGEST_OVERLAP = 60_000;
+
 /** More keys than fit into so many calls are replaced by one that purges everything. */
 const MOST_CALLS = 10;
 
@@ -32,8 +35,9 @@ export class Purger {
   readonly #sourceOutage = new Outage(SOURCE_PATIENCE);
   #backlog: Backlog;
   #isLeader = false;
+  /** Whether the latest turn has failed to read the log, or to send. */
   #hasFailed = false;
-  #hasGivenUp = false;
+  #owesEverything = false;
   #othersStanding: Standing | undefined;
   #standingUntil = 0;
   #isClosed = false;
@@ -42,6 +46,7 @@ export class Purger {
 
   constructor(
     readonly engine: Engine,
+    readonly keys: SurrogateKeys,
     readonly target: Target,
     /** Those of the caches that this target fetches from. */
     readonly inner: readonly Purger[],
@@ -70,6 +75,8 @@ export class Purger {
     void Promise.all(this.#turns).then(() =>
       this.#every(this.target.interval, () => this.#purge()),
     );
+    if (!this.engine.isStoreRemote)
+      void sleep(LONGEST_OVERLAP, { ref: false }).then(() => (this.#owesEverything = true));
   }
 
   /** Sends what is known, and leaves the repeats to the next leader. It never rejects. */
@@ -77,6 +84,8 @@ export class Purger {
     this.#isClosed = true;
     await Promise.all(this.#turns);
     if (!this.#isLeader) return;
+    // Nobody can go on from a memory store's log.
+    if (!this.engine.isStoreRemote) this.#owesEverything = true;
     await this.#purge();
     await this.#election.publish(this.#ownStanding()).catch(() => undefined);
     await this.#election.resign();
@@ -107,6 +116,7 @@ export class Purger {
     }
   }
 
+  /** A new leader goes on from its predecessor's checkpoint. Without one, it begins by purging everything. */
   #takeRole(isLeader: boolean, standing: Standing | undefined): void {
     const isOtherVersion = standing !== undefined && standing.version !== this.#election.version;
     if (isLeader !== this.#isLeader || (isLeader && isOtherVersion)) {
@@ -136,8 +146,8 @@ export class Purger {
       this.#giveUp(`the ${behind?.kind ?? ''} source is behind`);
 
     const backlog = this.#backlog;
-    if (this.#hasGivenUp) backlog.unsent.add(ALL_KEYS);
-    this.#hasGivenUp = false;
+    if (this.#owesEverything) backlog.unsent.add(ALL_KEYS);
+    this.#owesEverything = false;
     const hasRead = !this.#isLeader || (await succeeds(this.#readLog(backlog)));
     if (this.sender.isPausing) return;
     const inner = this.inner.map((it) => it.#standing?.checkpoint);
@@ -147,13 +157,16 @@ export class Purger {
 
   async #readLog({ unsent }: Backlog): Promise<void> {
     const { position, changes } = await this.engine.store.newsSince(unsent.position);
-    const keys = changes?.map((it): Purge => [surrogateKey(position.epoch, it.name), it.isSoft]);
+    const keys = changes?.map((it): Purge => [
+      this.keys.ofName(position.epoch, it.name),
+      it.isSoft,
+    ]);
     unsent.add(keys ?? ALL_KEYS, position);
   }
 
   /** For when invalidations may be happening that the purger cannot learn of. */
   #giveUp(cause: string): void {
-    this.#hasGivenUp = true;
+    this.#owesEverything = true;
     const message = `${this.target.name} is being purged as a whole, because ${cause}`;
     this.engine.events.error(new TagstampError('TAGSTAMP_PURGE_FAILED', message));
   }

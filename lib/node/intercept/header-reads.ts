@@ -28,6 +28,8 @@ export class HeaderReads implements ProxyHandler<object> {
   isPaused = false;
   /** True once all headers have been listed or copied, or `req.rawHeaders` has been read. */
   hasCopied = false;
+  /** The same, also while paused. */
+  wasEverCopied = false;
   /** Private, because `%o` prints a proxy's handler. */
   readonly #req: IncomingMessage;
   readonly #res: ServerResponse;
@@ -53,10 +55,17 @@ export class HeaderReads implements ProxyHandler<object> {
     const reads = new HeaderReads(req, res);
     reads.isPaused = true;
     reads.#sinceArrival = new ReadTally();
+    reads.#lines.resume();
   }
 
   static of(req: IncomingMessage): HeaderReads | undefined {
     return (req as Partial<Observed>)[READS];
+  }
+
+  /** The request's headers, such that reading them does not count. */
+  static plainHeadersOf(req: IncomingMessage): object {
+    const reads = HeaderReads.of(req);
+    return (reads && reads.#plain.headers) ?? req.headers;
   }
 
   /** Runs the cache's own code, whose reads do not count. */
@@ -154,6 +163,7 @@ export class HeaderReads implements ProxyHandler<object> {
   }
 
   #copied(): void {
+    this.wasEverCopied = true;
     if (this.isPaused) return;
     this.hasCopied = true;
     if (this.#stopWatchingCopies || this.#res.writableEnded) return;

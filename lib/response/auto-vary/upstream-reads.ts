@@ -18,9 +18,8 @@ export function observeUpstream(server: Server): void {
   if (observed.has(server)) return;
   observed.add(server);
   server.prependListener('request', (req: IncomingMessage, res: ServerResponse) => {
-    // A shell's subrequest is being observed, and listing its headers would count as a copy.
-    if (HeaderReads.of(req)?.isPaused === false) return;
-    if (Object.keys(req.headers).some(isCustom)) HeaderReads.start(req, res);
+    for (const name in HeaderReads.plainHeadersOf(req))
+      if (isCustom(name)) return void HeaderReads.start(req, res);
   });
 }
 

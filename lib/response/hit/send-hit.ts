@@ -73,7 +73,10 @@ export function restoreHead(res: ServerResponse, entry: Entry, now: number): voi
 /** Call it when the response has the entry's status and headers. */
 export function sendBody(context: RequestContext, entry: Entry, unsent?: UnsentResponse): void {
   const { req, res } = context;
-  const asStored = (): void => send(res, applyConditionsAndRange(req, res, entry));
+  function asStored(): void {
+    context.markAsSentAsStored();
+    send(res, applyConditionsAndRange(req, res, entry));
+  }
   if (!unsent || unsent.hijackFor(entry)) return asStored();
 
   unsent.fill(entry, {

@@ -83,9 +83,11 @@ function storeEvent(lookup: LookupResult, entry: Entry, at: number): CacheEvents
 /** Removes the entry that the lookup found, if it found one, and what a `refresh` would replace. */
 export async function removeEntry(lookup: LookupResult): Promise<void> {
   const { store, events } = lookup.context.cache;
-  const { key, isForced, credential } = lookup.policy;
+  const { key, isForced, credential, choice } = lookup.policy;
   const removesAll = isForced && !credential && hasUnstatedVariants(lookup);
-  if (!lookup.hasEntry && !removesAll) return;
+  // A CDN may have a page that the store has evicted.
+  const mayBeAtEdge = isForced && !credential && choice.rules.cdnTtl > 0;
+  if (!lookup.hasEntry && !removesAll && !mayBeAtEdge) return;
   try {
     await (removesAll ? store.removeVariants(key) : store.remove(key, lookup.vary));
     if (isForced) await store.recall?.(key);
