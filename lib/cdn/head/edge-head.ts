@@ -71,11 +71,13 @@ export class EdgeHead implements Stage {
 
   /** Returns the refusal, if there is an offer and this CDN does not get it. */
   #tell(provider: Provider, headers: Headers): Refusal | undefined {
-    if (!this.#offer) return void this.#deny(provider, headers);
-    const terms = this.#offer.termsFor(provider, headers);
-    if (!('reason' in terms)) return void this.#grant(provider, terms, this.#offer.entry);
-    this.#deny(provider, headers);
-    return terms;
+    const terms = this.#offer?.termsFor(provider, headers);
+    if (!terms || 'reason' in terms) {
+      this.#deny(provider, headers);
+      return terms;
+    }
+    this.#grant(provider, terms);
+    return undefined;
   }
 
   #deny(
@@ -91,14 +93,14 @@ export class EdgeHead implements Stage {
     this.#set(controlHeader, willBeOffered ? zeroLifetime : noStore);
   }
 
-  #grant(provider: Provider, terms: Terms, entry: Entry): void {
+  #grant(provider: Provider, terms: Terms): void {
     const { res } = this.#context;
     if (!hasLifetimeInBrowsers(res.getHeaders())) res.setHeader('Age', '0');
     const age = provider.countsAge ? Number(res.getHeader('age')) || 0 : 0;
     const directives = {
       'max-age': terms.lifetime + age,
-      'stale-while-revalidate': Math.floor(entry.staleWhileRevalidate / 1000),
-      'stale-if-error': Math.floor(entry.staleIfError / 1000),
+      'stale-while-revalidate': Math.floor(terms.windows.staleWhileRevalidate / 1000),
+      'stale-if-error': Math.floor(terms.windows.staleIfError / 1000),
     };
     const stated = Object.entries(directives).filter(([, seconds]) => seconds > 0);
     this.#set(provider.controlHeader, stated.map((it) => it.join('=')).join(', '));

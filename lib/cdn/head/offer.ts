@@ -1,6 +1,7 @@
 // Whether a CDN may keep a hit, and on what terms. docs/cdn.md lists the reasons against.
 import { Arrival } from '../../auto/arrival';
 import type { Headers } from '../../http/fields';
+import type { StaleWindows } from '../../http/freshness';
 import { directivesOf } from '../../http/headers/cache-control';
 import { originalLines } from '../../http/request';
 import { isNamedLikeCredential } from '../../http/request-headers';
@@ -40,6 +41,7 @@ export interface Refusal {
 export interface Terms {
   /** In seconds. */
   lifetime: number;
+  windows: StaleWindows;
   keys: readonly string[];
   /** The request headers to add to `Vary`. */
   vary: readonly string[];
@@ -105,7 +107,7 @@ export class Offer {
     const keys = (this.#keys ??= cdns.keys.ofPage(lookup.checksum.epoch, lookup.key, this.#tags));
     // One CDN's header passes through the others.
     const fits = cdns.providers.every(({ mostKeys }) => keys.length <= mostKeys);
-    return fits ? { lifetime, keys, vary } : { reason: 'too-many-tags' };
+    return fits ? { lifetime, windows: this.entry, keys, vary } : { reason: 'too-many-tags' };
   }
 
   #refusalOfResponse({ controlHeader }: Provider, headers: Headers): Refusal | undefined {

@@ -47,6 +47,8 @@ export class Backlog {
   constructor(
     /** All invalidations up to here have been purged twice. Absent while everything is to be purged. */
     public checkpoint: Checksum | undefined,
+    /** True if the latest try to read the log and to deliver has succeeded. */
+    public isMoving: boolean,
     readonly mostKeys: number,
   ) {
     this.#unsent = new Batch(mostKeys, checkpoint);

@@ -2,11 +2,11 @@
 import type { Engine } from '../../engine/engine';
 import { messageOf, TagstampError } from '../../errors';
 import { performance, sleep } from '../../node/timers';
-import type { Checksum } from '../../stores/checksum';
 import { EVERYTHING, type SurrogateKeys } from '../keys';
 import type { Target } from '../provider';
 import { Backlog, type Purge } from './backlog';
 import { Election, type Standing } from './election';
+import { Loops } from './loops';
 import { Outage } from './outage';
 import { Sender } from './sender';
 
@@ -31,18 +31,16 @@ const ALL_KEYS: Purge[] = [[EVERYTHING, false]];
 export class Purger {
   readonly sender: Sender;
   readonly #election: Election;
+  readonly #loops = new Loops();
   readonly #storeOutage = new Outage(STORE_PATIENCE);
   readonly #sourceOutage = new Outage(SOURCE_PATIENCE);
   #backlog: Backlog;
   #isLeader = false;
-  /** Whether the latest turn has failed to read the log, or to send. */
-  #hasFailed = false;
   #owesEverything = false;
+  /** What the leader has last published. */
   #othersStanding: Standing | undefined;
+  /** When the latest election's result runs out, by `performance.now()`. */
   #standingUntil = 0;
-  #isClosed = false;
-  /** The turns of the two loops that are under way. */
-  readonly #turns = new Set<Promise<void>>();
 
   constructor(
     readonly engine: Engine,
@@ -61,7 +59,7 @@ export class Purger {
   /** Why this process may give no page to the CDN now, if it may not. */
   get refusal(): 'purges' | 'version' | undefined {
     const standing = this.#standing;
-    if (!standing?.isUp || this.#isClosed || performance.now() > this.#standingUntil)
+    if (!standing?.isUp || this.#loops.isStopped || performance.now() > this.#standingUntil)
       return 'purges';
     return standing.version === this.#election.version ? undefined : 'version';
   }
@@ -71,34 +69,22 @@ export class Purger {
   }
 
   start(): void {
-    void this.#every(ELECTION_INTERVAL, () => this.#elect());
-    void Promise.all(this.#turns).then(() =>
-      this.#every(this.target.interval, () => this.#purge()),
-    );
+    void this.#loops
+      .start(ELECTION_INTERVAL, () => this.#elect())
+      .then(() => this.#loops.start(this.target.interval, () => this.#purge()));
     if (!this.engine.isStoreRemote)
       void sleep(LONGEST_OVERLAP, { ref: false }).then(() => (this.#owesEverything = true));
   }
 
   /** Sends what is known, and leaves the repeats to the next leader. It never rejects. */
   async close(): Promise<void> {
-    this.#isClosed = true;
-    await Promise.all(this.#turns);
+    await this.#loops.stop();
     if (!this.#isLeader) return;
     // Nobody can go on from a memory store's log.
     if (!this.engine.isStoreRemote) this.#owesEverything = true;
     await this.#purge();
     await this.#election.publish(this.#ownStanding()).catch(() => undefined);
     await this.#election.resign();
-  }
-
-  async #every(interval: number, work: () => Promise<void>): Promise<void> {
-    while (!this.#isClosed) {
-      const turn = work();
-      this.#turns.add(turn);
-      await turn;
-      this.#turns.delete(turn);
-      await sleep(interval, { ref: false });
-    }
   }
 
   async #elect(): Promise<void> {
@@ -121,9 +107,7 @@ export class Purger {
     const isOtherVersion = standing !== undefined && standing.version !== this.#election.version;
     if (isLeader !== this.#isLeader || (isLeader && isOtherVersion)) {
       const goesOn = isLeader && !isOtherVersion && !this.#sourceOutage.isOn;
-      const inherited = goesOn ? standing : undefined;
-      this.#backlog = this.#backlogFrom(inherited?.checkpoint);
-      this.#hasFailed = !inherited?.isUp;
+      this.#backlog = this.#backlogFrom(goesOn ? standing : undefined);
       this.#standingUntil = 0;
     }
     this.#isLeader = isLeader;
@@ -134,8 +118,8 @@ export class Purger {
   }
 
   #ownStanding(): Standing {
-    const { checkpoint } = this.#backlog;
-    const isUp = !this.#hasFailed && !this.#sourceOutage.isOn;
+    const { checkpoint, isMoving } = this.#backlog;
+    const isUp = isMoving && !this.#sourceOutage.isOn;
     return { version: this.#election.version, checkpoint, isUp };
   }
 
@@ -152,7 +136,7 @@ export class Purger {
     if (this.sender.isPausing) return;
     const inner = this.inner.map((it) => it.#standing?.checkpoint);
     const hasSent = await succeeds(backlog.deliver(inner, this.sender.send));
-    if (backlog === this.#backlog) this.#hasFailed = !hasRead || !hasSent;
+    backlog.isMoving = hasRead && hasSent;
   }
 
   async #readLog({ unsent }: Backlog): Promise<void> {
@@ -171,8 +155,9 @@ export class Purger {
     this.engine.events.error(new TagstampError('TAGSTAMP_PURGE_FAILED', message));
   }
 
-  #backlogFrom(checkpoint: Checksum | undefined): Backlog {
-    return new Backlog(checkpoint, MOST_CALLS * this.target.keysPerCall);
+  #backlogFrom(standing: Standing | undefined): Backlog {
+    const mostKeys = MOST_CALLS * this.target.keysPerCall;
+    return new Backlog(standing?.checkpoint, standing?.isUp === true, mostKeys);
   }
 }
 
