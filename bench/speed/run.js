@@ -14,7 +14,7 @@ const { values: flags } = parseArgs({
   options: {
     only: { type: 'string', default: '' },
     node: { type: 'string', default: '' },
-    rounds: { type: 'string', default: '11' },
+    rounds: { type: 'string', default: '7' },
     write: { type: 'boolean' },
   },
 });
