@@ -49,6 +49,9 @@ export async function swallowPurges({ gates, quietWrite }) {
   await sleep(4000);
   for (const gate of gates) gate.isSwallowing = true;
   await quietWrite();
+  // The run goes on for the bound after the last of these.
+  await sleep(3000);
+  await quietWrite();
 }
 
 /** Starts everything, and the load. `context` is for the faults. */
