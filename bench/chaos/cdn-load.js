@@ -11,7 +11,7 @@ export const BOUND = 10_000;
 
 const READERS = 24;
 
-const CREDENTIALS = ['Cookie', 'Authorization', 'X-Access-Token', 'X-Member'];
+const CREDENTIALS = ['Cookie', 'Authorization', 'X-Access-Token'];
 
 /** Has the members of `History` that a trial uses. */
 class EdgeHistory {
@@ -76,7 +76,9 @@ export function startEdgeLoad(edges, seed, mayFail) {
     ];
     const user = random.below(10) === 0 ? `user=${random.below(3)}` : undefined;
     const headers = { Host: 'shop.example', 'Accept-Language': language };
-    if (user) headers[random.pick(CREDENTIALS)] = user;
+    // Varnish does not pass X-Member, and its hit-for-miss refreshes a page. That would hide a lost purge.
+    const names = item < FIRST_QUIET_ITEM ? [...CREDENTIALS, 'X-Member'] : CREDENTIALS;
+    if (user) headers[random.pick(names)] = user;
     const beganAt = performance.now();
     const [page, isHit] = await json(edge, `/items/${item}`, { headers });
     history.read(edge, beganAt, item, page.version, isHit);

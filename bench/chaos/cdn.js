@@ -89,7 +89,7 @@ export async function startBehindVarnish(seed, random) {
     await meanwhile?.();
     await Promise.all(indexes.map(async (index) => (apps[index] = await startApp(index))));
     // Varnish waits a moment before it connects again, and keeps its own 503 for a second.
-    availableSince = performance.now() + 1500;
+    availableSince = performance.now() + 3000;
   }
 
   async function refusing(work) {

@@ -28,6 +28,8 @@ async function startVarnish(backendPort, flags = [], runner = []) {
   const args = [
     ...['-F', '-j', 'none', '-T', 'none', '-n', path.join(dir, 'work'), '-s', 'malloc,256m'],
     ...['-a', `127.0.0.1:${port}`, '-f', path.join(dir, 'default.vcl'), '-p', 'vsl_space=1M'],
+    // Or else it may close an idle connection just as a client reuses it.
+    ...['-p', 'timeout_idle=3600'],
   ];
   const [command, ...rest] = [...runner, program, ...args];
   const running = await launch(command, rest, { ready: /Child starts/, stopSignal: 'SIGTERM' });
